@@ -1,0 +1,4 @@
+from mcstudy.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Summaries, goodness of fit and comparison with printed figures."""

@@ -1,0 +1,1 @@
+"""Censoring schemes: a family in, a block of samples out."""

@@ -1,0 +1,40 @@
+"""The `mcstudy` command. Commands import the library inside their bodies, to keep --help quick."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from mcstudy import __version__
+from mcstudy.errors import InputError
+
+# Each is the function `command` in the module of that name.
+_COMMANDS = (
+    "new", "check", "run", "status", "summary", "table", "plot", "report", "replay", "compare",
+    "merge", "clean", "fit", "analyze", "reproduce", "list",
+)  # fmt: skip
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+for _name in _COMMANDS:
+    if find_spec(f"mcstudy.cli.{_name}"):
+        app.command(_name)(import_module(f"mcstudy.cli.{_name}").command)
+
+
+@app.callback(invoke_without_command=True)
+def _about(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Monte Carlo studies of estimators on censored lifetime data."""
+    if version:
+        print(f"mcstudy {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    try:
+        app(prog_name="mcstudy")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

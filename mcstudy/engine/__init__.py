@@ -1,0 +1,1 @@
+"""Planning missing work, running it, and the Parquet store."""

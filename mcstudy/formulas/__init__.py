@@ -1,0 +1,1 @@
+"""Users' formulas: parsing, stable rewriting and inversion."""

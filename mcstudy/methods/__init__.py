@@ -1,0 +1,1 @@
+"""Estimators, intervals, regions and tests: a block of samples in, estimates out."""

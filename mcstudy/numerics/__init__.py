@@ -1,0 +1,1 @@
+"""The kernel compiler, vector math, random streams and the optimiser."""

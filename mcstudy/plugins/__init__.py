@@ -1,0 +1,1 @@
+"""Users' own methods, schemes, measures and generators."""

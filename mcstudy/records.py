@@ -1,0 +1,138 @@
+"""What the layers hand to each other: a study's design, and blocks of estimates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class Status(IntEnum):
+    """How a fit ended. Users see, and results store, the lower-case name."""
+
+    OK = 0
+    BOUNDARY = 1
+    POOR_CHAIN = 2
+    NO_MAXIMUM = 3
+    NOT_CONVERGED = 4
+    NOT_IDENTIFIABLE = 5
+    UNDEFINED = 6
+    ERROR = 7
+
+
+STATUS_NAMES = tuple(status.name.lower() for status in Status)
+# Statuses before this one keep their estimates. From it on the fit failed and its values are NaN.
+FIRST_FAILURE = Status.NO_MAXIMUM
+
+# Every value that a method can report for one estimand in one replicate.
+COLUMNS = (
+    "estimate",
+    "se",
+    "lower",  # interval limits may be infinite
+    "upper",
+    "truth",  # only where the true value changes from one replicate to the next
+    "squared_error",  # of a curve, averaged over the sample's points; replaces (estimate - truth)^2
+    "covered",  # 1 where a joint region holds the true point, else 0
+    "area",  # of a joint region
+    "p_value",  # of a test
+    "selected",  # 1 where a criterion picked the family that the estimand names, else 0
+    "ess",  # effective sample size of a chain
+)
+
+
+@dataclass
+class Estimates:
+    """One method's results for consecutive replicates of one cell."""
+
+    status: np.ndarray  # int8, one per replicate
+    # Some of COLUMNS, each float64 of shape (targets, replicates), with NaN for "none".
+    columns: dict[str, np.ndarray]
+    # Exceptions and warnings of plug-ins, by position in the block.
+    messages: dict[int, str] = field(default_factory=dict)
+    # The first exception's traceback. It is shown when a run stops early, and is not stored.
+    traceback: str = ""
+
+
+@dataclass(frozen=True)
+class Target:
+    """A row of a method's output: an estimand, a region, a hypothesis or a candidate family."""
+
+    name: str
+    truth: float  # NaN where there is no single true value
+    exact: dict[str, float] = field(default_factory=dict)  # by measure, where theory gives it
+    # A plug-in measure is a target of its own, whose `estimate` is the value to be averaged.
+    # The summary shows that mean alone, as measure `measure` of the estimand `of`.
+    measure: str = ""
+    of: str = ""
+
+
+@dataclass(frozen=True)
+class MethodDesign:
+    label: str  # unique within a cell
+    key: str  # hash of all that decides its numbers, given the cell's key; not of the label
+    description: str
+    level: float
+    targets: tuple[Target, ...]
+
+
+@dataclass(frozen=True)
+class CellDesign:
+    number: int  # from 1, in the order of the study file; what users pass as --cell
+    key: str  # hash of the seed, the model and the sample; unique within a design
+    factors: dict[str, str | int | float]  # cells need not have the same ones
+    methods: tuple[MethodDesign, ...]  # two labels may share a key
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Add replicates until `measure` has at most this Monte Carlo standard error."""
+
+    measure: str
+    mcse: float
+    max_replicates: int
+    estimand: str = ""  # every estimand if empty
+    method: str = ""  # every method if empty
+
+
+@dataclass(frozen=True)
+class Design:
+    """All that is needed to read results, with no family compiled and no plug-in run."""
+
+    title: str
+    seed: int
+    replicates: int
+    level: float
+    cells: tuple[CellDesign, ...]
+    aims: str = ""
+    data_descriptions: tuple[str, ...] = ()  # the families and schemes, a sentence each
+    estimand_formulas: dict[str, str] = field(default_factory=dict)
+    measures: tuple[str, ...] = ()  # of the main table; empty for the default
+    losses: tuple[str, ...] = ()  # `risk` if there is one, else `risk:<loss>` for each
+    reference: str = ""  # label of the method that others are paired with
+    tables: tuple[dict[str, Any], ...] = ()  # the study's [[table]] entries
+    published: dict[str, Any] = field(default_factory=dict)  # file (absolute), replicates
+    keep: str = "replicates"  # or "summary"
+    target_mcse: Precision | None = None
+
+
+@dataclass
+class Block:
+    """Replicates `start`, `start + 1`, ... of one cell. Users count replicates from 1."""
+
+    cell: CellDesign
+    start: int  # from 0
+    estimates: dict[str, Estimates]  # by label, all of one length; a partial run may lack some
+
+
+class Source(Protocol):
+    """Where estimates are read from: a results folder, or a table made elsewhere."""
+
+    @property
+    def design(self) -> Design: ...
+
+    def blocks(
+        self, cells: Sequence[CellDesign] | None = None, columns: Sequence[str] | None = None
+    ) -> Iterator[Block]:
+        """Blocks of bounded size, cell by cell and in order of replicate, each replicate once."""
+        ...
