@@ -19,11 +19,11 @@ MISSING = (
 INVISIBLE = "\u061c\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\u2066\u2067\u2069\ufeff"
 SPACES = " \t\n\v\f\r\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000"
 
-_ASCII = {
+_ASCII: dict[int, str] = {
     **{zero + digit: str(digit) for zero in (0x660, 0x6F0, 0x966, 0xFF10) for digit in range(10)},
     **dict.fromkeys(map(ord, INVISIBLE), ""),
     **dict.fromkeys(map(ord, SPACES[6:]), " "),
-    **str.maketrans("−–＋⁺．，،；؛’٬", "--++.,,;;''"),
+    **dict(zip(map(ord, "−–＋⁺．，،；؛’٬"), "--++.,,;;''", strict=True)),
     ord("∞"): "inf",
 }
 # Always a decimal mark, so it is kept apart from "." until the column's style is settled.
@@ -91,6 +91,11 @@ def normalised(cells: Cells) -> pa.Array:
     if pc.all(pc.string_is_ascii(text)).as_py() is False:
         text = pa.array([plain(cell) for cell in text.to_pylist()], text.type)
     return pc.ascii_lower(text)
+
+
+def is_number(text: pa.Array) -> np.ndarray:
+    """Which normalised cells are numbers with one decimal mark or the other."""
+    return matches(text, _SPELLING["."]) | matches(text, _SPELLING[","])
 
 
 def marks_proved(cells: Cells) -> set[str]:

@@ -89,18 +89,30 @@ def name_keys(name: str) -> set[str]:
     return {key(name), key(re.split(r"[(\[]", name, maxsplit=1)[0])}
 
 
+def is_numeric(cell: str) -> bool:
+    """Whether `cell` holds digits and nothing but what goes with them."""
+    text = plain(cell)
+    return bool(_NUMBERS_ONLY.fullmatch(text) and _NUMBER_START.match(text))
+
+
 def find_header(head: list[Row], expect: Collection[str]) -> Header | None:
     """The row with most of the expected keys, else the first as wide as the data; None if the
     rows begin with data."""
-    best, numeric_rows = None, 0
+    best, best_rank = None, (0, 0)
+    numeric_rows, data_since_best = 0, False
     for line, row in head:
-        numeric_rows += bool(_NUMBERS_ONLY.fullmatch(plain("".join(row))))
+        numeric_rows += is_numeric("".join(row))
         if numeric_rows > 1:
             break
+        if any(map(is_numeric, row)):  # "33.7,censored" is data, whatever its words
+            data_since_best = True
+            continue
         names = [row[0].removeprefix("#").strip() or row[0], *row[1:]]
         hits = sum(any(k in expect for k in name_keys(name)) for name in names[:1000] if name)
-        if hits and (best is None or hits > best.expected):
-            best = Header(line, names, hits)
+        rank = (hits, sum(map(bool, row)))
+        # Of equals the later wins, as a title comes first; but not a header repeated among data.
+        if hits > best_rank[0] or (hits and rank >= best_rank and not data_since_best):
+            best, best_rank, data_since_best = Header(line, names, hits), rank, False
     return best or _header_by_shape([row for row in head if not re.match(_COMMENT, row[1][0])])
 
 
@@ -175,11 +187,12 @@ def find_layout(text: str, name: str, expect: Collection[str]) -> tuple[str, Hea
         width = len(header.names)
         body = [row for line, row in head if line > header.line]
         fitting = sum(len(row) >= width and not any(row[width:]) for row in body)
-        fits = 2 * fitting >= len(body) or has_row_names(text, header, body)
-        if delimiter != _WHOLE_LINE and (width == 1 or (delimiter == " " and not fits)):
-            if not has_row_names(text, header, body):
-                continue
-        score = (header.expected, fits, width > 1 or delimiter != _WHOLE_LINE)
+        row_names = has_row_names(text, header, body)
+        fits = 2 * fitting >= len(body) or row_names
+        splits = delimiter != _WHOLE_LINE
+        if splits and ((width == 1 and not row_names) or (delimiter == " " and not fits)):
+            continue
+        score = (header.expected, fits, splits)
         if score > best[0]:
             best = (score, delimiter, header)
     return best[1:]
