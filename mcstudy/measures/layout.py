@@ -1,0 +1,146 @@
+"""What a table should show: a study's [[table]] entry, or the same keys given as options."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from mcstudy.errors import InputError, located, unknown
+from mcstudy.losses import Loss
+from mcstudy.measures.catalogue import check_measure
+from mcstudy.records import Design
+
+# Each filtered dimension, with the values of it that are kept.
+Filters = dict[str, set[Any]]
+_MOST_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class Layout:
+    title: str = ""
+    rows: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    measures: tuple[str, ...] = ()
+    where: Filters = field(default_factory=dict)
+    show_mcse: bool = False
+    show_exact: bool = True
+    digits: int | None = None  # decimal places; by default they follow the Monte Carlo error
+
+
+def factor_names(design: Design) -> list[str]:
+    """Every cell's factors, in order of first appearance."""
+    return list(dict.fromkeys(name for cell in design.cells for name in cell.factors))
+
+
+def plug_in_measures(design: Design) -> list[str]:
+    targets = (t for cell in design.cells for method in cell.methods for t in method.targets)
+    return list(dict.fromkeys(target.measure for target in targets if target.measure))
+
+
+def levels(design: Design, dimension: str) -> list[Any]:
+    """The values that a factor, "cell", "method" or "estimand" takes, in the study's order."""
+    methods = (method for cell in design.cells for method in cell.methods)
+    values: Iterable[Any]
+    if dimension == "cell":
+        values = (cell.number for cell in design.cells)
+    elif dimension == "method":
+        values = (method.label for method in methods)
+    elif dimension == "estimand":
+        values = (target.of or target.name for method in methods for target in method.targets)
+    else:
+        values = (cell.factors[dimension] for cell in design.cells if dimension in cell.factors)
+    return list(dict.fromkeys(values))
+
+
+def find_dimension(name: Any, choices: Sequence[str]) -> str:
+    if name in choices:
+        return str(name)
+    matches = [choice for choice in choices if choice.casefold() == str(name).strip().casefold()]
+    if len(matches) != 1:
+        raise unknown("factor", name, choices)
+    return matches[0]
+
+
+def _loosely(value: Any) -> Any:
+    """A value as it is compared when typed: 2, 2.0 and "2" are one, whatever the case or spaces."""
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return "".join(str(value).casefold().split())
+
+
+def check_filters(where: Any, design: Design) -> Filters:
+    if not isinstance(where, Mapping):
+        raise InputError('give names and values, as in { n = [20, 50], method = "mle" }')
+    choices = ["cell", *factor_names(design), "method", "estimand"] if where else []
+    filters: Filters = {}
+    for name, wanted in where.items():
+        dimension = find_dimension(name, choices)
+        values = levels(design, dimension)
+        kept = filters.setdefault(dimension, set())
+        for one in wanted if isinstance(wanted, list | tuple | set | range) else [wanted]:
+            found = [v for v in values if v == one] or [
+                v for v in values if _loosely(v) == _loosely(one)
+            ]
+            if not found:
+                shown = ", ".join(map(str, values[:12])) + (", ..." if len(values) > 12 else "")
+                raise InputError(f"{dimension} is never {str(one)[:60]}: choose from {shown}")
+            kept.update(found)
+    return filters
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    """A list of names, or one string of them with commas between."""
+    if isinstance(value, str):
+        value = value.split(",")
+    if not isinstance(value, list | tuple) or not all(isinstance(name, str) for name in value):
+        raise InputError('give a list of names, as in ["n", "method"]')
+    return tuple(dict.fromkeys(name.strip() for name in value if name.strip()))
+
+
+def check_measures(value: Any, design: Design) -> tuple[str, ...]:
+    """Measure names in their standard spelling. "risk:<loss>" may name any loss."""
+    given = _names(value)
+    plug_ins = plug_in_measures(design) if given else []
+    checked = []
+    for name in given:
+        name = name if name in plug_ins else name.lower()
+        if name.startswith("risk:"):
+            name = f"risk:{Loss.parse(name.partition(':')[2])}"
+        elif name != "all":
+            check_measure(name, design.losses, plug_ins)
+        checked.append(name)
+    return tuple(checked)
+
+
+def check_table(entry: Mapping[str, Any], design: Design) -> Layout:
+    """The layout that `entry` asks for. Errors begin ".key", for `errors.located` to complete."""
+    keys = [key.name for key in fields(Layout)]
+    settings: dict[str, Any] = {}
+    for key, value in entry.items():
+        if key not in keys:
+            raise unknown("key", key, keys)
+        if value is not None:
+            with located(f".{key}"):
+                settings[key] = _check_setting(key, value, design)
+    layout = Layout(**settings)
+    for name in layout.columns:
+        if name in layout.rows:
+            raise InputError(f".columns: '{name}' is also among the rows: give it once")
+    return layout
+
+
+def _check_setting(key: str, value: Any, design: Design) -> Any:
+    if key in ("rows", "columns"):
+        choices = ["cell", *factor_names(design), "method", "estimand", "measure"]
+        return tuple(dict.fromkeys(find_dimension(name, choices) for name in _names(value)))
+    if key == "measures":
+        return check_measures(value, design)
+    if key == "where":
+        return check_filters(value, design)
+    if key == "title" and not isinstance(value, str):
+        raise InputError("give text in quotes")
+    if key == "digits" and (type(value) is not int or not 0 <= value <= _MOST_DIGITS):
+        raise InputError(f"give a whole number from 0 to {_MOST_DIGITS}")
+    if key.startswith("show_") and not isinstance(value, bool):
+        raise InputError("give true or false")
+    return value
