@@ -1,0 +1,33 @@
+"""mcstudy merge"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcstudy.cli.run import UNFINISHED
+from mcstudy.cli.status import describe_shards
+
+
+def command(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The shards' folders.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder that receives them.")],
+) -> None:
+    """Join the results of one study's shards. The exit status is 3 if some are missing."""
+    from mcstudy.engine.merging import merge
+    from mcstudy.engine.progress import counted, say
+
+    merged = merge(folders, out)
+    text = (
+        f"Merged {counted(len(folders), 'folder')} into {out}: {counted(merged.added, 'new fit')}"
+    )
+    if merged.duplicates:
+        text += f", and {counted(merged.duplicates, 'duplicate')} counted once"
+    print(text + ".")
+    if merged.results.partial:
+        shards = describe_shards(merged.results)
+        say(
+            f"warning: the results are partial{f': {shards}' if shards else ''}. Merge the rest "
+            f"later, or compute it with `mcstudy run STUDY --out {out}`"
+        )
+        raise typer.Exit(UNFINISHED)

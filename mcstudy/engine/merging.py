@@ -1,0 +1,109 @@
+"""Joining the folders of one study's shards."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mcstudy.engine import ranges, upkeep
+from mcstudy.engine.folder import MANIFEST, explained, has_parts, locked, refuse_foreign
+from mcstudy.engine.forecast import require_room
+from mcstudy.engine.inventory import Inventory
+from mcstudy.engine.manifest import Manifest, read_manifest, write_manifest
+from mcstudy.engine.progress import say
+from mcstudy.engine.reading import Reader
+from mcstudy.engine.stored import StoredResults
+from mcstudy.engine.writing import Writer
+from mcstudy.errors import InputError
+
+
+@dataclass(frozen=True)
+class Merged:
+    results: StoredResults
+    added: int  # fits: one replicate of one method in one cell
+    duplicates: int
+
+
+def merge(folders: Sequence[Path], out: Path) -> Merged:
+    """Copy into `out` what it lacks. The sources are only read."""
+    with explained(out):
+        refuse_foreign(out)
+        sources = [StoredResults(f) for f in folders if f.resolve() != out.resolve()]
+        _common_manifest(sources, out)  # refuses before anything is made
+        with locked(out):
+            manifest = _common_manifest(sources, out)
+            inventory = Inventory.of(out.absolute(), manifest.design)
+            upkeep.repair(inventory)
+            if not inventory.by_part:
+                sizes = [sum(p.stat().st_size for p in s.inventory.by_part) for s in sources]
+                require_room(out, max(sizes, default=0))
+            write_manifest(out, manifest)
+            counts = [_copy(source, inventory, manifest) for source in sources]
+    added = sum(added for added, _ in counts)
+    duplicates = sum(offered for _, offered in counts) - added
+    return Merged(StoredResults(out, manifest, inventory), added, duplicates)
+
+
+def missing_shards(results: StoredResults) -> list[int]:
+    """The shards, of those into which the study was last cut, that are absent or unfinished."""
+    design, count = results.design, results.manifest.shards
+    missing: set[int] = set()
+    seen = set()
+    for cell in design.cells:
+        gaps = results.inventory.missing(cell, 0, design.replicates).values()
+        lacking = tuple(ranges.union(gap for each in gaps for gap in each))
+        case = (lacking, ranges.share(design.replicates, (1, count or 1), cell.key))
+        if not lacking or (case in seen and design.replicates >= count):
+            continue
+        seen.add(case)
+        for number in range(1, count + 1):
+            start, stop = ranges.share(design.replicates, (number, count), cell.key)
+            if any(max(low, start) < min(high, stop) for low, high in lacking):
+                missing.add(number)
+    return sorted(missing)
+
+
+def _identity(manifest: Manifest) -> object:
+    design = manifest.design
+    work = {(cell.key, method.key) for cell in design.cells for method in cell.methods}
+    losses = design.losses if design.keep == "summary" else ()
+    return work, design.keep, losses, design.target_mcse
+
+
+def _common_manifest(sources: list[StoredResults], out: Path) -> Manifest:
+    found = [(source.folder, source.manifest) for source in sources]
+    if (out / MANIFEST).exists() or has_parts(out) or not found:
+        found.append((out, read_manifest(out)))
+    identity = _identity(found[0][1])
+    for folder, manifest in found[1:]:
+        if _identity(manifest) != identity:
+            raise InputError(
+                f"{folder} holds another study than {found[0][0]}: their seeds, cells, methods or "
+                "plug-ins differ. Merge only folders made from one study file. Nothing was changed"
+            )
+    manifests = [manifest for _, manifest in found]
+    largest = max(manifests, key=lambda m: (m.design.replicates, m.settled, sum(m.grown.values())))
+    others = []
+    for manifest in manifests:
+        for versions in (*manifest.earlier_versions, manifest.versions):
+            if versions != largest.versions and versions not in others:
+                others.append(versions)
+    shards = largest.shards or max(manifest.shards for manifest in manifests)
+    return replace(largest, earlier_versions=others, shards=shards)
+
+
+def _copy(source: StoredResults, inventory: Inventory, manifest: Manifest) -> tuple[int, int]:
+    """Returns the fits that were added, and those that the source offered."""
+    if source.versions != manifest.versions:
+        say(f"warning: {source.folder} was computed with other library versions; all are recorded")
+    reader, writer = Reader(source.inventory), Writer(inventory, durable=True)
+    added = offered = 0
+    for cell in manifest.design.cells:
+        wanted = manifest.wanted(cell)
+        for at, gaps in inventory.missing(cell, 0, wanted).items():
+            keys = cell.key, cell.methods[at].key
+            offered += ranges.size(use[:2] for use in source.inventory.cover(*keys, 0, wanted))
+            for use in (use for gap in gaps for use in source.inventory.cover(*keys, *gap)):
+                writer.add([reader.chunk(use)])
+                added += use.stop - use.start
+    writer.close()
+    return added, offered

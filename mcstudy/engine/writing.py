@@ -1,0 +1,80 @@
+"""Gathers finished work into parts of a good size. Any thread may add to it, and then writes."""
+
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from mcstudy.engine.chunks import BLOCK_ROWS, Chunk
+from mcstudy.engine.inventory import Inventory
+from mcstudy.engine.rows import write_chunks
+from mcstudy.engine.tallies import TallyChunk, write_tallies
+
+# The most finished work that a crash can lose. Shorter would mean more and smaller files.
+FLUSH_SECONDS = 15.0
+_ROWS_PER_CHUNK = 32  # what a chunk's own objects and index entry weigh
+
+
+class Writer:
+    def __init__(self, inventory: Inventory, durable: bool = False) -> None:
+        self._inventory = inventory
+        self._durable = durable
+        self._changed = threading.Condition()
+        self._waiting: list[Chunk | TallyChunk] = []
+        self._rows = 0
+        self._since = 0.0
+        self._writing = 0
+        self._closed = False
+
+    def add(self, chunks: Sequence[Chunk | TallyChunk]) -> None:
+        rows = sum(chunk.rows + _ROWS_PER_CHUNK for chunk in chunks)
+        with self._changed:
+            # A worker that outlives a stopped run must not write once the folder is unlocked.
+            if self._closed or not chunks:
+                return
+            if rows < BLOCK_ROWS // 2:
+                if not self._waiting:
+                    self._since = time.monotonic()
+                self._waiting += chunks
+                self._rows += rows
+                if self._rows < BLOCK_ROWS:
+                    return
+                chunks = self._take()
+            self._writing += 1
+        self._write(chunks)
+
+    def flush_if_due(self) -> None:
+        if self._waiting and time.monotonic() - self._since > FLUSH_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        """Return once all that has been added is in the folder and in the inventory."""
+        with self._changed:
+            chunks = self._take()
+            self._writing += 1
+        try:
+            self._write(chunks)
+        finally:
+            with self._changed:
+                self._changed.wait_for(lambda: not self._writing)
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+        self.flush()
+
+    def _take(self) -> list[Chunk | TallyChunk]:
+        chunks, self._waiting, self._rows = self._waiting, [], 0
+        return chunks
+
+    def _write(self, chunks: Sequence[Any]) -> None:
+        segments = []
+        try:
+            if chunks:
+                write = write_chunks if self._inventory.signature is None else write_tallies
+                segments = write(self._inventory.directory, chunks, self._durable)
+        finally:
+            with self._changed:
+                self._inventory.add(segments)
+                self._writing -= 1
+                self._changed.notify_all()
