@@ -79,9 +79,9 @@ def cells_of(values: Any) -> Cells:
     """The cells of a Series, a one-dimensional array or a list."""
     try:
         array = pa.array(values, from_pandas=True)
+        return _arrow_cells(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
     except (pa.ArrowException, ValueError, TypeError, OverflowError):
         return _mixed_cells(list(values))
-    return _arrow_cells(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
 
 
 def _arrow_cells(array: pa.Array) -> Cells:

@@ -16,11 +16,12 @@ from mcstudy.errors import InputError
 Row = tuple[int, list[str]]  # the line it starts on, and its cells
 
 HEAD_ROWS = 200
-# In order of preference. No text holds a zero byte, so that one leaves each line whole.
-_WHOLE_LINE = "\0"
+_WHOLE_LINE = "\x1f"  # a delimiter that no one types, for files of one column
+# In order of preference.
 _DELIMITERS = ("\t", ";", "؛", "|", ",", "،", "，", " ", _WHOLE_LINE)
-_NUMBER_START = re.compile(r"[\[({+\-.,\s]*\d")
+_NUMBER_START = re.compile(r"(c\()?[\[({$<>~'+\-.,;\s]*\d")
 _NUMBERS_ONLY = re.compile(r"[\d\s.,;'+\-e٫]+", re.IGNORECASE)
+_WORD = re.compile(r"\b(?!and\b|NA\b)[^\W\d]{2}")
 _COMMENT = r"^#(\s|#|$)"
 
 
@@ -130,7 +131,10 @@ def _header_by_shape(head: list[Row]) -> Header | None:
     above = range(first_data or len(head))
     # A column of row names has no name, so the header may be one cell short.
     wide = (i for i in above if counts[i] + (not head[i][1][0]) >= usual)
-    return Header(*head[next(wide, max(above, key=counts.__getitem__))], 0)
+    index = next(wide, max(above, key=counts.__getitem__))
+    if index and head[index][1][0] == "1" and counts[index - 1] == counts[index] - 1:
+        index -= 1  # it was the first numbered row
+    return Header(*head[index], 0)
 
 
 def _is_data(row: list[str]) -> bool:
@@ -140,19 +144,23 @@ def _is_data(row: list[str]) -> bool:
 
 def split_rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
     """The rows of delimited text, with the line each starts on."""
-    lines: Iterable[str] = _lines(text)
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    # "\x1f" stands in for the zero byte, which the csv module does not take everywhere.
-    reader = csv.reader(lines, delimiter=delimiter.replace("\0", "\x1f"), skipinitialspace=True)
+    pending: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for raw in _lines(text):
+            pending.append(raw.replace("\t", " ").strip() + "\n" if delimiter == " " else raw)
+            yield pending[-1]
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
-            if reader.line_num > line and text.count('"') % 2:
-                raise csv.Error  # an unclosed quote would swallow the rows after it
+            if len(pending) > 1:  # a stray quote would swallow rows, so look again, strictly
+                next(csv.reader(pending, reader.dialect, strict=True))
             if row:
                 yield line, row
-            line = reader.line_num + 1
+            line += len(pending)
+            pending.clear()
     except csv.Error:
         raise InputError(
             f"{name}, line {line}: a quotation mark is never closed, or a cell is far too long: "
@@ -173,19 +181,22 @@ def _lines(text: str) -> Iterator[str]:
 def find_layout(text: str, name: str, expect: Collection[str]) -> tuple[str, Header | None]:
     """The delimiter under which a header best fits the rows below it, and that header."""
     best: tuple[tuple[float, ...], str, Header | None] = ((), _WHOLE_LINE, None)
-    sample = text[:1_000_000]
+    sample, trouble = text[:1_000_000], None
     for delimiter in _DELIMITERS:
         if delimiter != _WHOLE_LINE and delimiter not in sample:
             continue
         try:
             head = head_of(split_rows(text, delimiter, name))
-        except InputError:
-            continue  # reported when the rows are read, if no other delimiter does better
+        except InputError as error:
+            trouble = trouble or error
+            continue
         header = find_header(head, expect)
         if header is None:
             continue
-        width = len(header.names)
         body = [row for line, row in head if line > header.line]
+        if header.names[0] == "#" and body and len(body[0]) < len(header.names):
+            header = Header(header.line, header.names[1:], header.expected)  # numpy.savetxt's
+        width = len(header.names)
         fitting = sum(len(row) >= width and not any(row[width:]) for row in body)
         row_names = has_row_names(text, header, body)
         fits = 2 * fitting >= len(body) or row_names
@@ -195,7 +206,14 @@ def find_layout(text: str, name: str, expect: Collection[str]) -> tuple[str, Hea
         score = (header.expected, fits, splits)
         if score > best[0]:
             best = (score, delimiter, header)
-    return best[1:]
+    _, delimiter, header = best
+    if not (header and header.expected):
+        first = next((line for line in _lines(sample) if line.strip() and line[0] != "#"), "")
+        if _NUMBER_START.match(plain(first)) and not _WORD.search(first):
+            return _WHOLE_LINE, None  # however a delimiter splits them, numbers are no header
+    if trouble and delimiter == _WHOLE_LINE:
+        raise trouble
+    return delimiter, header
 
 
 def has_row_names(text: str, header: Header, body: list[list[str]]) -> bool:

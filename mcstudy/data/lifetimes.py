@@ -1,8 +1,5 @@
 """Real lifetimes, from any source, in the one sample form."""
 
-import os
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,27 +9,19 @@ import pyarrow.compute as pc
 from mcstudy.data.cells import (
     Cells,
     decimal_mark,
-    is_number,
     key,
     matches,
-    normalised,
-    plain,
     shown,
     trimmed,
 )
-from mcstudy.data.frames import cells_of
-from mcstudy.data.grid import is_numeric
-from mcstudy.data.lists import read_list
 from mcstudy.data.roles import USUAL_NAMES, assign_roles
+from mcstudy.data.sources import as_table
 from mcstudy.data.status import read_status
-from mcstudy.data.table import NoHeader, Table, listed, read_table, text_table, typed_table
-from mcstudy.data.text import decode
+from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
 
 _MOST_UNITS = 1e15  # float64 counts whole numbers exactly to 9e15
 _CENSOR_MARK = "[+⁺＋]$"
-# A cell that cannot be one number: two commas or points, or a space that marks no thousands.
-_SEVERAL_VALUES = r"[\d+][,;&\t] ?\d.*[,;&\t] ?\d|\.\d+\+?[,; \t&]+\d|[\d+](, |;|\t| \d\d?\b)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +77,7 @@ def read_lifetimes(
             "a dict, such as {'time': times, 'event': events}"
         )
     expect = USUAL_NAMES | {key(name) for name in named.values() if name is not None}
-    table = _as_table(source, expect, sheet, encoding, decimal_mark(decimal))
+    table = as_table(source, expect, sheet, encoding, decimal_mark(decimal))
     if not len(table):
         raise InputError(f"{table.name} holds no times: check that the data were saved")
     roles = assign_roles(table, named)
@@ -118,6 +107,8 @@ def read_lifetimes(
     if roles.removed is not None:
         withdrawn += _read_counts(table, roles.removed)
         notes.append(f"withdrawals from {shown(roles.removed)}")
+    if len(table.columns) == 1 and (empty := int((np.diff(table.lines) - 1).clip(0).sum())):
+        notes.append(f"{_some(empty, table.unit)} without a time skipped")  # perhaps missing
     if roles.unused:
         notes.append(f"not used: {listed(roles.unused)}")
 
@@ -169,67 +160,3 @@ def _read_counts(table: Table, column: str) -> np.ndarray:
             f"units: give a whole number from 0 to {_MOST_UNITS:g}"
         )
     return counts
-
-
-def _as_table(
-    source: Any,
-    expect: frozenset[str],
-    sheet: str | int | None,
-    encoding: str | None,
-    decimal: str | None,
-) -> Table:
-    if not isinstance(source, str | os.PathLike):
-        if hasattr(source, "columns"):
-            return read_table(source, decimal=decimal)
-        return _values_table(source, decimal)
-    try:
-        if isinstance(source, str) and _is_typed_data(source):
-            text = decode(source.encode("utf-8", "replace"), "the list")
-            table = text_table(text, "the list", decimal, expect)
-        else:
-            table = read_table(
-                source, sheet=sheet, encoding=encoding, decimal=decimal, expect=expect
-            )
-    except NoHeader as bare:
-        return read_list(list(enumerate(bare.text.split("\n"), 1)), bare.name, decimal)
-    if len(table.columns) == 1 and table.unit == "line":
-        cells = table.cells(table.columns[0])
-        text = normalised(cells)
-        if (matches(text, _SEVERAL_VALUES) & ~is_number(text)).any():  # a list under a title
-            lines = zip(table.lines.tolist(), cells.text.to_pylist(), strict=True)
-            return read_list(list(lines), table.name, decimal)
-    return table
-
-
-def _is_typed_data(source: str) -> bool:
-    """Whether a string is the data itself. "2024.csv" and "1.2,3.csv" are files' names."""
-    if os.path.exists(source):
-        return False
-    items = re.split(r"[\s,;]+", plain(source[:10_000]).strip("c[](){} \t"))
-    numeric = [is_numeric(item) for item in items]
-    if len(items) == 1:
-        return numeric[0] and not re.search(r"\d-", source)
-    if "\n" in source.strip():
-        return True
-    return numeric[0] and not re.search(r"[/\\]\w|\.[A-Za-z]\w*$", source)
-
-
-def _values_table(source: Any, decimal: str | None) -> Table:
-    """A sequence of times, or a dict of columns."""
-    columns = source if isinstance(source, Mapping) else {"time": source}
-    cells = []
-    for values in columns.values():
-        if isinstance(values, np.ma.MaskedArray):
-            values = np.array(values.tolist(), dtype=object)
-        is_sequence = hasattr(values, "__iter__") and not isinstance(values, str | bytes | Mapping)
-        if not is_sequence or getattr(values, "ndim", 1) != 1:
-            raise InputError(
-                f"cannot read times from this {type(values).__name__}: give a file's path, "
-                "a DataFrame or a one-dimensional sequence of numbers"
-            )
-        cells.append(cells_of(values if hasattr(values, "ndim") else list(values)))
-    lengths = {len(column.text) for column in cells}
-    if len(lengths) > 1:
-        raise InputError("the data's columns differ in length: give each one value per row")
-    names = [str(name) for name in columns]
-    return typed_table("the data", (names, cells.__getitem__, max(lengths, default=0)), decimal)

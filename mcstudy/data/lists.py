@@ -11,7 +11,8 @@ from mcstudy.errors import InputError
 
 _Line = tuple[int, str]
 
-_WRAPPING = re.compile(r"\bc\(|[\[\](){}\"$]|\\\\|\^(?=\{?\+)|\band\b")
+_LONE_NUMBER = re.compile(r"(\d+(\.\d+)?([eE][+-]?\d+)?\+?)?", re.ASCII)
+_WRAPPING = re.compile(r'[\[\](){}"$]')
 _COMMA_NUMBER = re.compile(r"-?(\d+|[1-9]\d{0,2}(\.\d{3})+),\d+([eE][+-]?\d+)?\+?")
 _COMMA_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?\+?")
 _SPACE_THOUSANDS = re.compile(r"[1-9]\d{0,2} \d{3}([.,]\d+)?\+?")
@@ -20,26 +21,50 @@ _SEPARATOR = re.compile(r"[\s;&|]+|,(?!\d)|(?<!\d),")
 
 def read_list(lines: list[_Line], name: str, decimal: str | None) -> Table:
     """A table whose one column, "time", holds the list's items with their "+" marks."""
+    if all(_LONE_NUMBER.fullmatch(line) for _, line in lines):  # the usual form of a long list
+        items, numbers = [line for _, line in lines if line], [n for n, line in lines if line]
+        return _one_column(name, items, np.array(numbers), decimal)
+    _refuse_numbering(lines, name)
     lines = [(number, tidy) for number, line in lines if (tidy := _tidy(line))]
     if lines:  # the full stop of the sentence that held the list
-        lines[-1] = (lines[-1][0], re.sub(r"(?<=[\d+])\.$", "", lines[-1][1]))
+        lines[-1] = (lines[-1][0], lines[-1][1].removesuffix(".") or ".")
     _refuse_gaps(lines, name)
     chunks = [[chunk for chunk in _SEPARATOR.split(line) if chunk] for _, line in lines]
     _refuse_spaced_thousands(lines, chunks, name)
     mark = _mark_inside_numbers(lines, chunks, name, decimal)
     rows = chunks if mark else [",".join(row).split(",") if row else [] for row in chunks]
     _refuse_columns(lines, rows, name)
-    cells = Cells(pa.array([item for row in rows for item in row], pa.large_string()))
-    numbers = np.repeat([number for number, _ in lines], [len(row) for row in rows])
-    return Table(name, ["time"], lambda _: cells, numbers, unit="line", decimal=mark or decimal)
+    places = np.repeat([number for number, _ in lines], [len(row) for row in rows])
+    return _one_column(name, [item for row in rows for item in row], places, mark or decimal)
+
+
+def _one_column(name: str, items: list[str], lines: np.ndarray, decimal: str | None) -> Table:
+    cells = Cells(pa.array(items, pa.large_string()))
+    return Table(name, ["time"], lambda _: cells, lines, unit="line", decimal=decimal)
 
 
 def _tidy(line: str) -> str:
-    line = plain(line).partition("#")[0]
-    if not line.replace(".", "").isdigit():  # the usual line needs nothing
-        line = _WRAPPING.sub(lambda found: " " if found[0] in ("and", "\\\\") else "", line)
+    line = plain(line).partition("#")[0].replace(" and ", " ").replace("\\\\", " ")
+    line = _WRAPPING.sub(" ", line.replace("c(", "(").replace("^{+}", "+").replace("^+", "+"))
+    if " +" in line:
         line = re.sub(r"(?<=\d) {1,3}\+(?![\d.])", "+", line)
-    return line.strip()
+    return line.strip().removeprefix("and ").removesuffix(" and")
+
+
+def _refuse_numbering(lines: list[_Line], name: str) -> None:
+    """Brackets around the list are harmless; "[1] 3.9" and "3.9(2)" hold numbers of other kinds."""
+    bracketed = [
+        (number, found[0])
+        for number, line in lines
+        if (found := re.search(r"[(\[]\d+[)\]]", line.partition("#")[0])) and found[0] != line
+    ]
+    text = "".join(line.partition("#")[0] for _, line in lines)
+    if bracketed or text.count("(") + text.count("[") > 1:
+        number = bracketed[0][0] if bracketed else next(n for n, line in lines if line)
+        raise InputError(
+            f"{name}, line {number}: numbers in brackets may be counts, pairs or labels, not "
+            "times: remove them, or give columns under a header such as 'time,count'"
+        )
 
 
 def _refuse_gaps(lines: list[_Line], name: str) -> None:
@@ -49,7 +74,7 @@ def _refuse_gaps(lines: list[_Line], name: str) -> None:
                 f"{name}, line {number}: a value is missing between two separators: "
                 "fill it in or remove one"
             )
-        if found := re.search(r"(?<![^\s,;])\+[\d.]+", line):
+        if "+" in line and (found := re.search(r"(?<![^\s,;])\+[\d.]+", line)):
             raise InputError(
                 f"{name}, line {number}: {shown(found[0])} begins with a plus: "
                 "put the + of a censored time right after it, as in 33.7+"
@@ -58,6 +83,8 @@ def _refuse_gaps(lines: list[_Line], name: str) -> None:
 
 def _refuse_spaced_thousands(lines: list[_Line], chunks: list[list[str]], name: str) -> None:
     """Where spaces otherwise separate nothing, "1 234" is likelier one number than two."""
+    if not any(re.search(r" (?<=\d )\d{3}", line) for _, line in lines):
+        return
     spaced, alone = [], False
     for (number, line), row in zip(lines, chunks, strict=True):
         if len(row) == 1:
@@ -125,7 +152,11 @@ def _refuse_columns(lines: list[_Line], rows: list[list[str]], name: str) -> Non
         else:
             if len(rows[0]) > 2:
                 return
-    elif max(widths) > 2 or not all(row[1].isdigit() for row in rows if len(row) == 2):
+    elif (
+        max(widths) > 2
+        or lines[0][1].endswith(",")
+        or not all(row[1].isdigit() for row in rows if len(row) == 2)
+    ):
         return
     raise InputError(
         f"{name}, line {lines[0][0]}: this looks like columns without a header: add a first row "

@@ -64,7 +64,10 @@ def assign_roles(table: Table, named: dict[str, str | None]) -> Roles:
     for role in open_roles:
         found = [column for column in free() if name_keys(column) & _USUAL[role]]
         if role == "time":
-            found = [column for column in found if "time" in name_keys(column)] or found
+            # R calls a column of row numbers "X".
+            found = [column for column in found if "time" in name_keys(column)] or [
+                column for column in found if key(column) != "x" or len(table.columns) == 1
+            ]
         if len(found) > 1:
             raise InputError(
                 f"{table.name}: any of {listed(found)} could be the {role} column: "

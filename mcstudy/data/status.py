@@ -79,7 +79,7 @@ def read_status(table: Table, column: str, failure: object) -> tuple[np.ndarray,
 
 def _code(value: object) -> str:
     """One spelling for "1", "1.0", "۱" and "Yes"."""
-    text = re.sub(r"^(-?\d+)[.,٫]0*$", r"\1", key(plain(str(value))))
+    text = re.sub(r"^(-?\d+)[.,٫]0*(e\+?0+)?$", r"\1", key(plain(str(value))))
     return _YES_NO.get(text, text)
 
 

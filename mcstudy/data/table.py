@@ -1,6 +1,7 @@
 """A user's table, from any supported file or a DataFrame, behind one interface."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from difflib import get_close_matches
 from functools import cached_property
@@ -25,6 +26,7 @@ from mcstudy.data.workbook import read_sheet
 from mcstudy.errors import InputError
 
 _MOST_COLUMNS = 20_000
+_MARKDOWN_RULES = re.compile(r"^(```\w*|\|[ :]*---[-:| ]*)$", re.MULTILINE)
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected workbook: save it as xlsx or CSV",
     b"\x1f\x8b": "compressed: unpack it first",
@@ -177,12 +179,16 @@ def typed_table(name: str, columns: frames.Columns, decimal: str | None) -> Tabl
 
 def text_table(text: str, name: str, decimal: str | None, expect: Collection[str]) -> Table:
     """The table in delimited text; `expect` holds keys of column names."""
+    if "```" in text or "|" in text:
+        text = _MARKDOWN_RULES.sub("", text)
     delimiter, header = find_layout(text, name, expect)
     if header is None:
         raise _no_header(name, text)
     body = [row for line, row in head_of(split_rows(text, delimiter, name)) if line > header.line]
     if has_row_names(text, header, body):
         header = Header(header.line, ["", *header.names], header.expected)
+    if len(header.names) == 1:  # pandas writes a missing value as "" to tell it from an empty line
+        text = re.sub(r'\n""(?=\n[^"\n])', "\nNA", text)
     grid = gather(split_rows(text, delimiter, name)).below(header.line)
     overflowing = grid.filled_widths() > len(header.names)
     if overflowing.any():
@@ -215,6 +221,11 @@ def _grid_table(
 ) -> Table:
     if len(titles) > _MOST_COLUMNS:
         raise InputError(f"{name} has over {_MOST_COLUMNS:,} columns: put one record on each row")
+    if len(titles) * len(grid.lines) > max(20 * int(grid.widths.sum()), 10_000_000):
+        raise InputError(
+            f"{name} has {len(titles):,} columns, but its rows are nearly all far shorter: "
+            "remove the stray columns"
+        )
     used = int(grid.filled_widths().max(initial=0))
     # Spreadsheets pad a table with columns that have neither a name nor a value.
     kept = [
