@@ -47,7 +47,7 @@ def run(
     from mcstudy.study.loading import load_study
 
     seconds = None if max_time is None else parse_duration(max_time)
-    options = Options(jobs, scheduler, parse_shard(shard), seconds, quiet)
+    options = Options(jobs, scheduler, parse_shard(shard), seconds, quiet, temporary=out is None)
     study = load_study(path_or_dict, replicates)
     if out is not None:
         return Results(run_study(study, Path(out).expanduser(), options).results)

@@ -68,13 +68,12 @@ def _lines(results: "StoredResults") -> list[str]:
 def describe_shards(results: "StoredResults") -> str:
     """Such as "shards 2,5-7 of 10 are missing or unfinished"; empty if none is."""
     from mcstudy.engine.merging import missing_shards
-    from mcstudy.engine.ranges import union
+    from mcstudy.engine.ranges import size
 
-    missing = missing_shards(results) if results.manifest.shards else []
-    if not missing:
+    runs = missing_shards(results)
+    if not runs:
         return ""
-    runs = union((number, number + 1) for number in missing)
     # Without spaces, as `sbatch --array` takes it.
     listed = ",".join(f"{low}-{high - 1}" if high - low > 1 else str(low) for low, high in runs)
-    noun, verb = ("shards", "are") if missing[1:] else ("shard", "is")
+    noun, verb = ("shards", "are") if size(runs) > 1 else ("shard", "is")
     return f"{noun} {listed} of {results.manifest.shards} {verb} missing or unfinished"

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mcstudy.engine.manifest import Manifest
-from mcstudy.engine.rows import SCHEMA
+from mcstudy.engine.rows import NAMES
 
 _FIRST = pa.schema(
     [
@@ -39,7 +39,7 @@ def cell_table(manifest: Manifest) -> bytes:
     }
     for factor in dict.fromkeys(name for cell in cells for name in cell.factors):
         name = factor
-        while name in columns or name in SCHEMA.names:
+        while name in columns or name in NAMES:
             name = f"factor_{name}"
         values = _of_one_type([cell.factors.get(factor) for cell in cells])
         columns[name] = pa.array([values[at] for at in owners])

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
 
+from mcstudy.engine.progress import say
 from mcstudy.errors import InputError
 
 MANIFEST = "mcstudy.json"
@@ -105,6 +106,8 @@ def locked(folder: Path) -> Iterator[None]:
             f"{folder} is in use by another mcstudy command: wait for it to end, "
             "or give another folder (each shard needs its own)"
         ) from None
+    except NotImplementedError:  # some cluster file systems are mounted so
+        say(f"warning: {folder} is on a file system without locks: run one command on it at a time")
     try:
         for directory in (folder, folder / REPLICATES, folder / TALLIES):
             for leftover in directory.glob(_SCRATCH + "*"):
@@ -124,7 +127,7 @@ def in_use(folder: Path) -> bool:
             return False
     except Timeout:
         return True
-    except OSError:  # a folder that can only be read
+    except (OSError, NotImplementedError):  # a folder that can only be read, or has no locks
         return False
 
 

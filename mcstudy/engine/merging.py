@@ -43,23 +43,16 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
     return Merged(StoredResults(out, manifest, inventory), added, duplicates)
 
 
-def missing_shards(results: StoredResults) -> list[int]:
+def missing_shards(results: StoredResults) -> list[ranges.Range]:
     """The shards, of those into which the study was last cut, that are absent or unfinished."""
-    design, count = results.design, results.manifest.shards
-    missing: set[int] = set()
-    seen = set()
-    for cell in design.cells:
-        gaps = results.inventory.missing(cell, 0, design.replicates).values()
-        lacking = tuple(ranges.union(gap for each in gaps for gap in each))
-        case = (lacking, ranges.share(design.replicates, (1, count or 1), cell.key))
-        if not lacking or (case in seen and design.replicates >= count):
-            continue
-        seen.add(case)
-        for number in range(1, count + 1):
-            start, stop = ranges.share(design.replicates, (number, count), cell.key)
-            if any(max(low, start) < min(high, stop) for low, high in lacking):
-                missing.add(number)
-    return sorted(missing)
+    replicates, count = results.design.replicates, results.manifest.shards
+    return ranges.union(
+        numbers
+        for cell in (results.design.cells if count else ())
+        for gaps in results.inventory.missing(cell, 0, replicates).values()
+        for gap in gaps
+        for numbers in ranges.sharers(gap, replicates, count, cell.key)
+    )
 
 
 def _identity(manifest: Manifest) -> object:

@@ -1,5 +1,6 @@
 """Arithmetic on sets of replicates, held as sorted, disjoint, half-open ranges."""
 
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import TypeVar
@@ -54,7 +55,22 @@ def share(replicates: int, shard: tuple[int, int] | None, cell_key: str) -> Rang
     if shard is None:
         return 0, replicates
     number, count = shard
-    # With fewer replicates than shards, cells take turns, or some shards would never work.
-    turn = sum(cell_key.encode()) if replicates < count else 0
-    place = (number - 1 + turn) % count
+    place = (number - 1 + _turn(replicates, count, cell_key)) % count
     return replicates * place // count, replicates * (place + 1) // count
+
+
+def sharers(span: Range, replicates: int, count: int, cell_key: str) -> list[Range]:
+    """The numbers of the shards whose shares hold any of `span`."""
+    turn = _turn(replicates, count, cell_key)
+
+    def owner(replicate: int) -> int:
+        return (((replicate + 1) * count - 1) // replicates - turn) % count + 1
+
+    if replicates >= count:
+        return [(owner(span[0]), owner(span[1] - 1) + 1)]
+    return [(number, number + 1) for number in map(owner, range(*span))]
+
+
+def _turn(replicates: int, count: int, cell_key: str) -> int:
+    """With fewer replicates than shards, cells take turns, or some shards would never work."""
+    return zlib.crc32(cell_key.encode()) if replicates < count else 0

@@ -1,40 +1,18 @@
-"""The long table of replicates: estimates to Parquet rows, and back.
-
-Arrays are built from buffers, because pyarrow's converters import pandas and hold the GIL.
-"""
+"""The long table of replicates: estimates to Parquet rows, and back."""
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from mcstudy.engine import parts
+from mcstudy.engine import parquet, parts
 from mcstudy.engine.chunks import Chunk
 from mcstudy.records import COLUMNS, STATUS_NAMES, Estimates
 
-_NAMED = pa.dictionary(pa.int32(), pa.string())
-SCHEMA = pa.schema(
-    [
-        pa.field("cell_key", _NAMED, nullable=False),
-        pa.field("method_key", _NAMED, nullable=False),
-        pa.field("target", pa.int32(), nullable=False),
-        pa.field("replicate", pa.int64(), nullable=False),
-        pa.field("status", _NAMED, nullable=False),
-        *(pa.field(name, pa.float64()) for name in COLUMNS),
-        pa.field("message", _NAMED),
-    ]
-)
-# Random doubles hardly compress: zstd saves a seventh of the space and doubles the time.
-_ENCODING = {
-    "compression": "none",
-    "write_statistics": False,
-    "use_dictionary": ["cell_key", "method_key", "target", "status", "message"],
-    "column_encoding": {"replicate": "DELTA_BINARY_PACKED"},
-    "write_batch_size": 1 << 14,
-    "data_page_size": 1 << 18,
-}
+NAMES = ("cell_key", "method_key", "target", "replicate", "status", *COLUMNS, "message")
 
 
 class Segment(NamedTuple):
@@ -54,88 +32,58 @@ class Segment(NamedTuple):
 
 
 def write_chunks(directory: Path, chunks: Sequence[Chunk], durable: bool = False) -> list[Segment]:
-    counts = np.array([chunk.rows for chunk in chunks])
-    firsts = (np.cumsum(counts) - counts).tolist()
-    total = int(counts.sum())
-    target = np.empty(total, np.int32)
-    replicate = np.empty(total, np.int64)
-    status = np.zeros(total, np.int32)
-    index = []
-    for chunk, row in zip(chunks, firsts, strict=True):
-        rows, shape = slice(row, row + chunk.rows), (chunk.targets, chunk.stop - chunk.start)
-        target[rows].reshape(shape)[:] = np.arange(1, chunk.targets + 1)[:, None]
-        replicate[rows].reshape(shape)[:] = np.arange(chunk.start + 1, chunk.stop + 1)
+    index: list[Any] = []
+    total = 0
+    for chunk in chunks:
         present = [name for name in COLUMNS if name in chunk.estimates.columns]
-        if chunk.estimates.status.any():
-            status[rows].reshape(shape)[:] = chunk.estimates.status
-            present.append("status")
-        if chunk.estimates.messages:
-            present.append("message")
-        index.append([*chunk[:3], chunk.stop, row, chunk.targets, present])
-    nothing = pa.nulls(total, pa.float64())
-    arrays = [
-        _repeated([chunk.cell_key for chunk in chunks], counts),
-        _repeated([chunk.method_key for chunk in chunks], counts),
-        _array(target),
-        _array(replicate),
-        _named(status, STATUS_NAMES),
-        *(_values(chunks, name) or nothing for name in COLUMNS),
-        _messages(chunks, firsts, total),
+        present += ["status"] if chunk.estimates.status.any() else []
+        present += ["message"] if chunk.estimates.messages else []
+        index.append([*chunk[:3], chunk.stop, total, chunk.targets, present])
+        total += chunk.rows
+    used = {name for entry in index for name in entry[-1]}
+    nulls = parquet.doubles(np.empty(0), total)
+    columns = [
+        parquet.repeats((chunk.cell_key, chunk.rows) for chunk in chunks),
+        parquet.repeats((chunk.method_key, chunk.rows) for chunk in chunks),
+        parquet.repeats((t + 1, c.stop - c.start) for c in chunks for t in range(c.targets)),
+        parquet.counters((c.start + 1, c.stop - c.start, c.targets) for c in chunks),
+        _statuses(chunks) if "status" in used else parquet.repeats([(STATUS_NAMES[0], total)]),
+        *(_values(chunks, name) if name in used else nulls for name in COLUMNS),
+        _messages(chunks) if "message" in used else parquet.coded([], np.empty(0), total),
     ]
-    table = pa.Table.from_arrays(arrays, schema=SCHEMA)
-    path = parts.write_part(directory, table, index, durable, **_ENCODING)
-    return [Segment(path, *entry) for entry in index]  # type: ignore[arg-type]
+    pieces = parquet.file(dict(zip(NAMES, columns, strict=True)), total, parts.footer(index))
+    path = parts.write_part(directory, pieces, durable)
+    return [Segment(path, *entry) for entry in index]
 
 
-def _array(values: np.ndarray, valid: np.ndarray | None = None) -> pa.Array:
-    bits = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
-    kind = pa.from_numpy_dtype(values.dtype)
-    return pa.Array.from_buffers(kind, len(values), [bits, pa.py_buffer(values)])
+def _statuses(chunks: Sequence[Chunk]) -> parquet.Column:
+    codes = np.concatenate([c.estimates.status for c in chunks for _ in range(c.targets)])
+    return parquet.coded(STATUS_NAMES, codes, None)
 
 
-def _named(codes: np.ndarray, names: Collection[str], valid: np.ndarray | None = None) -> pa.Array:
-    encoded = [name.encode("utf-8", "backslashreplace") for name in names]
-    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
-    strings = pa.Array.from_buffers(pa.string(), len(encoded), buffers)
-    return pa.DictionaryArray.from_arrays(_array(codes, valid), strings, safe=False)
-
-
-def _repeated(keys: list[str], counts: np.ndarray) -> pa.Array:
-    codes: dict[str, int] = {}
-    column = np.empty(counts.sum(), np.int32)
-    row = 0
-    for key, count in zip(keys, counts.tolist(), strict=True):
-        column[row : row + count] = codes.setdefault(key, len(codes))
-        row += count
-    return _named(column, codes)
-
-
-def _values(chunks: Sequence[Chunk], name: str) -> pa.Array | None:
-    if not any(name in chunk.estimates.columns for chunk in chunks):
-        return None
-    runs = [
-        chunk.estimates.columns[name].reshape(chunk.rows)
-        if name in chunk.estimates.columns
-        else np.full(chunk.rows, np.nan)
-        for chunk in chunks
-    ]
-    values = np.ascontiguousarray(runs[0] if len(runs) == 1 else np.concatenate(runs), np.float64)
+def _values(chunks: Sequence[Chunk], name: str) -> parquet.Column:
+    given = [name in chunk.estimates.columns for chunk in chunks]
+    runs = [c.estimates.columns[name].reshape(c.rows) for c in compress(chunks, given)]
+    values = runs[0] if len(runs) == 1 else np.concatenate(runs)
     # Null, not NaN, is what SQL and R leave out of a mean.
     missing = np.isnan(values)
-    return _array(values, ~missing if missing.any() else None)
+    if all(given) and not missing.any():
+        return parquet.doubles(values, len(values))
+    present = np.repeat(given, [chunk.rows for chunk in chunks])
+    present[present.copy()] = ~missing
+    return parquet.doubles(values[~missing], present)
 
 
-def _messages(chunks: Sequence[Chunk], firsts: list[int], total: int) -> pa.Array:
-    codes: dict[str, int] = {}
-    column = np.zeros(total, np.int32)
-    valid = np.zeros(total, bool)
-    for chunk, row in zip(chunks, firsts, strict=True):
+def _messages(chunks: Sequence[Chunk]) -> parquet.Column:
+    texts: dict[str, int] = {}
+    runs = []
+    for chunk in chunks:
+        run = np.full(chunk.stop - chunk.start, -1, np.int32)
         for at, text in chunk.estimates.messages.items():
-            rows = slice(row + at, row + chunk.rows, chunk.stop - chunk.start)
-            column[rows] = codes.setdefault(text, len(codes))
-            valid[rows] = True
-    return _named(column, codes or [""], valid)
+            run[at] = texts.setdefault(text, len(texts))
+        runs += [run] * chunk.targets
+    codes = np.concatenate(runs)
+    return parquet.coded(list(texts), codes[codes >= 0], codes >= 0)
 
 
 class OpenPart:
@@ -190,6 +138,7 @@ class OpenPart:
 
 
 def _numbers(array: pa.Array, dtype: type, null: float) -> np.ndarray:
+    """Unlike `to_numpy`, this never imports pandas."""
     bits, data = array.buffers()
     values: np.ndarray = np.frombuffer(data, dtype, len(array))
     if not array.null_count:

@@ -36,6 +36,7 @@ class Options:
     shard: tuple[int, int] | None = None
     max_time: float | None = None  # seconds
     quiet: bool = False
+    temporary: bool = False  # the folder will not be there to resume from
 
 
 @dataclass(frozen=True)
@@ -99,10 +100,10 @@ class _Run:
         done = self._progress.done
         if stopped:
             why = "stopped" if self._stopper.signal else "out of time"
-            say(
-                f"{why} after {counted(done, 'replicate')}. The partial results are in "
-                f"{self._folder}: give the same command again to finish"
-            )
+            advice = f"The partial results are in {self._folder}: run the same again to finish"
+            if self._options.temporary:
+                advice = "To be able to resume a run, give it a folder with `out`"
+            say(f"{why} after {counted(done, 'replicate')}. {advice}")
         elif done:
             took = duration(time.monotonic() - began)
             self._progress.note(f"computed {counted(done, 'replicate')} in {took}")

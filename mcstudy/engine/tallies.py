@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from mcstudy.engine import parts
 from mcstudy.engine.rows import Segment
@@ -49,8 +50,10 @@ def write_tallies(
         }
     )
     index = [[*chunk[:4], row, 0, chunk.signature] for row, chunk in enumerate(chunks)]
-    options = {"compression": "zstd", "use_dictionary": False, "write_statistics": False}
-    path = parts.write_part(directory, table, index, durable, **options)
+    sink = pa.BufferOutputStream()
+    table = table.replace_schema_metadata(parts.footer(index))
+    pq.write_table(table, sink, compression="zstd", use_dictionary=False, write_statistics=False)
+    path = parts.write_part(directory, [memoryview(sink.getvalue())], durable)
     return [Segment(path, *entry) for entry in index]  # type: ignore[arg-type]
 
 
