@@ -4,17 +4,34 @@ import numpy as np
 
 from mcstudy.measures import slots
 from mcstudy.measures.moments import add_pairs, add_values, merge_pairs, merge_values
-from mcstudy.numerics.jit import kernel
+from mcstudy.numerics.jit import lean_kernel, subroutine
+from mcstudy.records import COLUMNS
 
-CHUNK = 1024  # replicates whose derived values stay in the first-level cache
+CHUNK = 512  # replicates whose derived values stay in the first-level cache
+_COLUMNS = len(COLUMNS)
+SCRATCH_ROWS = 2 * _COLUMNS + 9
+_ESTIMATE, _SE, _LOWER, _UPPER, _TRUTH, _CURVE, _COVERED, _P_VALUE = map(
+    COLUMNS.index,
+    ("estimate", "se", "lower", "upper", "truth", "squared_error", "covered", "p_value"),
+)
+_AVERAGED = (
+    (COLUMNS.index("area"), slots.AREA),
+    (COLUMNS.index("selected"), slots.SELECTED),
+    (COLUMNS.index("ess"), slots.ESS),
+)
 
 
-@kernel
-def _part(column: np.ndarray, target: int, start: int, stop: int, blank: np.ndarray) -> np.ndarray:
-    return column[target, start:stop] if len(column) else blank[0, : stop - start]
+@subroutine
+def _fetch(columns: tuple[np.ndarray, ...], target: int, start: int, out: np.ndarray) -> None:
+    """Copy a chunk of each reported column to its row of `out`."""
+    for k in range(len(columns)):
+        if len(columns[k]):
+            chunk, row = columns[k][target, start : start + CHUNK], out[k]
+            for i in range(len(chunk)):
+                row[i] = chunk[i]
 
 
-@kernel
+@subroutine
 def _errors(
     estimate: np.ndarray, truth: np.ndarray, curve: np.ndarray, fixed: float, out: np.ndarray
 ) -> None:
@@ -30,7 +47,7 @@ def _errors(
         squared[i] = curve[i] if curve[i] == curve[i] else error[i] * error[i]
 
 
-@kernel
+@subroutine
 def _note_largest(row: np.ndarray, squared: np.ndarray, start: int) -> None:
     larger, largest = 0, row[slots.LARGEST]
     for i in range(len(squared)):
@@ -42,7 +59,7 @@ def _note_largest(row: np.ndarray, squared: np.ndarray, start: int) -> None:
                 row[slots.LARGEST_AT] = start + i + 1
 
 
-@kernel
+@subroutine
 def _count_intervals(
     row: np.ndarray, lower: np.ndarray, upper: np.ndarray, truth: np.ndarray
 ) -> None:
@@ -60,7 +77,17 @@ def _count_intervals(
     row[slots.UNBOUNDED] += unbounded
 
 
-@kernel
+@subroutine
+def _count_regions(row: np.ndarray, covered: np.ndarray) -> None:
+    regions = inside = 0
+    for i in range(len(covered)):
+        regions += covered[i] == covered[i]
+        inside += covered[i] == 1
+    row[slots.REGIONS] += regions
+    row[slots.INSIDE] += inside
+
+
+@subroutine
 def _count_tests(
     row: np.ndarray,
     p_value: np.ndarray,
@@ -85,7 +112,7 @@ def _count_tests(
     row[slots.REJECTED] += rejected
 
 
-@kernel
+@subroutine
 def _count_statuses(data: np.ndarray, status: np.ndarray, start: int) -> None:
     for code in range(slots.FIRST - slots.STATUS):
         count = 0
@@ -99,13 +126,31 @@ def _count_statuses(data: np.ndarray, status: np.ndarray, start: int) -> None:
             _keep_earlier(data, slots.FIRST + code, float(start + first + 1))
 
 
-@kernel
+@subroutine
 def _keep_earlier(data: np.ndarray, at: int, replicate: float) -> None:
     if replicate and (data[at] == 0 or replicate < data[at]):
         data[at] = replicate
 
 
-@kernel
+@subroutine
+def _add_point_errors(
+    row: np.ndarray, estimate: np.ndarray, derived: np.ndarray, values: np.ndarray
+) -> None:
+    n = len(estimate)
+    truth, error = derived[0, :n], derived[1, :n]
+    add_values(row[slots.ESTIMATE :], estimate)
+    add_values(row[slots.ERROR :], error)
+    add_values(row[slots.SPREAD :], derived[2, :n])
+    add_values(row[slots.SQUARED :], derived[3, :n])
+    for i in range(n):
+        values[i] = error[i] / (truth[i] if truth[i] != 0 else np.nan)
+    add_values(row[slots.RELATIVE :], values)
+    for i in range(n):
+        values[i] = abs(error[i])
+    add_values(row[slots.ABSOLUTE :], values)
+
+
+@lean_kernel
 def add_block(
     data: np.ndarray,
     start: int,
@@ -114,81 +159,54 @@ def add_block(
     reference: tuple[np.ndarray, ...],
     truths: np.ndarray,
     partners: np.ndarray,
-    blank: np.ndarray,
+    scratch: np.ndarray,
     alpha: float,
     z: float,
 ) -> None:
-    """`columns` follow records.COLUMNS. `reference` is its estimate, truth and squared_error, and
-    `partners` gives each target's row in those, or -1. `blank` is one row of NaN."""
+    """`columns` and `reference` follow records.COLUMNS, and `partners` gives each target's row in
+    `reference`, or -1. `scratch` comes filled with NaN, which stands for unreported columns."""
     _count_statuses(data, status, start)
-    rows = data[slots.HEADER :].reshape(len(truths), -1)
-    size = min(CHUNK, len(status))
-    own, other, scratch = np.empty((4, size)), np.empty((4, size)), np.empty(size)
+    own, theirs = scratch[:_COLUMNS], scratch[_COLUMNS : 2 * _COLUMNS]
+    derived, their_derived = scratch[-9:-5], scratch[-5:-1]
+    width = slots.RISKS + int(data[slots.LOSSES]) * slots.MOMENTS
     for target in range(len(truths)):
-        row = rows[target]
-        for a in range(0, len(status), CHUNK):
-            b = min(a + CHUNK, len(status))
-            estimate, se = (
-                _part(columns[0], target, a, b, blank),
-                _part(columns[1], target, a, b, blank),
-            )
-            lower, upper = (
-                _part(columns[2], target, a, b, blank),
-                _part(columns[3], target, a, b, blank),
-            )
-            varying = _part(columns[4], target, a, b, blank)
-            _errors(estimate, varying, _part(columns[5], target, a, b, blank), truths[target], own)
-            n = b - a
-            truth, error, spread, squared = own[0, :n], own[1, :n], own[2, :n], own[3, :n]
-            values = scratch[:n]
-
-            add_values(row, slots.ESTIMATE, estimate)
-            add_values(row, slots.SPREAD, spread)
-            add_values(row, slots.ERROR, error)
-            add_values(row, slots.SQUARED, squared)
-            _note_largest(row, squared, start + a)
-            for i in range(n):
-                values[i] = error[i] / (truth[i] if truth[i] != 0 else np.nan)
-            add_values(row, slots.RELATIVE, values)
-            for i in range(n):
-                values[i] = abs(error[i])
-            add_values(row, slots.ABSOLUTE, values)
-            if len(columns[1]):
+        row, fixed = data[slots.HEADER + target * width :], truths[target]
+        for first in range(0, len(status), CHUNK):
+            n = min(CHUNK, len(status) - first)
+            _fetch(columns, target, first, own)
+            estimate, se = own[_ESTIMATE, :n], own[_SE, :n]
+            lower, upper = own[_LOWER, :n], own[_UPPER, :n]
+            _errors(estimate, own[_TRUTH], own[_CURVE], fixed, derived)
+            spread, squared, values = derived[2, :n], derived[3, :n], scratch[-1, :n]
+            _add_point_errors(row, estimate, derived, values)
+            _note_largest(row, squared, start + first)
+            _count_tests(row, own[_P_VALUE, :n], lower, upper, estimate, se, alpha, z)
+            if len(columns[_SE]):
                 for i in range(n):
                     values[i] = se[i] * se[i]
-                add_values(row, slots.VARIANCE, values)
-                add_pairs(row, slots.SPREAD_AND_VARIANCE, spread, values)
-            if len(columns[2]):
+                add_values(row[slots.VARIANCE :], values)
+                add_pairs(row[slots.SPREAD_AND_VARIANCE :], spread, values)
+            if len(columns[_LOWER]):
                 for i in range(n):
                     values[i] = upper[i] - lower[i]
-                add_values(row, slots.WIDTH, values)
-                _count_intervals(row, lower, upper, truth)
-            p_value = _part(columns[8], target, a, b, blank)
-            _count_tests(row, p_value, lower, upper, estimate, se, alpha, z)
-            if len(columns[6]):
-                for inside in columns[6][target, a:b]:
-                    row[slots.REGIONS] += inside == inside
-                    row[slots.INSIDE] += inside == 1
-            for index, at in ((7, slots.AREA), (9, slots.SELECTED), (10, slots.ESS)):
-                if len(columns[index]):
-                    add_values(row, at, columns[index][target, a:b])
-
-            partner = partners[target]
-            if partner >= 0:
-                _errors(
-                    _part(reference[0], partner, a, b, blank),
-                    _part(reference[1], partner, a, b, blank),
-                    _part(reference[2], partner, a, b, blank),
-                    truths[target],
-                    other,
-                )
-                add_pairs(row, slots.PAIRED_SPREAD, spread, other[2, :n])
+                add_values(row[slots.WIDTH :], values)
+                _count_intervals(row, lower, upper, derived[0])
+            if len(columns[_COVERED]):
+                _count_regions(row, own[_COVERED, :n])
+            for column, at in _AVERAGED:
+                if len(columns[column]):
+                    add_values(row[at:], own[column, :n])
+            if partners[target] >= 0:
+                _fetch(reference, partners[target], first, theirs)
+                _errors(theirs[_ESTIMATE, :n], theirs[_TRUTH], theirs[_CURVE], fixed, their_derived)
+                add_pairs(row[slots.PAIRED_SPREAD :], spread, their_derived[2, :n])
+                their_squared = their_derived[3, :n]
                 for i in range(n):
-                    values[i] = squared[i] - other[3, i]
-                add_pairs(row, slots.PAIRED_SQUARED, values, other[3, :n])
+                    values[i] = squared[i] - their_squared[i]
+                add_pairs(row[slots.PAIRED_SQUARED :], values, their_squared)
 
 
-@kernel
+@lean_kernel
 def merge(data: np.ndarray, other: np.ndarray) -> None:
     data[slots.GIVEN] = int(data[slots.GIVEN]) | int(other[slots.GIVEN])
     for at in range(slots.MESSAGES, slots.FIRST):
@@ -199,12 +217,12 @@ def merge(data: np.ndarray, other: np.ndarray) -> None:
     for begin in range(slots.HEADER, len(data), width):
         row, new = data[begin : begin + width], other[begin : begin + width]
         for at in range(0, slots.SPREAD_AND_VARIANCE, slots.MOMENTS):
-            merge_values(row, new, at)
+            merge_values(row[at:], new[at:])
         for at in range(slots.SPREAD_AND_VARIANCE, slots.INTERVALS, slots.JOINT):
-            merge_pairs(row, new, at)
+            merge_pairs(row[at:], new[at:])
         for at in range(slots.INTERVALS, slots.LARGEST):
             row[at] += new[at]
         if new[slots.LARGEST] > row[slots.LARGEST]:
             row[slots.LARGEST], row[slots.LARGEST_AT] = new[slots.LARGEST], new[slots.LARGEST_AT]
         for at in range(slots.RISKS, width, slots.MOMENTS):
-            merge_values(row, new, at)
+            merge_values(row[at:], new[at:])

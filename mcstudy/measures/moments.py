@@ -1,16 +1,32 @@
 """Compiled running moments. Each batch is summed about its own mean, then moved to the joint one.
 
-NaN means "no value". An infinite value makes the mean infinite and the higher moments NaN.
+Every function takes the part of a tally that begins at its moments (see `slots`). NaN means
+"no value". An infinite value makes the mean infinite and the higher moments NaN.
 """
 
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
-from mcstudy.numerics.jit import kernel
+from mcstudy.numerics.jit import lean_kernel, subroutine
 
-Sums = tuple[float, float, float, float, float]
+Sums = tuple[float, float, float, float, float]  # of the powers 0 to 4
 
 
-@kernel
+def _add_in_any_order(typing_context: Any, total: Any, term: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args, flags=("reassoc",))
+
+    return types.float64(types.float64, types.float64), generate
+
+
+# Lets a running sum be vectorised, while the subtraction of the mean stays exactly as written.
+_plus: Any = intrinsic(_add_in_any_order)
+
+
+@subroutine
 def _moved(s: Sums, h: float) -> Sums:
     """Sums of (u + h)^k from sums of u^k."""
     return (
@@ -22,65 +38,55 @@ def _moved(s: Sums, h: float) -> Sums:
     )
 
 
-@kernel
-def _absorb(row: np.ndarray, at: int, centre: float, s: Sums) -> tuple[float, float]:
+@subroutine
+def _central(moments: np.ndarray) -> Sums:
+    return moments[0], 0.0, moments[2], moments[3], moments[4]
+
+
+@subroutine
+def _absorb(moments: np.ndarray, centre: float, s: Sums) -> tuple[float, float]:
     """Add sums taken about `centre`. Returns how far the old and the new sums were moved."""
-    count = row[at]
-    old = row[at + 1] if count else centre
-    if np.isfinite(old) and np.isfinite(centre):
-        mean = old + ((centre - old) * s[0] + s[1]) / (count + s[0])
-    else:
+    count = moments[0] + s[0]
+    old = moments[1] if moments[0] else centre
+    mean = old + ((centre - old) * s[0] + s[1]) / count
+    if not abs(mean) < np.inf:
         mean = old + centre
-    had = _moved((count, 0.0, row[at + 2], row[at + 3], row[at + 4]), old - mean)
-    new = _moved(s, centre - mean)
-    row[at] = count + s[0]
-    row[at + 1] = mean
-    for k in range(2, 5):
-        row[at + k] = had[k] + new[k]
+    had, new = _moved(_central(moments), old - mean), _moved(s, centre - mean)
+    moments[0], moments[1] = count, mean
+    moments[2], moments[3], moments[4] = had[2] + new[2], had[3] + new[3], had[4] + new[4]
     return old - mean, centre - mean
 
 
-@kernel
-def _add_crossed(
-    row: np.ndarray, at: int, x: Sums, y: Sums, cross: tuple[float, ...], h: float, g: float
-) -> None:
-    """Add the sums of uv, uuv, uvv and uuvv, with u moved by h and v by g."""
+@subroutine
+def _crossed(x: Sums, y: Sums, cross: tuple[float, ...], h: float, g: float) -> tuple[float, ...]:
+    """The sums of uv, uuv, uvv and uuvv, after moving u by h and then v by g."""
     uv, uuv, uvv, uuvv = cross
-    # Move u, for each power of v; then move v.
-    x_moved = _moved(x, h)
+    _, u, uu, _, _ = _moved(x, h)
     uuv, uv = uuv + h * (2 * uv + h * y[1]), uv + h * y[1]
     uuvv, uvv = uuvv + h * (2 * uvv + h * y[2]), uvv + h * y[2]
-    row[at] += uv + g * x_moved[1]
-    row[at + 1] += uuv + g * x_moved[2]
-    row[at + 2] += uvv + g * (2 * uv + g * x_moved[1])
-    row[at + 3] += uuvv + g * (2 * uuv + g * x_moved[2])
+    return uv + g * u, uuv + g * uu, uvv + g * (2 * uv + g * u), uuvv + g * (2 * uuv + g * uu)
 
 
-@kernel
-def _central(row: np.ndarray, at: int) -> Sums:
-    return row[at], 0.0, row[at + 2], row[at + 3], row[at + 4]
-
-
-@kernel
+@subroutine
 def _absorb_joint(
-    row: np.ndarray, at: int, cx: float, cy: float, x: Sums, y: Sums, cross: tuple[float, ...]
+    joint: np.ndarray, cx: float, cy: float, x: Sums, y: Sums, cross: tuple[float, ...]
 ) -> None:
-    had_x, had_y = _central(row, at), _central(row, at + 5)
-    had = (row[at + 10], row[at + 11], row[at + 12], row[at + 13])
-    old_h, h = _absorb(row, at, cx, x)
-    old_g, g = _absorb(row, at + 5, cy, y)
-    row[at + 10 : at + 14] = 0.0
-    _add_crossed(row, at + 10, had_x, had_y, had, old_h, old_g)
-    _add_crossed(row, at + 10, x, y, cross, h, g)
+    had_x, had_y = _central(joint), _central(joint[5:])
+    old_h, h = _absorb(joint, cx, x)
+    old_g, g = _absorb(joint[5:], cy, y)
+    had = _crossed(had_x, had_y, (joint[10], joint[11], joint[12], joint[13]), old_h, old_g)
+    new = _crossed(x, y, cross, h, g)
+    for k in range(4):
+        joint[10 + k] = had[k] + new[k]
 
 
-@kernel(reassociate=True)
-def add_values(row: np.ndarray, at: int, values: np.ndarray) -> None:
-    count = total = 0.0
+@lean_kernel
+def add_values(moments: np.ndarray, values: np.ndarray) -> None:
+    count, total = 0, 0.0
     for i in range(len(values)):
         present = values[i] == values[i]
-        count += 1.0 if present else 0.0
-        total += values[i] if present else 0.0
+        count += present
+        total = _plus(total, values[i] if present else 0.0)
     if count == 0:
         return
     centre = total / count
@@ -88,47 +94,44 @@ def add_values(row: np.ndarray, at: int, values: np.ndarray) -> None:
     for i in range(len(values)):
         u = values[i] - centre if values[i] == values[i] else 0.0
         uu = u * u
-        s1 += u
-        s2 += uu
-        s3 += uu * u
-        s4 += uu * uu
-    _absorb(row, at, centre, (count, s1, s2, s3, s4))
+        s1, s2, s3, s4 = _plus(s1, u), _plus(s2, uu), _plus(s3, uu * u), _plus(s4, uu * uu)
+    _absorb(moments, centre, (float(count), s1, s2, s3, s4))
 
 
-@kernel(reassociate=True)
-def add_pairs(row: np.ndarray, at: int, x: np.ndarray, y: np.ndarray) -> None:
+@subroutine
+def add_pairs(joint: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
     """Joint moments of the positions where both x and y have a value."""
-    count = cx = cy = 0.0
+    count, cx, cy = 0, 0.0, 0.0
     for i in range(len(x)):
-        present = (x[i] == x[i]) & (y[i] == y[i])
-        count += 1.0 if present else 0.0
-        cx += x[i] if present else 0.0
-        cy += y[i] if present else 0.0
+        a, b = x[i], y[i]
+        present = (a == a) & (b == b)
+        count += present
+        cx, cy = _plus(cx, a if present else 0.0), _plus(cy, b if present else 0.0)
     if count == 0:
         return
     cx, cy = cx / count, cy / count
     x1 = x2 = x3 = x4 = y1 = y2 = y3 = y4 = uv = uuv = uvv = uuvv = 0.0
     for i in range(len(x)):
-        present = (x[i] == x[i]) & (y[i] == y[i])
-        u = x[i] - cx if present else 0.0
-        v = y[i] - cy if present else 0.0
+        a, b = x[i], y[i]
+        present = (a == a) & (b == b)
+        u, v = a - cx if present else 0.0, b - cy if present else 0.0
         uu, vv = u * u, v * v
-        x1, x2, x3, x4 = x1 + u, x2 + uu, x3 + uu * u, x4 + uu * uu
-        y1, y2, y3, y4 = y1 + v, y2 + vv, y3 + vv * v, y4 + vv * vv
-        uv, uuv, uvv, uuvv = uv + u * v, uuv + uu * v, uvv + u * vv, uuvv + uu * vv
-    sums_x, sums_y = (count, x1, x2, x3, x4), (count, y1, y2, y3, y4)
-    _absorb_joint(row, at, cx, cy, sums_x, sums_y, (uv, uuv, uvv, uuvv))
+        x1, x2, x3, x4 = _plus(x1, u), _plus(x2, uu), _plus(x3, uu * u), _plus(x4, uu * uu)
+        y1, y2, y3, y4 = _plus(y1, v), _plus(y2, vv), _plus(y3, vv * v), _plus(y4, vv * vv)
+        uv, uuv = _plus(uv, u * v), _plus(uuv, uu * v)
+        uvv, uuvv = _plus(uvv, u * vv), _plus(uuvv, uu * vv)
+    n = float(count)
+    _absorb_joint(joint, cx, cy, (n, x1, x2, x3, x4), (n, y1, y2, y3, y4), (uv, uuv, uvv, uuvv))
 
 
-@kernel
-def merge_values(row: np.ndarray, other: np.ndarray, at: int) -> None:
-    if other[at]:
-        _absorb(row, at, other[at + 1], _central(other, at))
+@subroutine
+def merge_values(moments: np.ndarray, other: np.ndarray) -> None:
+    if other[0]:
+        _absorb(moments, other[1], _central(other))
 
 
-@kernel
-def merge_pairs(row: np.ndarray, other: np.ndarray, at: int) -> None:
-    if other[at]:
-        cross = (other[at + 10], other[at + 11], other[at + 12], other[at + 13])
-        x, y = _central(other, at), _central(other, at + 5)
-        _absorb_joint(row, at, other[at + 1], other[at + 6], x, y, cross)
+@subroutine
+def merge_pairs(joint: np.ndarray, other: np.ndarray) -> None:
+    if other[0]:
+        cross = (other[10], other[11], other[12], other[13])
+        _absorb_joint(joint, other[1], other[6], _central(other), _central(other[5:]), cross)

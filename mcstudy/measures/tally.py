@@ -38,8 +38,6 @@ def _frozen(array: np.ndarray, dtype: type = np.float64) -> np.ndarray:
 
 
 _ABSENT = _frozen(np.empty((0, 0)))
-_BLANK = _frozen(np.full((1, kernels.CHUNK), np.nan))
-_PAIRED_COLUMNS = ("estimate", "truth", "squared_error")
 _parse_loss = cache(Loss.parse)
 
 
@@ -49,11 +47,11 @@ def _test_limits(level: float) -> tuple[float, float]:
     return round(1 - level, 15), NormalDist().inv_cdf((1 + level) / 2)
 
 
-def _columns(estimates: Estimates, names: Sequence[str], targets: int) -> tuple[np.ndarray, ...]:
+def _columns(estimates: Estimates, targets: int) -> tuple[np.ndarray, ...]:
     given, shape = estimates.columns, (targets, len(estimates.status))
     if any(column.shape != shape for column in given.values()):
         raise ValueError(f"every column of estimates must have the shape {shape}")
-    return tuple([_frozen(given[name]) if name in given else _ABSENT for name in names])
+    return tuple([_frozen(given[name]) if name in given else _ABSENT for name in COLUMNS])
 
 
 def true_values(estimates: Estimates, index: int, fixed: float) -> np.ndarray | float:
@@ -102,23 +100,23 @@ class Tally:
         if not len(estimates.status):
             return
         partners = [-1] * len(targets)
-        paired: tuple[np.ndarray, ...] = (_ABSENT,) * len(_PAIRED_COLUMNS)
+        paired: tuple[np.ndarray, ...] = (_ABSENT,) * len(COLUMNS)
         if reference:
             method, theirs = reference
             if len(theirs.status) != len(estimates.status):
                 raise ValueError("paired estimates must be of the same replicates")
             rows = {target.name: row for row, target in enumerate(method.targets)}
             partners = [rows.get(target.name, -1) for target in targets]
-            paired = _columns(theirs, _PAIRED_COLUMNS, len(method.targets))
+            paired = _columns(theirs, len(method.targets))
         kernels.add_block(
             self.data,
             int(start),
             _frozen(estimates.status, np.int8),
-            _columns(estimates, COLUMNS, len(targets)),
+            _columns(estimates, len(targets)),
             paired,
             np.array([target.truth for target in targets], np.float64),
             np.array(partners, np.int64),
-            _BLANK,
+            np.full((kernels.SCRATCH_ROWS, min(kernels.CHUNK, len(estimates.status))), np.nan),
             *_test_limits(self.method.level),
         )
         given = sum([1 << COLUMNS.index(name) for name in estimates.columns])
@@ -138,7 +136,7 @@ class Tally:
                 if loss.kind == "squared":  # also right for curves, whose error is averaged
                     row[at : at + slots.MOMENTS] = row[slots.SQUARED :][: slots.MOMENTS]
                 else:
-                    moments.add_values(row, at, loss(estimates.columns["estimate"][index], truth))
+                    moments.add_values(row[at:], loss(estimates.columns["estimate"][index], truth))
 
     def _count_messages(self, counts: Iterable[tuple[str, int]]) -> None:
         for text, count in counts:

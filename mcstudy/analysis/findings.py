@@ -1,0 +1,100 @@
+"""What a reader must be told beside the measures: failed fits, and errors that swamp an MSE."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcstudy.measures import slots
+from mcstudy.measures.tally import Tally
+from mcstudy.records import CellDesign
+
+_LISTED = 5
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """A method in a cell where not every fit was plainly ok."""
+
+    cell: CellDesign
+    method: str
+    replicates: int
+    statuses: dict[str, int]  # without "ok"
+    first: dict[str, int]  # each status's first replicate
+    messages: dict[str, int]
+
+    @classmethod
+    def of(cls, cell: CellDesign, tally: Tally) -> "Trouble":
+        statuses = {name: count for name, count in tally.statuses.items() if name != "ok"}
+        first = {name: tally.first(name) for name in statuses}
+        return cls(cell, tally.method.label, tally.replicates, statuses, first, tally.messages)
+
+
+@dataclass(frozen=True)
+class Outlier:
+    """One replicate that gives a large share of an MSE."""
+
+    cell: int
+    method: str
+    estimand: str
+    replicate: int
+    share: float
+
+
+def dominant_shares(rows: np.ndarray) -> np.ndarray:
+    """The largest squared error's share of each MSE where it is suspicious, else 0.
+
+    Suspicious is over a tenth, and over 30 times the MSE: 5.5 sigma for a normal estimator.
+    """
+    count, mse = rows[:, slots.SQUARED], rows[:, slots.SQUARED + 1]
+    largest = rows[:, slots.LARGEST]
+    with np.errstate(all="ignore"):
+        share = largest / (count * mse)
+        return np.where((share > 0.1) & (largest > 30 * mse), share, 0)
+
+
+def count_statuses(statuses: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in statuses.items())
+
+
+def _cells(numbers: Iterable[int]) -> str:
+    numbers = list(dict.fromkeys(numbers))
+    more = f" and {len(numbers) - _LISTED:,} more" if len(numbers) > _LISTED else ""
+    return f"cell{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:_LISTED]))}{more}"
+
+
+def describe_troubles(troubles: Sequence[Trouble]) -> list[str]:
+    """A sentence for each method, and one for each of its commonest messages."""
+    sentences = []
+    for method in dict.fromkeys(trouble.method for trouble in troubles):
+        own = [trouble for trouble in troubles if trouble.method == method]
+        statuses: Counter[str] = Counter()
+        messages: Counter[str] = Counter()
+        for trouble in own:
+            statuses.update(trouble.statuses)
+            messages.update(trouble.messages)
+        if statuses:
+            affected = [trouble for trouble in own if trouble.statuses]
+            fits = sum(trouble.replicates for trouble in affected)
+            place = _cells(trouble.cell.number for trouble in affected)
+            sentences.append(
+                f"{method}: {count_statuses(statuses)} among {fits:,} fits in {place}."
+            )
+        sentences += [
+            f"{method} said, in {count:,} of its fits: {text}"
+            for text, count in messages.most_common(_LISTED)
+        ]
+    return sentences
+
+
+def describe_outliers(outliers: Sequence[Outlier]) -> list[str]:
+    if not outliers:
+        return []
+    worst = max(outliers, key=lambda outlier: outlier.share)
+    return [
+        f"A single replicate dominates an MSE in {_cells(o.cell for o in outliers)}: replicate "
+        f"{worst.replicate} of cell {worst.cell} gives {worst.share:.0%} of {worst.method}'s for "
+        f"{worst.estimand}. The estimator may have no finite variance, and then neither the MSE "
+        "nor its Monte Carlo error settles. The measures median_bias and median_ae are robust."
+    ]

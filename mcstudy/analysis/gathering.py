@@ -1,0 +1,135 @@
+"""One pass over a source, cell by cell: tallies, and the measures that tallies cannot give."""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import numpy as np
+
+from mcstudy.analysis.medians import RunningMedian
+from mcstudy.measures import slots
+from mcstudy.measures.tally import Tally, true_values
+from mcstudy.records import Block, CellDesign, Estimates, Source
+
+_MEDIANS: dict[str, Callable[[np.ndarray, np.ndarray | float], np.ndarray]] = {
+    "median": lambda estimate, truth: estimate,
+    "median_bias": lambda estimate, truth: estimate - truth,
+    "median_ae": lambda estimate, truth: np.abs(estimate - truth),
+}
+
+
+@dataclass
+class Gathered:
+    """All that is kept of one method in one cell."""
+
+    cell: CellDesign
+    tally: Tally
+    # By measure and target's position: value, mcse and used.
+    extra: dict[tuple[str, int], tuple[float, float, int]] = field(default_factory=dict)
+
+
+def gather(
+    source: Source, measures: Collection[str], losses: Sequence[str], reference: str
+) -> Iterator[Gathered]:
+    if source.design.keep == "summary":
+        for cell, tallies in source.tallies():  # type: ignore[attr-defined]
+            yield from (
+                Gathered(cell, tallies[m.label]) for m in cell.methods if m.label in tallies
+            )
+        return
+    for _, blocks in groupby(source.blocks(), lambda block: block.cell.number):
+        yield from _gather_cell(source, blocks, measures, losses, reference)
+
+
+def _gather_cell(
+    source: Source,
+    blocks: Iterable[Block],
+    measures: Collection[str],
+    losses: Sequence[str],
+    reference: str,
+) -> Iterator[Gathered]:
+    tallies: dict[str, Tally] = {}
+    medians: dict[str, _Medians] = {}
+    wanted = [name for name in _MEDIANS if name in measures]
+    count = 0
+    for block in blocks:
+        count += 1
+        present = [method for method in block.cell.methods if method.label in block.estimates]
+        pair = next(
+            ((m, block.estimates[reference]) for m in present if m.label == reference), None
+        )
+        for method in present:
+            label = method.label
+            if label not in tallies:
+                tallies[label] = Tally(method, losses)
+                medians[label] = _Medians(tallies[label], wanted)
+            tallies[label].add(block.estimates[label], block.start, pair)
+            medians[label].add(block.estimates[label])
+
+    def read_again() -> Iterable[Block]:
+        columns = ["estimate", "lower", "upper", "truth"]
+        return [block] if count == 1 else source.blocks([block.cell], columns)
+
+    in_order = [tallies[m.label] for m in block.cell.methods if m.label in tallies]
+    gathered = {tally.method.label: Gathered(block.cell, tally) for tally in in_order}
+    for label, one in gathered.items():
+        if not medians[label].finish(one):
+            untrimmed = _Medians(one.tally, wanted, trim=False)
+            for again in read_again():
+                if label in again.estimates:
+                    untrimmed.add(again.estimates[label])
+            untrimmed.finish(one)
+    if "be_coverage" in measures:
+        _add_bias_eliminated_coverage(gathered, read_again())
+    yield from gathered.values()
+
+
+class _Medians:
+    def __init__(self, tally: Tally, names: Sequence[str], trim: bool = True) -> None:
+        self._targets = tally.method.targets
+        self._running = {
+            (name, index): RunningMedian(trim)
+            for name in names
+            for index in range(len(self._targets))
+        }
+
+    def add(self, estimates: Estimates) -> None:
+        if not self._running or "estimate" not in estimates.columns:
+            return
+        with np.errstate(all="ignore"):
+            for (name, index), running in self._running.items():
+                truth = true_values(estimates, index, self._targets[index].truth)
+                running.add(_MEDIANS[name](estimates.columns["estimate"][index], truth))
+
+    def finish(self, gathered: Gathered) -> bool:
+        """Record the medians, or return False if one needs a second reading."""
+        for key, running in self._running.items():
+            if (figures := running.figures()) is None:
+                return False
+            gathered.extra[key] = figures
+        return True
+
+
+def _add_bias_eliminated_coverage(gathered: dict[str, Gathered], blocks: Iterable[Block]) -> None:
+    counts: dict[str, np.ndarray] = {}
+    for block in blocks:
+        for label, estimates in block.estimates.items():
+            columns = estimates.columns
+            if "lower" not in columns or "upper" not in columns or label not in gathered:
+                continue
+            used, mean = gathered[label].tally.rows[:, slots.SPREAD : slots.SPREAD + 2].T
+            # Where the truth varies, `mean` is the bias, and the point to cover moves with it.
+            varying = columns.get("truth", np.nan)
+            centre = np.where(used > 0, mean, np.nan)[:, None]
+            centre = centre + np.where(np.isnan(varying), 0, varying)
+            lower, upper = columns["lower"], columns["upper"]
+            judged = ~(np.isnan(lower) | np.isnan(upper) | np.isnan(centre))
+            held = (lower <= centre) & (centre <= upper)
+            counts[label] = counts.get(label, 0) + np.array([held.sum(1), judged.sum(1)])
+    for label, both in counts.items():
+        for index, (hits, trials) in enumerate(both.T.tolist()):
+            if trials:
+                share = hits / trials
+                mcse = math.sqrt(share * (1 - share) / trials) if trials > 1 else math.nan
+                gathered[label].extra["be_coverage", index] = share, mcse, trials

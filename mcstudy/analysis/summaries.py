@@ -1,0 +1,59 @@
+"""A source with its latest summary, so that several tables and plots read the replicates once."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from mcstudy.analysis.request import make_request
+from mcstudy.analysis.summary import Summary, summarize
+from mcstudy.errors import InputError
+from mcstudy.records import Source
+
+
+class Summaries:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.design = source.design
+        self._latest: Summary | None = None
+
+    @cached_property
+    def warning(self) -> str:
+        """The label of partial results; empty for finished ones."""
+        if not getattr(self.source, "partial", False):
+            return ""
+        return "PARTIAL RESULTS: the run is not finished. Run the study again to complete it."
+
+    def get(
+        self, measures: Sequence[str] | str = (), mcse: str = "general", reference: str = ""
+    ) -> tuple[Summary, tuple[str, ...]]:
+        """A summary that has `measures`, and their full names."""
+        request = make_request(self.design, measures, mcse, reference)
+        if request.reference and hasattr(self.source, "check_paired"):
+            self.source.check_paired()
+        if self._latest is None or not self._latest.request.covers(request):
+            self._latest = summarize(self.source, request)
+        return self._latest, request.asked
+
+    def any(self) -> Summary:
+        return self._latest or self.get()[0]
+
+    def listing(
+        self, measures: Sequence[str] | str, mcse: str, reference: str
+    ) -> tuple[Summary, Sequence[str]]:
+        """As `get`, but no measures means all that are cheap, with those the study names."""
+        if measures:
+            return self.get(measures, mcse, reference)
+        usual = [*self.design.measures, *getattr(self.source, "listed_measures", ())]
+        summary, _ = self.get(usual, mcse, reference)
+        seen = {
+            "poor_chain_rate": any("poor_chain" in one.statuses for one in summary.troubles),
+            "message_rate": any(one.messages for one in summary.troubles),
+        }
+        names = make_request(self.design, usual, mcse, reference).measures
+        return summary, [name for name in names if seen.get(name, True)]
+
+    def require_replicates(self, purpose: str) -> None:
+        if self.design.keep == "summary":
+            raise InputError(
+                f'this study has keep = "summary", so it stored no replicates, and {purpose} '
+                "needs them: remove that line and run it again"
+            )

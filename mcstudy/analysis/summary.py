@@ -1,0 +1,210 @@
+"""Every measure for every cell, method and estimand of a source, in one streaming pass."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mcstudy.analysis import findings
+from mcstudy.analysis.gathering import Gathered, gather
+from mcstudy.analysis.request import Request
+from mcstudy.measures import slots
+from mcstudy.measures.formulas import Sums
+from mcstudy.measures.layout import Filters
+from mcstudy.records import COLUMNS, FIRST_FAILURE, CellDesign, Design, Source, Target
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BATCH = 2_000  # methods of cells whose measures are worked out together
+
+
+class Row(NamedTuple):
+    """One simulated figure."""
+
+    cell: int
+    method: str
+    estimand: str
+    truth: float
+    measure: str
+    value: float
+    mcse: float
+    used: int
+    exact: float
+    replicates: int  # of the method in the cell, used or not
+    level: float
+    unbounded: int  # intervals of infinite width
+    has_p_values: bool
+
+
+@dataclass
+class Summary:
+    design: Design
+    request: Request
+    # Row's fields as arrays, with `measure` a position in request.measures.
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    troubles: list[findings.Trouble] = field(default_factory=list)
+    outliers: list[findings.Outlier] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.cells = {cell.number: cell for cell in self.design.cells}
+
+    def notes(self) -> list[str]:
+        return findings.describe_troubles(self.troubles) + findings.describe_outliers(self.outliers)
+
+    def _select(self, measures: Sequence[str], where: Filters) -> dict[str, np.ndarray]:
+        names = list(self.request.measures)
+        keep = np.isin(self.columns["measure"], [names.index(m) for m in measures if m in names])
+        if set(where) - {"method", "estimand"}:
+            keep &= np.isin(self.columns["cell"], [c.number for c in cells_in(self.design, where)])
+        for name in {"method", "estimand"} & set(where):
+            keep &= np.fromiter((v in where[name] for v in self.columns[name]), bool, len(keep))
+        selected = {name: column[keep] for name, column in self.columns.items()}
+        selected["measure"] = np.array(names, object)[selected["measure"]]
+        return selected
+
+    def rows(self, measures: Sequence[str], where: Filters | None = None) -> list[Row]:
+        selected = self._select(measures, where or {})
+        return list(map(Row, *(selected[name].tolist() for name in Row._fields)))
+
+    def frame(self, measures: Sequence[str], where: Filters | None = None) -> "pd.DataFrame":
+        from mcstudy.analysis.frames import with_factors
+
+        selected = self._select(measures, where or {})
+        shown = ["method", "estimand", "truth", "measure", "value", "mcse", "used"]
+        methods = (method for cell in self.design.cells for method in cell.methods)
+        if any(target.exact for method in methods for target in method.targets):
+            shown.append("exact")
+        return with_factors(self.design, selected["cell"], {name: selected[name] for name in shown})
+
+
+def cells_in(design: Design, where: Filters) -> list[CellDesign]:
+    """The cells that pass the filters on factors and on "cell"."""
+    tests = [(name, kept) for name, kept in where.items() if name not in ("method", "estimand")]
+    return [
+        cell
+        for cell in design.cells
+        if all((cell.number if n == "cell" else cell.factors.get(n)) in kept for n, kept in tests)
+    ]
+
+
+def summarize(source: Source, request: Request) -> Summary:
+    summary = Summary(source.design, request)
+    gathered = gather(source, request.measures, request.losses, request.reference)
+    with np.errstate(all="ignore"):
+        parts = [_evaluate(batch, summary) for batch in _batches(gathered)]
+    summary.columns = {
+        name: np.concatenate([part[name] for part in parts]) if parts else np.empty(0, int)
+        for name in Row._fields
+    }
+    return summary
+
+
+def _batches(gathered: Iterator[Gathered]) -> Iterator[list[Gathered]]:
+    while batch := list(islice(gathered, _BATCH)):
+        yield batch
+
+
+def _evaluate(batch: list[Gathered], summary: Summary) -> dict[str, np.ndarray]:
+    request = summary.request
+    methods = [one.tally.method for one in batch]
+    targets = [target for method in methods for target in method.targets]
+    sizes = [len(method.targets) for method in methods]
+    owner = np.repeat(np.arange(len(batch)), sizes)
+    headers = np.array([one.tally.data[: slots.HEADER] for one in batch])
+    sums = Sums(headers[owner], np.concatenate([one.tally.rows for one in batch]), request.normal)
+    own_measure = np.array([target.measure for target in targets], object)
+    is_ordinary = own_measure == ""
+
+    counts = sums.headers[:, slots.STATUS : slots.FIRST]
+    replicates = counts.sum(axis=1)
+    all_failed = (counts[:, :FIRST_FAILURE].sum(axis=1) == 0) & (replicates > 0)
+    given = sums.headers[:, slots.GIVEN].astype(np.int64)
+    given[given == 0] = _bits(["estimate"])
+
+    names = list(request.measures)
+    figures = np.full((3, len(targets), len(names)), np.nan)
+    figures[2] = 0
+    applies = np.zeros((len(targets), len(names)), bool)
+    for one, first in zip(batch, np.cumsum([0, *sizes]).tolist(), strict=False):
+        for (name, index), found in one.extra.items():
+            figures[:, first + index, names.index(name)] = found
+    for j, (name, measure) in enumerate(request.measures.items()):
+        if measure.formula:
+            figures[:, :, j] = measure.formula(sums)
+        # A method that always failed keeps its rows, empty, so that nobody overlooks it.
+        expected = all_failed & (given & _bits(measure.needs) > 0) & (not measure.paired)
+        owned = own_measure == name if name in request.plug_ins else is_ordinary
+        applies[:, j] = owned & ((figures[2, :, j] > 0) | expected)
+    figures[:2, figures[2] == 0] = np.nan
+
+    cell = np.array([one.cell.number for one in batch])[owner]
+    label = np.array([method.label for method in methods], object)[owner]
+    estimand = np.array([target.of or target.name for target in targets], object)
+    truth = np.array([_truth(t, m.targets) for m in methods for t in m.targets], np.float64)
+    exact = np.full(applies.shape, np.nan)
+    for i, target in enumerate(targets):
+        if target.exact:
+            known = _exact_values(target, request)
+            exact[i] = [known.get(name, np.nan) for name in names]
+
+    troubled = headers[:, slots.STATUS + 1 : slots.FIRST].any(axis=1)
+    for i in np.flatnonzero(troubled | (headers[:, slots.MESSAGES] > 0)):
+        summary.troubles.append(findings.Trouble.of(batch[i].cell, batch[i].tally))
+    shares = findings.dominant_shares(sums.rows) * is_ordinary
+    for i in np.flatnonzero(shares):
+        at = int(sums.rows[i, slots.LARGEST_AT])
+        summary.outliers.append(
+            findings.Outlier(int(cell[i]), label[i], estimand[i], at, float(shares[i]))
+        )
+
+    row, column = np.nonzero(applies)
+    return {
+        "cell": cell[row],
+        "method": label[row],
+        "estimand": estimand[row],
+        "truth": truth[row],
+        "measure": column,
+        "value": figures[0][applies],
+        "mcse": figures[1][applies],
+        "used": figures[2][applies].astype(np.int64),
+        "exact": exact[applies],
+        "replicates": replicates[row].astype(np.int64),
+        "level": np.array([method.level for method in methods])[owner][row],
+        "unbounded": sums.rows[row, slots.UNBOUNDED].astype(np.int64),
+        "has_p_values": given[row] & _bits(["p_value"]) > 0,
+    }
+
+
+def _bits(columns: Sequence[str]) -> int:
+    return sum(1 << COLUMNS.index(name) for name in columns)
+
+
+def _truth(target: Target, others: Sequence[Target]) -> float:
+    """A plug-in's measure is shown with the truth of the estimand that it judges."""
+    if target.of:
+        return next((other.truth for other in others if other.name == target.of), target.truth)
+    return target.truth
+
+
+def _exact_values(target: Target, request: Request) -> dict[str, float]:
+    """What theory gave, and what follows from it."""
+    known = dict(target.exact)
+    if "mean" in known:
+        known.setdefault("bias", known["mean"] - target.truth)
+    if "bias" in known:
+        known.setdefault("mean", known["bias"] + target.truth)
+        if target.truth:
+            known.setdefault("rel_bias", known["bias"] / target.truth)
+    if "mse" in known:
+        known.setdefault("rmse", math.sqrt(known["mse"]))
+        known.setdefault("risk:squared", known["mse"])
+        if known["mse"] >= (squared_bias := known.get("bias", math.nan) ** 2):
+            known.setdefault("emp_se", math.sqrt(known["mse"] - squared_bias))
+    if len(losses := request.study_losses) == 1:
+        by_loss = f"risk:{losses[0]}"
+        known["risk"] = known[by_loss] = known.get("risk", known.get(by_loss, math.nan))
+    return known

@@ -1,0 +1,41 @@
+"""The formats that tables are written in."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from mcstudy.errors import InputError, unknown
+from mcstudy.output import html, latex, plain, sheets
+from mcstudy.output.files import format_of, write_file
+from mcstudy.output.table import Table
+
+BY_ENDING = {
+    ".txt": "text",
+    ".md": "markdown",
+    ".csv": "csv",
+    ".tex": "latex",
+    ".html": "html",
+    ".xlsx": "xlsx",
+}
+
+
+def render(tables: Sequence[Table], format: str = "text", width: int | None = None) -> str:
+    """`width` is the terminal's, for text."""
+    if format == "text":
+        return "\n".join(plain.text(table, width) for table in tables)
+    if format == "markdown":
+        return "\n".join(map(plain.markdown, tables))
+    if format == "csv":
+        return "\n".join(map(sheets.table_csv, tables))
+    if format == "latex":
+        return latex.PREAMBLE + "\n".join(map(latex.latex, tables))
+    if format == "html":
+        return html.tables_page(tables)
+    if format == "xlsx":
+        raise InputError("xlsx is not text: name a file for it, as in --out table.xlsx")
+    raise unknown("format", format, BY_ENDING.values())
+
+
+def save(tables: Sequence[Table], path: str | os.PathLike[str], format: str = "") -> Path:
+    format = format or format_of(path, BY_ENDING)
+    return write_file(path, sheets.workbook(tables) if format == "xlsx" else render(tables, format))

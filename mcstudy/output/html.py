@@ -1,0 +1,119 @@
+"""Tables and pages in HTML. Pages are self-contained and run no scripts."""
+
+from collections.abc import Sequence
+from functools import cache
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+from mcstudy.output import table as model
+from mcstudy.output.greek import greek
+from mcstudy.output.table import Entry, Name, Table
+
+
+def _text(text: str) -> str:
+    if model.is_number(text) or text == "-":
+        return text.replace("inf", "∞").replace("-", "−" if text != "-" else "–")
+    return escape(model.one_line(greek(text) if isinstance(text, Name) else text))
+
+
+def _room(characters: str) -> str:
+    """Blanks as wide as those digits and points."""
+    return "".join("\u2007" if c.isdigit() else "\u2008" for c in characters)
+
+
+def _numbers(column: Sequence[Entry]) -> list[str]:
+    pads = model.padding([entry.text for entry in column])
+    longest = max((entry.bracket for entry in column), key=len, default="")
+    cells = []
+    for entry, pad in zip(column, pads, strict=True):
+        shown = f"<b>{_text(entry.text)}</b>" if entry.best else _text(entry.text)
+        mark = entry.marks and f"<sup>{escape(entry.marks)}</sup>"
+        if not longest:
+            cells.append(f"<td>{shown}{mark}{_room(pad)}")
+            continue
+        own = entry.bracket and f"({_text(entry.bracket)})"
+        rest = _room(f"({longest})"[len(entry.bracket) + 1 : -1] if own else f"({longest})")
+        cells.append(f"<td>{shown}{_room(pad)} <small>{own}{mark}{rest}</small>")
+    return cells
+
+
+def _words(entry: Entry) -> str:
+    shown = f"<b>{_text(entry.text)}</b>" if entry.best else _text(entry.text)
+    shown += entry.bracket and f" <small>({_text(entry.bracket)})</small>"
+    return shown + (entry.marks and f"<sup>{escape(entry.marks)}</sup>")
+
+
+def table_html(table: Table) -> str:
+    """A fragment, to be styled by `stylesheet("table")`."""
+    columns = model.entries(table)
+    right = [j >= table.stubs and model.is_numeric(column) for j, column in enumerate(columns)]
+    cells = [
+        _numbers(column)
+        if right[j]
+        else [("<th>" if j < table.stubs else '<td class="words">') + _words(e) for e in column]
+        for j, column in enumerate(columns)
+    ]
+    lines = ['<div class="mcstudy">']
+    if table.title:
+        lines.append(f'<p class="title">{_text(table.title)}</p>')
+    if table.subtitle:
+        lines.append(f'<p class="note">{", ".join(map(_text, table.subtitle))}</p>')
+    if table.warning:
+        lines.append(f'<p class="warning">{_text(table.warning)}</p>')
+    lines.append('<div class="scroll" tabindex="0"><table><thead>')
+    *outer, inner = model.heading_rows(table)
+    for level in outer:
+        spans = (
+            f'<th colspan="{span}" class="{"span" * bool(text)}">{_text(text)}'
+            for text, span in level
+        )
+        lines.append("<tr>" + "".join(spans))
+    tops = (
+        f'<th class="{"number" * numeric}">{_text(text)}'
+        for (text, _), numeric in zip(inner, right, strict=True)
+    )
+    lines.append("<tr>" + "".join(tops) + "</thead><tbody>")
+    starts = model.group_starts(table)
+    for i, repeats in enumerate(model.repeated_stubs(table)):
+        # In a box that scrolls, every group names itself in full.
+        hidden = 0 if i in starts or not starts else repeats
+        shown = ("<th>" if j < hidden else column[i] for j, column in enumerate(cells))
+        lines.append(('<tr class="group">' if i in starts else "<tr>") + "".join(shown))
+    lines.append("</tbody></table></div>")
+    if table.notes:
+        lines.append(f'<p class="note">{" ".join(map(_text, table.notes))}</p>')
+    lines += [f'<p class="note"><sup>{escape(m)}</sup> {_text(n)}</p>' for m, n in table.footnotes]
+    return "\n".join([*lines, "</div>"])
+
+
+@cache
+def stylesheet(name: str) -> str:
+    return (files("mcstudy.output") / "templates" / f"{name}.css").read_text(encoding="utf-8")
+
+
+def notebook_html(tables: Sequence[Table]) -> str:
+    return f"<style>{stylesheet('table')}</style>\n" + "\n".join(map(table_html, tables))
+
+
+@cache
+def environment() -> Any:
+    """Jinja with escaping on. Pages extend "page.html", whose filter `table` shows a Table."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+    from markupsafe import Markup
+
+    jinja = Environment(
+        loader=PackageLoader("mcstudy.output"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    jinja.filters["table"] = lambda table: Markup(table_html(table))
+    return jinja
+
+
+def tables_page(tables: Sequence[Table]) -> str:
+    title = tables[0].title if tables else ""
+    return environment().get_template("page.html").render(title=title or "Table", tables=tables)

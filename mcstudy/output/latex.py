@@ -1,0 +1,171 @@
+"""Tables for LaTeX, with booktabs. Long ones break across pages, and wide ones become panels."""
+
+import re
+from collections.abc import Sequence
+
+from mcstudy.output import table as model
+from mcstudy.output.greek import LETTERS, greek
+from mcstudy.output.table import Entry, Name, Table, one_line
+
+PREAMBLE = "% Needs \\usepackage{booktabs,longtable}. Sized for a text width of up to 16 cm.\n"
+_ROWS_IN_A_FLOAT = 36
+# What 16 cm holds, in digits, at \small and at \footnotesize.
+_SMALL, _FOOTNOTESIZE = 84, 104
+
+_ESCAPES = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: f"${character}$" for character in "<>|"},
+    **{letter: f"$\\{name}$" for name, letter in LETTERS.items()},
+    **{digit: f"$_{i}$" for i, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    # At the start of a row these would be read as options of the line break before.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "`": r"\textasciigrave{}",
+    '"': r'\texttt{"}',
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "≠": r"$\neq$",
+    "≈": r"$\approx$",
+    "∞": r"$\infty$",
+    "−": "$-$",
+}
+_TRANSLATION = str.maketrans(_ESCAPES)
+
+
+def escape(text: str) -> str:
+    if model.is_number(text):
+        return _number(text)
+    shown = one_line(greek(text) if isinstance(text, Name) else text)
+    return re.sub("-(?=-)", "-{}", shown.translate(_TRANSLATION))
+
+
+def _number(text: str) -> str:
+    digits, _, exponent = text.replace("inf", r"\infty").partition("e")
+    if exponent:
+        return rf"${digits}{{\times}}10^{{{int(exponent)}}}$"
+    return digits if digits[0].isdigit() else f"${digits}$"
+
+
+def _column(column: Sequence[Entry], numeric: bool) -> list[str]:
+    pads = model.padding([e.text for e in column]) if numeric else [""] * len(column)
+    longest = max((e.bracket for e in column), key=len, default="")
+    cells = []
+    for entry, pad in zip(column, pads, strict=True):
+        cell = "--" if entry.text == "-" else escape(entry.text)
+        if entry.best:
+            # Bold digits are wider: let them spread to the left, not shift the decimal point.
+            cell = rf"\phantom{{{cell}}}\llap{{\bfseries\boldmath {cell}}}" if numeric else (
+                rf"\textbf{{{cell}}}"
+            )  # fmt: skip
+        mark = entry.marks and rf"\rlap{{\textsuperscript{{{escape(entry.marks)}}}}}"
+        room = pad and rf"\phantom{{{pad}}}"
+        if not longest:
+            cells.append(cell + mark + room)
+            continue
+        own = (entry.bracket and f"({escape(entry.bracket)})") + mark
+        if len(entry.bracket) < len(longest):
+            own = rf"\rlap{{{own}}}\phantom{{({escape(longest)})}}"
+        cells.append(f"{cell}{room}~{own}")
+    return cells
+
+
+def _header(table: Table) -> list[str]:
+    *outer, inner = model.heading_rows(table)
+    lines = [r"\toprule"]
+    for level in outer:
+        start, rules = 1, ""
+        for text, span in level:
+            rules += text and rf"\cmidrule(lr){{{start}-{start + span - 1}}}"
+            start += span
+        cells = [rf"\multicolumn{{{span}}}{{c}}{{{escape(text)}}}" for text, span in level]
+        lines += [" & ".join(cells) + r" \\", rules]
+    numeric = [model.is_numeric(column) for column in model.entries(table)]
+    cells = [
+        rf"\multicolumn{{1}}{{c}}{{{escape(text)}}}"
+        if j >= table.stubs and numeric[j]
+        else escape(text)
+        for j, (text, _) in enumerate(inner)
+    ]
+    return [*lines, " & ".join(cells) + r" \\", r"\midrule"]
+
+
+def _body(table: Table) -> tuple[str, list[str]]:
+    """The column specification, and the rows."""
+    columns = model.entries(table)
+    right = [j >= table.stubs and model.is_numeric(column) for j, column in enumerate(columns)]
+    cells = [_column(column, numeric) for column, numeric in zip(columns, right, strict=True)]
+    starts, repeats = model.group_starts(table), model.repeated_stubs(table)
+    is_long = len(table.rows) > _ROWS_IN_A_FLOAT
+    lines = []
+    for i, repeated in enumerate(repeats):
+        # A page may break only before a row that shows all its labels.
+        if is_long and (i in starts or not starts):
+            repeated = 0
+        shown = ["" if j < repeated else column[i] for j, column in enumerate(cells)]
+        held = is_long and bool(starts) and i + 1 not in starts
+        lines += [r"\addlinespace"] * (i in starts)
+        lines.append(" & ".join(shown) + (r" \\*" if held else r" \\"))
+    return "".join("r" if numeric else "l" for numeric in right), lines
+
+
+def _panel(table: Table, size: str, continued: bool) -> str:
+    spec, body = _body(table)
+    parts = [escape(table.title), ", ".join(map(escape, table.subtitle)), escape(table.warning)]
+    caption = ". ".join(part.rstrip(".") for part in parts if part)
+    caption = caption and rf"\caption{{{caption}.}}"
+    lead = r"\emph{Continued.}" if continued else ""
+    notes = [" ".join(map(escape, table.notes))] if table.notes else []
+    notes += [rf"\textsuperscript{{{escape(m)}}}\,{escape(n)}" for m, n in table.footnotes]
+    small_print = [r"\par\smallskip{\footnotesize\raggedright\noindent"] * bool(notes)
+    small_print += [note + r"\par" for note in notes] + ["}"] * bool(notes)
+    if len(table.rows) <= _ROWS_IN_A_FLOAT:
+        lines = [
+            r"\begin{table}[htbp]",
+            caption or lead,
+            r"\par\smallskip" + size,
+            rf"\noindent\makebox[\linewidth]{{\begin{{tabular}}{{{spec}}}",
+            *_header(table),
+            *body,
+            r"\bottomrule",
+            r"\end{tabular}}",
+            *small_print,
+            r"\end{table}",
+        ]
+    else:
+        again = rf"\multicolumn{{{len(spec)}}}{{l}}{{\emph{{Continued.}}}} \\"
+        lines = [
+            r"\begingroup" + size,
+            r"\setlength{\LTleft}{0pt plus 1fill minus 1fill}\setlength{\LTright}{\LTleft}",
+            r"\setlength{\LTcapwidth}{\linewidth}",
+            rf"\begin{{longtable}}{{{spec}}}",
+            caption + r" \\" if caption else lead and again,
+            *_header(table),
+            r"\endfirsthead",
+            again,
+            *_header(table),
+            r"\endhead",
+            r"\bottomrule",
+            r"\endfoot",
+            *body,
+            r"\end{longtable}",
+            r"\addtocounter{table}{-1}" * (not caption),
+            *small_print,
+            r"\endgroup",
+        ]
+    return "".join(line + "\n" for line in lines if line)
+
+
+def latex(table: Table) -> str:
+    widths = []
+    for heading, column in zip(model.headings(table), model.entries(table), strict=True):
+        # An exponent takes more room typeset than typed.
+        texts = [e.text + (e.bracket and f" ({e.bracket})") for e in column]
+        longest = max((len(t) + 2 * t.count("e-") for t in texts), default=0)
+        widths.append(max(longest, len(heading[-1])) + 2)
+    size = r"\small" if sum(widths) <= _SMALL else r"\footnotesize\setlength{\tabcolsep}{4pt}"
+    panels = model.panels(table, lambda kept: sum(widths[j] for j in kept) <= _FOOTNOTESIZE)
+    return "".join(_panel(panel, size, continued=i > 0) for i, panel in enumerate(panels))
