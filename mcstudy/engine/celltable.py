@@ -1,57 +1,51 @@
 """cells.parquet: what the keys in the replicates stand for in the study as it is now."""
 
+from collections.abc import Sequence
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
+import numpy as np
 
+from mcstudy.engine import parquet
 from mcstudy.engine.manifest import Manifest
 from mcstudy.engine.rows import NAMES
-
-_FIRST = pa.schema(
-    [
-        ("cell_key", pa.string()),
-        ("method_key", pa.string()),
-        ("target", pa.int32()),
-        ("cell", pa.int32()),
-        ("method", pa.string()),
-        ("estimand", pa.string()),
-        ("true_value", pa.float64()),
-        ("replicates", pa.int64()),
-    ]
-)
 
 
 def cell_table(manifest: Manifest) -> bytes:
     """One row for each cell, method and target, as a Parquet file."""
     cells = manifest.design.cells
-    rows, owners = [], []
-    for at, cell in enumerate(cells):
-        wanted = manifest.wanted(cell)
-        for method in cell.methods:
-            for number, target in enumerate(method.targets, 1):
-                keys = (cell.key, method.key, number)
-                rows.append((*keys, cell.number, method.label, target.name, target.truth, wanted))
-                owners.append(at)
+    methods = [method for cell in cells for method in cell.methods]
+    targets = [target for method in methods for target in method.targets]
+    per_cell = [sum(len(method.targets) for method in cell.methods) for cell in cells]
+    per_method = [len(method.targets) for method in methods]
     columns = {
-        column.name: pa.array([row[at] for row in rows], column.type, from_pandas=True)
-        for at, column in enumerate(_FIRST)
+        "cell_key": _column([cell.key for cell in cells], per_cell),
+        "method_key": _column([method.key for method in methods], per_method),
+        "target": parquet.repeats((at + 1, 1) for count in per_method for at in range(count)),
+        "cell": _column([cell.number for cell in cells], per_cell),
+        "method": _column([method.label for method in methods], per_method),
+        "estimand": _column([target.name for target in targets], 1),
+        "true_value": _column([float(target.truth) for target in targets], 1),
+        "replicates": _column([manifest.wanted(cell) for cell in cells], per_cell),
     }
     for factor in dict.fromkeys(name for cell in cells for name in cell.factors):
         name = factor
-        while name in columns or name in NAMES:
+        # SQL does not tell letter cases apart.
+        while name.lower() in (*map(str.lower, columns), *NAMES):
             name = f"factor_{name}"
-        values = _of_one_type([cell.factors.get(factor) for cell in cells])
-        columns[name] = pa.array([values[at] for at in owners])
-    sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns), sink)
-    return sink.getvalue().to_pybytes()
+        columns[name] = _column([cell.factors.get(factor) for cell in cells], per_cell)
+    return b"".join(parquet.file(columns, len(targets), {"mcstudy.table": "cells"}))
 
 
-def _of_one_type(values: list[Any]) -> list[Any]:
-    present = [value for value in values if value is not None]
-    if any(isinstance(value, str) for value in present):
-        kind: type = str
-    else:
-        kind = int if all(isinstance(v, int) and abs(v) < 2**63 for v in present) else float
-    return [None if value is None else kind(value) for value in values]
+def _column(values: Sequence[Any], counts: Sequence[int] | int) -> parquet.Column:
+    """Each value `counts` times, as text, whole numbers or doubles. None and NaN are null."""
+    present = np.repeat([value is not None and value == value for value in values], counts)
+    if any(isinstance(value, str) for value in values):
+        names: dict[str, int] = {}
+        listed = [0 if v is None else names.setdefault(str(v), len(names)) for v in values]
+        codes = np.repeat(listed, counts)
+        return parquet.coded(list(names), codes[present], present)
+    is_whole = all(
+        value is None or (isinstance(value, int) and abs(value) < 2**63) for value in values
+    )
+    numbers = np.array([value or 0 for value in values], np.int64 if is_whole else np.float64)
+    return parquet.numbers(np.repeat(numbers, counts)[present], present)

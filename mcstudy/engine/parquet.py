@@ -1,8 +1,9 @@
-"""Just enough of the Parquet format to write replicates. pyarrow reads them back.
+"""Just enough of the Parquet format to write results. pyarrow reads them back.
 
 pyarrow's writer visits every row of every column, the constant and the empty ones too, and so took
 half as long as the fastest fits themselves. Here such a column is a few bytes, and doubles go from
-their arrays straight to the file. The numbers below are those of the format's parquet.thrift.
+their arrays straight to the file. It also spares a short run the import of pandas, which building a
+pyarrow array sets off. The numbers below are those of the format's parquet.thrift.
 """
 
 import struct
@@ -30,11 +31,12 @@ class Column(NamedTuple):
     dictionary: bytes = b""
 
 
-def doubles(values: np.ndarray, present: np.ndarray | int) -> Column:
+def numbers(values: np.ndarray, present: np.ndarray | int) -> Column:
     """`present` marks the rows that hold `values`; or counts the rows, if all or none do."""
     rows, levels = _levels(present, len(values))
-    data = np.ascontiguousarray(values, "<f8").view(np.uint8).data
-    return Column(_DOUBLE, True, _PLAIN, _page(rows, _PLAIN, levels, data))
+    kind, dtype = (_INT64, "<i8") if values.dtype.kind == "i" else (_DOUBLE, "<f8")
+    data = np.ascontiguousarray(values, dtype).view(np.uint8).data
+    return Column(kind, True, _PLAIN, _page(rows, _PLAIN, levels, data))
 
 
 def counters(spans: Iterable[tuple[int, int, int]]) -> Column:
@@ -61,7 +63,7 @@ def repeats(runs: Iterable[tuple[Any, int]]) -> Column:
 
 
 def coded(names: Sequence[str], codes: np.ndarray, present: np.ndarray | int | None) -> Column:
-    """Strings by position in `names`. `present` is as for doubles, or None if never null."""
+    """Strings by position in `names`. `present` is as for `numbers`, or None if never null."""
     rows, levels = (len(codes), b"") if present is None else _levels(present, len(codes))
     if not len(codes):
         return Column(_BYTE_ARRAY, True, _PLAIN, _page(rows, _PLAIN, levels))

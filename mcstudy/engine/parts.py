@@ -9,9 +9,6 @@ from pathlib import Path
 from secrets import token_hex
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from mcstudy.engine.folder import scratch_file
 
 _INDEX = "mcstudy.index"
@@ -42,13 +39,20 @@ def footer(index: list[Any]) -> dict[str, str]:
 
 def read_index(path: Path) -> list[Any]:
     """A part's index, after checking every byte of the file."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     data = path.read_bytes()
     if not data or not path.name.endswith(f"-{zlib.crc32(data):08x}.parquet"):
         raise DamagedPart(path)
     return json.loads(pq.read_metadata(pa.BufferReader(data)).metadata[_INDEX.encode()])
 
 
-def read_columns(path: Path, names: list[str], dictionaries: tuple[str, ...] = ()) -> pa.Table:
+def read_columns(path: Path, names: list[str], dictionaries: tuple[str, ...] = ()) -> Any:
+    """A pyarrow table. Imported late, since worker processes never read."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     # Mapped, so that the columns not asked for are never copied.
     with pa.memory_map(str(path)) as source:
         file = pq.ParquetFile(source, read_dictionary=dictionaries, pre_buffer=False)

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from mcstudy.engine import parquet, parts
 from mcstudy.engine.chunks import Chunk
@@ -41,7 +40,7 @@ def write_chunks(directory: Path, chunks: Sequence[Chunk], durable: bool = False
         index.append([*chunk[:3], chunk.stop, total, chunk.targets, present])
         total += chunk.rows
     used = {name for entry in index for name in entry[-1]}
-    nulls = parquet.doubles(np.empty(0), total)
+    nulls = parquet.numbers(np.empty(0), total)
     columns = [
         parquet.repeats((chunk.cell_key, chunk.rows) for chunk in chunks),
         parquet.repeats((chunk.method_key, chunk.rows) for chunk in chunks),
@@ -64,14 +63,14 @@ def _statuses(chunks: Sequence[Chunk]) -> parquet.Column:
 def _values(chunks: Sequence[Chunk], name: str) -> parquet.Column:
     given = [name in chunk.estimates.columns for chunk in chunks]
     runs = [c.estimates.columns[name].reshape(c.rows) for c in compress(chunks, given)]
-    values = runs[0] if len(runs) == 1 else np.concatenate(runs)
+    values = np.asarray(runs[0] if len(runs) == 1 else np.concatenate(runs), np.float64)
     # Null, not NaN, is what SQL and R leave out of a mean.
     missing = np.isnan(values)
     if all(given) and not missing.any():
-        return parquet.doubles(values, len(values))
+        return parquet.numbers(values, len(values))
     present = np.repeat(given, [chunk.rows for chunk in chunks])
     present[present.copy()] = ~missing
-    return parquet.doubles(values[~missing], present)
+    return parquet.numbers(values[~missing], present)
 
 
 def _messages(chunks: Sequence[Chunk]) -> parquet.Column:
@@ -137,8 +136,8 @@ class OpenPart:
             self._columns[name] = values
 
 
-def _numbers(array: pa.Array, dtype: type, null: float) -> np.ndarray:
-    """Unlike `to_numpy`, this never imports pandas."""
+def _numbers(array: Any, dtype: type, null: float) -> np.ndarray:
+    """A pyarrow array's values. Unlike its `to_numpy`, this never imports pandas."""
     bits, data = array.buffers()
     values: np.ndarray = np.frombuffer(data, dtype, len(array))
     if not array.null_count:

@@ -103,7 +103,8 @@ class _Run:
             advice = f"The partial results are in {self._folder}: run the same again to finish"
             if self._options.temporary:
                 advice = "To be able to resume a run, give it a folder with `out`"
-            say(f"{why} after {counted(done, 'replicate')}. {advice}")
+            finished = counted(sum(results.finished.values()), "replicate")
+            say(f"{why} with {finished} finished. {advice}")
         elif done:
             took = duration(time.monotonic() - began)
             self._progress.note(f"computed {counted(done, 'replicate')} in {took}")

@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from mcstudy.engine import parts
 from mcstudy.engine.rows import Segment
@@ -39,6 +37,9 @@ def signature(design: Design) -> list[str]:
 def write_tallies(
     directory: Path, chunks: Sequence[TallyChunk], durable: bool = False
 ) -> list[Segment]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     table = pa.table(
         {
             "cell_key": [chunk.cell_key for chunk in chunks],
