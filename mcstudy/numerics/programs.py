@@ -3,7 +3,7 @@
 Every program is `void program(double *params, double *data, double *out, i64 n, i64 stride)`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -142,6 +142,7 @@ class Sum:
     """`once` plus, for each section, the sum of WEIGHT times its term: an objective function.
 
     With `variables`, the output is a jet in them: value, gradient, lower triangle of the Hessian.
+    `jets` replaces the terms' own derivatives.
     """
 
     def __init__(
@@ -151,18 +152,16 @@ class Sum:
         time: Expr,
         variables: Sequence[Expr] = (),
         once: Expr = ZERO,
-        differentiate: Callable[[Expr, Sequence[Expr]], list[Expr]] = jet,
+        jets: Sequence[Sequence[Expr]] = (),
     ) -> None:
         self._terms, self._params, self._variables, self._once = terms, params, variables, once
         self._columns = (time, LOG_TIME, WEIGHT, EXTRA)
-        self._differentiate = differentiate
+        self._jets = jets
 
     @cached_property
     def address(self) -> int:
         groups = self._terms, self._params, self._variables, [self._once]
-        if self._differentiate is not jet:  # then the terms alone do not determine the code
-            return native.load(self.source().encode(), self.source)
-        return native.load(_identity("sum", *groups), self.source)
+        return native.load(_identity("sum", *groups, *self._jets), self.source)
 
     def source(self) -> str:
         emitter, jets = Emitter(), bool(self._variables)
@@ -178,9 +177,10 @@ class Sum:
                 )
             lower = _lowering(emitter, self._params, columns, jets)
             sums = [Value(emitter, f"%sum{s}_{k}", "double", True) for k in range(len(once))]
+            parts = self._jets[s] if self._jets else jet(term, self._variables)
             updated = [
                 lower(e).times_plus(lower(WEIGHT), total)
-                for e, total in zip(self._differentiate(term, self._variables), sums, strict=True)
+                for e, total in zip(parts, sums, strict=True)
             ]
             count = emitter.write("fptosi {0} to i64", "i64", load_scalar(emitter, "%data", s))
             blocks += [

@@ -1,0 +1,66 @@
+"""The range of a parameter, and its link to the whole line."""
+
+import math
+from dataclasses import dataclass
+
+from mcstudy.errors import InputError, unknown
+from mcstudy.formulas.vocabulary import FUNCTIONS, sinh
+from mcstudy.numerics import functions as fn
+from mcstudy.numerics.expr import INF, Expr
+
+
+@dataclass(frozen=True)
+class Domain:
+    low: float
+    high: float
+
+    @classmethod
+    def parse(cls, value: object) -> "Domain":
+        if isinstance(value, str):
+            if value.lower() not in _NAMED:
+                raise unknown("range", value, [*_NAMED, "[low, high]"])
+            return _NAMED[value.lower()]
+        try:
+            low, high = (float(end) for end in value)  # type: ignore[attr-defined]
+        except (TypeError, ValueError):
+            raise InputError('write "positive", "real", "unit" or [low, high]') from None
+        if not low < high:
+            raise InputError(f"the range [{low:g}, {high:g}] is empty: put the lower end first")
+        return cls(low, high)
+
+    def __str__(self) -> str:
+        names = {POSITIVE: "positive", REAL: "any real number"}
+        return names.get(self, f"between {self.low:g} and {self.high:g}")
+
+    def __and__(self, other: "Domain") -> "Domain":
+        return Domain(max(self.low, other.low), min(self.high, other.high))
+
+    def from_line(self, u: Expr) -> Expr:
+        """An increasing map onto the domain. In each, a step of 1 is a moderate change."""
+        if math.isfinite(self.low) and math.isfinite(self.high):
+            return self.low + (self.high - self.low) * fn.sigmoid(u)
+        if math.isfinite(self.low):
+            return self.low + fn.exp(u)
+        return self.high - fn.exp(-u) if math.isfinite(self.high) else fn.hold(sinh(u))
+
+    def to_line(self, value: Expr) -> Expr:
+        if self == REAL:
+            return FUNCTIONS["asinh"][1](value)
+        above = fn.log(value - self.low) if math.isfinite(self.low) else 0.0
+        return (
+            above - fn.log(self.high - value)
+            if math.isfinite(self.high)
+            else fn.log(value - self.low)
+        )
+
+    def typical(self, share: float) -> float:
+        """An unremarkable value inside, which grows with `share` between 0 and 1."""
+        if math.isfinite(self.low) and math.isfinite(self.high):
+            return self.low + (self.high - self.low) * (0.3 + 0.5 * share)
+        if math.isfinite(self.high):
+            return self.high - 2.5 + 1.3 * share
+        return (self.low if math.isfinite(self.low) else 0.0) + 1.2 + 1.3 * share
+
+
+POSITIVE, REAL, UNIT = Domain(0.0, INF), Domain(-INF, INF), Domain(0.0, 1.0)
+_NAMED = {"positive": POSITIVE, "real": REAL, "unit": UNIT}

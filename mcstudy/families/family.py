@@ -1,0 +1,121 @@
+"""A compiled family of distributions. `params` has one row for all of `x`, or one per row."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcstudy.families.domains import Domain
+from mcstudy.families.law import HAZARD, Law
+from mcstudy.formulas.vocabulary import sinh
+from mcstudy.numerics import functions as fn
+from mcstudy.numerics.calculus import Derivative, substitute
+from mcstudy.numerics.expr import Expr, symbol
+from mcstudy.numerics.programs import Map
+from mcstudy.numerics.roots import invert
+
+_T = symbol("#t")
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    name: str
+    parameters: dict[str, Domain]
+    law: Law
+    description: str
+    identity: Any  # what decides its numbers, for the keys of stored results
+    fixed: tuple[str, ...] = ()  # parameters that are given, never estimated
+    start: dict[str, str | float] = field(default_factory=dict)
+    mean: Expr | None = None
+
+    @cached_property
+    def symbols(self) -> dict[str, Expr]:
+        return parameter_symbols(self.parameters)
+
+    def program(self, *outputs: Expr, column: Expr | None = None, jets: bool = False) -> Map:
+        return Map(outputs, list(self.symbols.values()), [column or self.law.x], jets)
+
+    def curves(self, params: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The log cdf, log sf and log pdf, stacked on a new first axis."""
+        return self._curves(params, x[None])
+
+    def cumulative_hazard(self, params: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return self._cumulative_hazard(params, x[None])[0]
+
+    def sensitivities(self, params: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The derivatives of the quantile `x` in each parameter, its probability held fixed."""
+        return self._sensitivities(params, x[None])
+
+    def support(self, params: np.ndarray) -> np.ndarray:
+        """(2, rows)."""
+        return self._support(params, np.zeros((1, len(params), 1)))[:, :, 0]
+
+    def time_at(self, params: np.ndarray, hazard: np.ndarray) -> np.ndarray:
+        """The inverse of the cumulative hazard: the sampler, and the quantile function."""
+        if self.law.inverse is not None:
+            return self._inverse(params, hazard[None])[0]
+        target, curve, back = self._search
+        t = invert(curve, params, target.elementwise(hazard[None])[0])
+        t[hazard == 0], t[hazard == np.inf] = -np.inf, np.inf
+        return back(params, t[None])[0]
+
+    @cached_property
+    def _curves(self) -> Map:
+        law = self.law.guarded(always=True)
+        return self.program(law.log_cdf, law.log_sf, law.log_pdf)
+
+    @cached_property
+    def _cumulative_hazard(self) -> Map:
+        return self.program(self.law.guarded(always=True).cumulative_hazard)
+
+    @cached_property
+    def _sensitivities(self) -> Map:
+        law = self.law
+
+        def change(parameter: Expr) -> Expr:
+            by = Derivative(parameter)
+            below = -by(law.log_cdf) * fn.exp(law.log_cdf - law.log_pdf)
+            above = by(law.log_sf) * fn.exp(law.log_sf - law.log_pdf)
+            return fn.where_below(law.log_cdf, law.log_sf, below, above)
+
+        return self.program(*map(change, self.symbols.values()), jets=True)
+
+    @cached_property
+    def _support(self) -> Map:
+        return self.program(self.law.lower, self.law.upper)
+
+    @cached_property
+    def _inverse(self) -> Map:
+        assert self.law.inverse is not None
+        return self.program(self.law.inverse, column=HAZARD)
+
+    @cached_property
+    def _search(self) -> tuple[Map, Map, Map]:
+        """For the numerical inverse: asinh(log odds) is nearly linear in t for most tails."""
+        law = self.law
+        has_lower, has_upper = (
+            e.op != "const" or np.isfinite(e.data) for e in (law.lower, law.upper)
+        )
+        if has_lower:
+            span = (law.upper - law.lower) * fn.sigmoid(_T) if has_upper else fn.exp(_T)
+            x = law.lower + span
+        else:
+            x = law.upper - fn.exp(-_T) if has_upper else fn.hold(sinh(_T))
+
+        def flattened(z: Expr) -> Expr:
+            size = fn.log(fn.absolute(z) + fn.sqrt(1 + z * z))
+            return fn.where_below(z, 0, -size, size)
+
+        log_odds = fn.hold(law.log_cdf - law.log_sf)
+        slope = fn.exp(law.log_pdf - law.log_cdf - law.log_sf) / fn.sqrt(1 + log_odds * log_odds)
+        y, slope = (substitute(e, {law.x: x}) for e in (flattened(log_odds), slope))
+        return (
+            Map([flattened(fn.log(fn.expm1(HAZARD)))], [], [HAZARD]),
+            self.program(y, slope * Derivative(_T)(x), column=_T),
+            self.program(x, column=_T),
+        )
+
+
+def parameter_symbols(parameters: dict[str, Domain]) -> dict[str, Expr]:
+    return {name: symbol(name, domain.low, domain.high) for name, domain in parameters.items()}

@@ -1,0 +1,140 @@
+"""What a formula's parameters do, found from its exact derivatives at two arbitrary points.
+
+Let t be log x (x itself on the whole line). Knowing which parameters shift and stretch t gives
+starting values in any unit of time, and fits that are equivariant.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from mcstudy.families.domains import POSITIVE, REAL, Domain
+from mcstudy.families.family import Family
+
+_HAZARDS = np.tile(np.geomspace(0.003, 9, 24), (2, 1))
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """When t shifts by a, this parameter gains a * rate, or is multiplied by e to that."""
+
+    name: str
+    additive: bool
+    rate: float
+    exponent: str = ""  # another parameter, to the power `sign`, that multiplies the rate
+    sign: int = 1
+
+
+def typical_params(family: Family) -> np.ndarray:
+    """Two rows of unremarkable values, with no relation between them."""
+    return np.array([
+        [domain.typical((0.618034 * j + offset) % 1) for j, domain in enumerate(family.parameters.values())]
+        for offset in (0.21, 0.64)
+    ])  # fmt: skip
+
+
+def on_whole_line(family: Family) -> bool:
+    return family.law.lower.high == -np.inf
+
+
+def _probe(family: Family, params: np.ndarray, logs: bool) -> tuple[np.ndarray, np.ndarray] | None:
+    """Quantiles t, of shape (2, points), and their derivatives, (2, points, parameters)."""
+    x = family.time_at(params, _HAZARDS)
+    with np.errstate(all="ignore"):
+        slopes = np.moveaxis(family.sensitivities(params, x) / (x if logs else 1), 0, -1)
+        t = np.log(x) if logs else x
+    return (t, slopes) if np.isfinite(t).all() and np.isfinite(slopes).all() else None
+
+
+def _rates(slopes: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:
+    """The speeds of these parameters that move t at the `wanted` speed, if any do."""
+    rates = np.array([np.linalg.lstsq(a, b)[0] for a, b in zip(slopes, wanted, strict=True)])
+    return rates if np.abs((slopes * rates[:, None]).sum(axis=2) - wanted).max() < 1e-7 else None
+
+
+def _constant(pair: np.ndarray) -> float | None:
+    return round(float(pair[0]), 7) if abs(pair[0] - pair[1]) < 1e-7 < abs(pair[0]) else None
+
+
+def _carrier(
+    name: str, domain: Domain, speed: np.ndarray, values: dict[str, np.ndarray], others: list[str]
+) -> Carrier | None:
+    if domain == REAL and (rate := _constant(speed)):
+        return Carrier(name, True, rate)
+    if domain not in (POSITIVE, REAL):
+        return None
+    if rate := _constant(speed / values[name]):
+        return Carrier(name, False, rate)
+    for other in others:
+        for sign in (1, -1):
+            if rate := _constant(speed / values[name] / values[other] ** sign):
+                return Carrier(name, False, rate, other, sign)
+    return None
+
+
+@cache
+def carriers(family: Family, among: tuple[str, ...]) -> tuple[Carrier, ...]:
+    """The fewest of these parameters that together shift t; none if they cannot."""
+    params, names = typical_params(family), list(family.parameters)
+    probe = _probe(family, params, not on_whole_line(family))
+    values = dict(zip(names, params.T, strict=True))
+    for size in range(1, min(len(among), 4) + 1) if probe else ():
+        for chosen in combinations(among, size):
+            assert probe
+            rates = _rates(probe[1][:, :, [names.index(n) for n in chosen]], np.ones_like(probe[0]))
+            if rates is not None:
+                others = [name for name in names if name not in chosen]
+                found = [
+                    _carrier(name, family.parameters[name], speed, values, others)
+                    for name, speed in zip(chosen, rates.T, strict=True)
+                ]
+                if all(found):
+                    return tuple(filter(None, found))
+    return ()
+
+
+@cache
+def stretcher(family: Family, carrier: Carrier, among: tuple[str, ...]) -> tuple[str, float] | None:
+    """The parameter, and its power of b, that turns t into b t while `carrier` is at rest."""
+    params, names = typical_params(family), list(family.parameters)
+    params[:, names.index(carrier.name)] = 0.0 if carrier.additive else 1.0
+    probe = _probe(family, params, not on_whole_line(family))
+    for name in among:
+        j = names.index(name)
+        if probe and name != carrier.name and family.parameters[name] == POSITIVE:
+            rates = _rates(probe[1][:, :, [j]], probe[0])
+            if rates is not None and (power := _constant(rates[:, 0] / params[:, j])):
+                return name, power
+    return None
+
+
+@cache
+def confounded(family: Family, free: tuple[str, ...]) -> tuple[str, ...]:
+    """The parameters that can change together without changing the distribution."""
+    names = list(family.parameters)
+    probe = _probe(family, typical_params(family), logs=False)
+    if probe is None or not free:
+        return ()
+    slopes = probe[1][:, :, [names.index(name) for name in free]]
+    slopes = slopes / (np.linalg.norm(slopes, axis=2, keepdims=True) + 1e-300)
+    _, sizes, directions = np.linalg.svd(slopes)
+    null = sizes < 1e-12 * sizes[:, :1]
+    moving = ((np.abs(directions) > 1e-5) & null[:, :, None]).any(axis=1).all(axis=0)
+    return tuple(name for name, moves in zip(free, moving, strict=True) if moves)
+
+
+@cache
+def hazard_power(family: Family, name: str) -> bool:
+    """Whether the cumulative hazard is a power of this parameter times a function of x."""
+    params, j = typical_params(family), list(family.parameters).index(name)
+    if family.parameters[name] != POSITIVE:
+        return False
+    x, logs = family.time_at(params, _HAZARDS), []
+    for factor in (1.5, 2.25):
+        moved = params.copy()
+        moved[:, j] *= factor
+        with np.errstate(all="ignore"):
+            logs.append(np.log(family.cumulative_hazard(moved, x) / _HAZARDS))
+    return bool(np.abs(np.hstack([logs[0], logs[1] / 2]) - logs[0][:, :1]).max() < 1e-8)
