@@ -22,6 +22,7 @@ _DELIMITERS = ("\t", ";", "؛", "|", ",", "،", "，", " ", _WHOLE_LINE)
 _NUMBER_START = re.compile(r"(c\()?[\[({$<>~'+\-.,;\s]*\d")
 _NUMBERS_ONLY = re.compile(r"[\d\s.,;'+\-e٫]+", re.IGNORECASE)
 _WORD = re.compile(r"\b(?!and\b|NA\b)[^\W\d]{2}")
+_DATE = re.compile(r"(19|20)\d\d|\d{1,4}([.-])\d\d?\2\d{1,4}")
 _COMMENT = r"^#(\s|#|$)"
 
 
@@ -100,11 +101,12 @@ def find_header(head: list[Row], expect: Collection[str]) -> Header | None:
     """The row with most of the expected keys, else the first as wide as the data; None if the
     rows begin with data."""
     best, best_rank = None, (0, 0)
-    numeric_rows, data_since_best = 0, False
+    dates, data_since_best = 0, False
     for line, row in head:
-        numeric_rows += is_numeric("".join(row))
-        if numeric_rows > 1:
-            break
+        if is_numeric(joined := " ".join(row).strip()):
+            dates += 1  # one date may stand above the header; any other row of numbers is data
+            if dates > 1 or not _DATE.fullmatch(plain(joined)):
+                break
         if any(map(is_numeric, row)):  # "33.7,censored" is data, whatever its words
             data_since_best = True
             continue

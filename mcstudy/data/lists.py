@@ -33,7 +33,11 @@ def read_list(lines: list[_Line], name: str, decimal: str | None) -> Table:
     _refuse_spaced_thousands(lines, chunks, name)
     mark = _mark_inside_numbers(lines, chunks, name, decimal)
     rows = chunks if mark else [",".join(row).split(",") if row else [] for row in chunks]
-    _refuse_columns(lines, rows, name)
+    if _looks_like_columns(lines, rows):
+        raise InputError(
+            f"{name}, line {lines[0][0]}: this looks like columns without a header: add a first "
+            "row such as 'time,event'. If every number is a time, put one on each line"
+        )
     places = np.repeat([number for number, _ in lines], [len(row) for row in rows])
     return _one_column(name, [item for row in rows for item in row], places, mark or decimal)
 
@@ -138,27 +142,20 @@ def _mark_inside_numbers(
     return None
 
 
-def _refuse_columns(lines: list[_Line], rows: list[list[str]], name: str) -> None:
+def _looks_like_columns(lines: list[_Line], rows: list[list[str]]) -> bool:
     """Rows such as "33.7,0" are a table that has lost its header, not two times each."""
-    widths = {len(row) for row in rows}
-    if len(rows) < 2 or max(widths) < 2 or any(line.endswith("+") for _, line in lines):
-        return
-    if len(widths) == 1:
-        for column in zip(*rows, strict=True):
-            whole = all(item.isdigit() for item in column)
-            codes = {re.sub(r"[.,]0+$", "", item) for item in column} <= {"0", "1", "2"}
-            if codes or (whole and len(rows[0]) <= 3):
-                break
-        else:
-            if len(rows[0]) > 2:
-                return
-    elif (
-        max(widths) > 2
-        or lines[0][1].endswith(",")
-        or not all(row[1].isdigit() for row in rows if len(row) == 2)
-    ):
-        return
-    raise InputError(
-        f"{name}, line {lines[0][0]}: this looks like columns without a header: add a first row "
-        "such as 'time,event' or 'time,removed'. If every number is a time, put one on each line"
-    )
+    width = max(map(len, rows), default=0)
+    if len(rows) < 2 or width < 2 or any(line.endswith("+") for _, line in lines):
+        return False
+    full = [row for row in rows if len(row) == width]
+    even = len(full) == len(rows)
+    if width == 2 and even:
+        return True
+    if len(full) < 2:
+        return width == 2 and full[0][1].isdigit() and not lines[0][1].endswith(",")
+    for column in zip(*full, strict=True):
+        if {re.sub(r"[.,]0+$", "", item) for item in column} <= {"0", "1", "2"}:
+            return True
+        if width <= 3 and (even or width == 2) and all(item.isdigit() for item in column):
+            return True
+    return False

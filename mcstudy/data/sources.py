@@ -21,6 +21,7 @@ from mcstudy.data.table import NoHeader, Table, read_table, text_table, typed_ta
 from mcstudy.data.text import decode
 from mcstudy.errors import InputError
 
+_GROUPS_OF_THREE = r"^(\d{1,3}([ ,]\d{3}){2,}|\d{3} \d{3})\+?$"
 # A cell that cannot be one number: two commas or points, or a space that marks no thousands.
 _SEVERAL_VALUES = r"[\d+][,;&\t] ?\d.*[,;&\t] ?\d|\.\d+\+?[,; \t&]+\d|[\d+](, |;|\t| \d\d?\b)"
 
@@ -58,6 +59,12 @@ def as_table(
             return table
         cells = table.cells(title)
         text = normalised(cells)
+        if decimal is None and (grouped := matches(text, _GROUPS_OF_THREE)).any():
+            row = int(grouped.argmax())
+            raise InputError(
+                f"{table.place(row)}: {shown(cells.text[row].as_py())} could be one number or "
+                "several: pass --decimal '.' if it is one, or put one time on each line"
+            )
         if (matches(text, _SEVERAL_VALUES) & ~is_number(text)).any():  # a list under a title
             lines = zip(table.lines.tolist(), cells.text.to_pylist(), strict=True)
             return read_list(list(lines), table.name, decimal)

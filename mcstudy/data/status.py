@@ -17,7 +17,10 @@ _CENSORED = {
     *("c", "s", "+", "cens", "censor", "censored", "rightcensored", "right-censored", "right"),
     *("alive", "living", "survived", "suspended", "suspension", "running", "withdrawn"),
 }
-_YES_NO = {"true": "1", "yes": "1", "y": "1", "t": "1", "false": "0", "no": "0", "n": "0"}
+_YES_NO = {
+    **dict.fromkeys(("true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "sí", "بله"), "1"),
+    **dict.fromkeys(("false", "no", "n", "falsch", "nein", "faux", "non", "خیر"), "0"),
+}
 _OTHER_CENSORING = re.compile("left|interval")
 # In such a column 1 means censored to some authors and failed to others.
 _NEGATIVE_NAME = re.compile("(?<!un)cens|cnsr|susp|alive|surviv|withdr|remov|lost|running|^c$")

@@ -1,0 +1,139 @@
+"""How time and memory grow with replicates and cells, and what the engine adds to the kernels.
+
+    python benchmarks/scale.py [--huge]
+
+Each figure comes from a fresh process on one core, which runs the study and summarises it.
+--huge adds 100 million replicates, which need 6.4 GB of temporary disk while it runs.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+REPLICATES = 1_000_000
+CELLS = 1_000
+CELL_REPLICATES = 200
+HUGE = 100_000_000
+
+
+def study(cells: int, replicates: int) -> dict:
+    return {
+        "seed": 2026,
+        "replicates": replicates,
+        "model": {"family": "weibull", "shape": [1.5 + k / 1e4 for k in range(cells)], "scale": 2},
+        "sample": {"n": 50, "censoring": "type2", "failures": 40},
+        "method": {"name": "mle"},
+    }
+
+
+def peak_megabytes() -> float:
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 1e6
+    if sys.platform == "linux":  # where getrusage starts from the parent's peak
+        status = Path("/proc/self/status").read_text(encoding="utf-8")
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def run_and_summarise(cells: int, replicates: int, folder: str) -> dict[str, float]:
+    import mcstudy
+
+    mcstudy.run(study(1, 100), jobs=1, quiet=True).summary()  # imports and compiled code
+    began = time.perf_counter()
+    results = mcstudy.run(study(cells, replicates), folder, jobs=1, quiet=True)
+    ran = time.perf_counter()
+    results.summary()
+    return {"run": ran - began, "seconds": time.perf_counter() - began, "peak": peak_megabytes()}
+
+
+def kernels_alone(cells: int, replicates: int, _: str) -> dict[str, float]:
+    """The same fits with nothing stored, all in one cell so that no cost for each cell is in it."""
+    from mcstudy.study.loading import load_study
+
+    total, step = cells * replicates, 50_000
+    loaded = load_study(study(1, total))
+    loaded.compute(0, [0], 0, 100)
+    began = time.perf_counter()
+    for start in range(0, total, step):
+        loaded.compute(0, [0], start, min(total, start + step))
+    return {"seconds": time.perf_counter() - began}
+
+
+def summarise_alone(_: int, replicates: int, folder: str) -> dict[str, float]:
+    import mcstudy
+
+    began = time.perf_counter()
+    summary = mcstudy.load(folder).summary()
+    assert summary["used"].max() == replicates
+    return {"seconds": time.perf_counter() - began, "peak": peak_megabytes()}
+
+
+JOBS = {job.__name__: job for job in (run_and_summarise, kernels_alone, summarise_alone)}
+
+
+def in_fresh_process(job, cells: int, replicates: int, folder: str = "") -> dict[str, float]:
+    with tempfile.TemporaryDirectory(prefix="mcstudy-scale-") as scratch:
+        request = json.dumps([job.__name__, cells, replicates, folder or scratch])
+        command = [sys.executable, __file__, "--job", request]
+        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def compare(what: str, small: dict[str, float], large: dict[str, float]) -> None:
+    print(
+        f"{what}: time x{large['seconds'] / small['seconds']:.1f} "
+        f"({small['seconds']:.2f} s to {large['seconds']:.2f} s), "
+        f"peak memory x{large['peak'] / small['peak']:.2f} "
+        f"({small['peak']:.0f} MB to {large['peak']:.0f} MB)"
+    )
+
+
+def main(huge: bool = False) -> None:
+    in_fresh_process(run_and_summarise, 1, 100)  # compiling takes memory of its own
+    few, many = (in_fresh_process(run_and_summarise, 1, k * REPLICATES) for k in (1, 10))
+    compare(f"Ten times {REPLICATES:,} replicates", few, many)
+    kernels = in_fresh_process(kernels_alone, 1, 10 * REPLICATES)["seconds"]
+    each = 1e6 / (10 * REPLICATES)
+    print(
+        f"A replicate: {kernels * each:.2f} us in the kernels, "
+        f"{(many['run'] - kernels) * each:.2f} us more to store, "
+        f"{(many['seconds'] - many['run']) * each:.2f} us to read and summarise"
+    )
+
+    few, many = (in_fresh_process(run_and_summarise, k * CELLS, CELL_REPLICATES) for k in (1, 10))
+    compare(f"Ten times {CELLS:,} cells of {CELL_REPLICATES}", few, many)
+    kernels = in_fresh_process(kernels_alone, 10 * CELLS, CELL_REPLICATES)["seconds"]
+    print(
+        f"{10 * CELLS:,} cells of {CELL_REPLICATES}: "
+        f"{1e3 * (many['seconds'] - kernels) / (10 * CELLS):.2f} ms a cell beyond the kernels, "
+        "from reading the study to its summary (the aim is at most 2)"
+    )
+
+    if huge:
+        with tempfile.TemporaryDirectory(prefix="mcstudy-scale-") as folder:
+            ran = in_fresh_process(run_and_summarise, 1, HUGE, folder)
+            summary = in_fresh_process(summarise_alone, 1, HUGE, folder)
+        print(
+            f"{HUGE:,} replicates: run in {ran['run']:.0f} s; checked and summarised in "
+            f"{summary['seconds']:.0f} s and {summary['peak']:.0f} MB (the aim is under 1,000), "
+            f"or {ran['peak']:.0f} MB with the run"
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--huge", action="store_true", help="add 100 million replicates")
+    parser.add_argument("--job", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.job:
+        name, *job_arguments = json.loads(arguments.job)
+        print(json.dumps(JOBS[name](*job_arguments)))
+    else:
+        main(arguments.huge)

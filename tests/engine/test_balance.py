@@ -1,0 +1,58 @@
+"""The cutting of work into tasks, on a made-up clock."""
+
+import heapq
+from itertools import count
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from mcstudy.engine import tasks
+from mcstudy.engine.backlog import Backlog
+from mcstudy.records import CellDesign, Design, Estimates, MethodDesign, Target
+
+METHOD = MethodDesign("m", "m", "", 0.95, (Target("t", 0),))
+
+
+def simulate(costs, replicates, workers, monkeypatch):
+    """When the last worker ends, the longest task, and the calls made. A call costs 0.1 ms."""
+    cells = tuple(CellDesign(k + 1, str(k), {}, (METHOD,)) for k in range(len(costs)))
+    design, clock, calls = Design("", 1, replicates, 0.95, cells), [0.0], []
+
+    def compute(cell, methods, start, stop):
+        clock[0] += 1e-4 + costs[cell] * (stop - start)
+        calls.append((cell, start, stop))
+        return [Estimates(np.zeros(stop - start, np.int8), {})]
+
+    monkeypatch.setattr(tasks, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    study, backlog = SimpleNamespace(design=design, compute=compute), Backlog(design)
+    backlog.extend(tasks.Piece(k, (0,), 0, replicates) for k in range(len(costs)))
+    running, now, longest, order = [], 0.0, 0.0, count()
+    while backlog or running:
+        while backlog and len(running) < workers:
+            clock[0] = now
+            outcome = tasks.perform(study, backlog.take(0.25, workers))
+            longest = max(longest, clock[0] - now)
+            heapq.heappush(running, (clock[0], next(order), outcome))
+        now, _, outcome = heapq.heappop(running)
+        backlog.learn(outcome)
+    reached = [0] * len(costs)
+    for cell, start, stop in sorted(calls):
+        assert start == reached[cell]
+        reached[cell] = stop
+    assert reached == [replicates] * len(costs)
+    return now, longest, len(calls)
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [[5e-7] * 50 + [0.05], [0.05] + [5e-7] * 50, [1e-6, 1e-2] * 10, [1e-6] * 9 + [1e-2] * 9],
+)
+def test_cells_of_very_different_cost_are_balanced(costs, monkeypatch):
+    ended, longest, _ = simulate(costs, 2000, 8, monkeypatch)
+    assert ended < 1.1 * 2000 * sum(costs) / 8
+    assert longest < 1
+
+
+def test_a_small_cell_takes_few_calls(monkeypatch):
+    assert simulate([5e-7] * 1000, 200, 2, monkeypatch)[2] < 2.1 * 1000
