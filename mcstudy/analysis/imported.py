@@ -105,9 +105,7 @@ class ImportedEstimates:
 
     def check_paired(self) -> None:
         if self._ids is None:
-            raise InputError(
-                "methods are paired by data set: name the column that identifies it with --replicate"
-            )
+            raise InputError("methods are paired by data set: name its column with --replicate")
 
     def _arrange(self, rows: np.ndarray) -> tuple[MethodDesign, ...]:
         """Record where one cell's replicates are, and describe its methods."""

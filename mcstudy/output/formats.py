@@ -28,7 +28,7 @@ def render(tables: Sequence[Table], format: str = "text", width: int | None = No
     if format == "csv":
         return "\n".join(map(sheets.table_csv, tables))
     if format == "latex":
-        return latex.PREAMBLE + "\n".join(map(latex.latex, tables))
+        return latex.PREAMBLE + "\n".join(latex.latex(table, len(tables) == 1) for table in tables)
     if format == "html":
         return html.tables_page(tables)
     if format == "xlsx":

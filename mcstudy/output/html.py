@@ -10,6 +10,8 @@ from mcstudy.output import table as model
 from mcstudy.output.greek import greek
 from mcstudy.output.table import Entry, Name, Table
 
+_ROWS_WITHOUT_SCROLLING = 50
+
 
 def _text(text: str) -> str:
     if model.is_number(text) or text == "-":
@@ -61,7 +63,10 @@ def table_html(table: Table) -> str:
         lines.append(f'<p class="note">{", ".join(map(_text, table.subtitle))}</p>')
     if table.warning:
         lines.append(f'<p class="warning">{_text(table.warning)}</p>')
-    lines.append('<div class="scroll" tabindex="0"><table><thead>')
+    is_long = len(table.rows) > _ROWS_WITHOUT_SCROLLING
+    if is_long:
+        lines.append(f'<p class="note">{len(table.rows):,} rows: the table scrolls.</p>')
+    lines.append(f'<div class="scroll{" long" * is_long}" tabindex="0"><table><thead>')
     *outer, inner = model.heading_rows(table)
     for level in outer:
         spans = (

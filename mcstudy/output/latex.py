@@ -44,32 +44,31 @@ def escape(text: str) -> str:
 
 
 def _number(text: str) -> str:
-    digits, _, exponent = text.replace("inf", r"\infty").partition("e")
-    if exponent:
-        return rf"${digits}{{\times}}10^{{{int(exponent)}}}$"
-    return digits if digits[0].isdigit() else f"${digits}$"
+    digits, _, exponent = text.partition("e")
+    digits = digits.replace("-", "$-$").replace("inf", r"$\infty$")
+    return digits + (exponent and rf"${{\times}}10^{{{int(exponent)}}}$")
 
 
 def _column(column: Sequence[Entry], numeric: bool) -> list[str]:
     pads = model.padding([e.text for e in column]) if numeric else [""] * len(column)
     longest = max((e.bracket for e in column), key=len, default="")
+    most_marks = max((len(e.marks) for e in column), default=0)
+    after = rf"\hspace*{{{0.3 * most_marks:.1f}em}}" if most_marks else ""
     cells = []
     for entry, pad in zip(column, pads, strict=True):
         cell = "--" if entry.text == "-" else escape(entry.text)
         if entry.best:
-            # Bold digits are wider: let them spread to the left, not shift the decimal point.
-            cell = rf"\phantom{{{cell}}}\llap{{\bfseries\boldmath {cell}}}" if numeric else (
-                rf"\textbf{{{cell}}}"
-            )  # fmt: skip
+            # Unlike \textbf, this series keeps the digits' width, so decimal points stay in line.
+            cell = rf"{{\fontseries{{b}}\selectfont {cell}}}"
         mark = entry.marks and rf"\rlap{{\textsuperscript{{{escape(entry.marks)}}}}}"
         room = pad and rf"\phantom{{{pad}}}"
         if not longest:
-            cells.append(cell + mark + room)
+            cells.append(cell + mark + room + after)
             continue
         own = (entry.bracket and f"({escape(entry.bracket)})") + mark
         if len(entry.bracket) < len(longest):
             own = rf"\rlap{{{own}}}\phantom{{({escape(longest)})}}"
-        cells.append(f"{cell}{room}~{own}")
+        cells.append(f"{cell}{room}~{own}{after}")
     return cells
 
 
@@ -83,23 +82,20 @@ def _header(table: Table) -> list[str]:
             start += span
         cells = [rf"\multicolumn{{{span}}}{{c}}{{{escape(text)}}}" for text, span in level]
         lines += [" & ".join(cells) + r" \\", rules]
-    numeric = [model.is_numeric(column) for column in model.entries(table)]
+    bracketed = [any(entry.bracket for entry in column) for column in model.entries(table)]
     cells = [
-        rf"\multicolumn{{1}}{{c}}{{{escape(text)}}}"
-        if j >= table.stubs and numeric[j]
-        else escape(text)
+        rf"\multicolumn{{1}}{{c}}{{{escape(text)}}}" if bracketed[j] else escape(text)
         for j, (text, _) in enumerate(inner)
     ]
     return [*lines, " & ".join(cells) + r" \\", r"\midrule"]
 
 
-def _body(table: Table) -> tuple[str, list[str]]:
+def _body(table: Table, is_long: bool) -> tuple[str, list[str]]:
     """The column specification, and the rows."""
     columns = model.entries(table)
     right = [j >= table.stubs and model.is_numeric(column) for j, column in enumerate(columns)]
     cells = [_column(column, numeric) for column, numeric in zip(columns, right, strict=True)]
     starts, repeats = model.group_starts(table), model.repeated_stubs(table)
-    is_long = len(table.rows) > _ROWS_IN_A_FLOAT
     lines = []
     for i, repeated in enumerate(repeats):
         # A page may break only before a row that shows all its labels.
@@ -112,20 +108,19 @@ def _body(table: Table) -> tuple[str, list[str]]:
     return "".join("r" if numeric else "l" for numeric in right), lines
 
 
-def _panel(table: Table, size: str, continued: bool) -> str:
-    spec, body = _body(table)
+def _panel(table: Table, size: str, continued: bool, is_long: bool) -> str:
+    spec, body = _body(table, is_long)
     parts = [escape(table.title), ", ".join(map(escape, table.subtitle)), escape(table.warning)]
     caption = ". ".join(part.rstrip(".") for part in parts if part)
     caption = caption and rf"\caption{{{caption}.}}"
-    lead = r"\emph{Continued.}" if continued else ""
     notes = [" ".join(map(escape, table.notes))] if table.notes else []
     notes += [rf"\textsuperscript{{{escape(m)}}}\,{escape(n)}" for m, n in table.footnotes]
     small_print = [r"\par\smallskip{\footnotesize\raggedright\noindent"] * bool(notes)
     small_print += [note + r"\par" for note in notes] + ["}"] * bool(notes)
-    if len(table.rows) <= _ROWS_IN_A_FLOAT:
+    if not is_long:
         lines = [
             r"\begin{table}[htbp]",
-            caption or lead,
+            caption,
             r"\par\smallskip" + size,
             rf"\noindent\makebox[\linewidth]{{\begin{{tabular}}{{{spec}}}",
             *_header(table),
@@ -142,7 +137,7 @@ def _panel(table: Table, size: str, continued: bool) -> str:
             r"\setlength{\LTleft}{0pt plus 1fill minus 1fill}\setlength{\LTright}{\LTleft}",
             r"\setlength{\LTcapwidth}{\linewidth}",
             rf"\begin{{longtable}}{{{spec}}}",
-            caption + r" \\" if caption else lead and again,
+            caption + r" \\" if caption else again * continued,
             *_header(table),
             r"\endfirsthead",
             again,
@@ -159,13 +154,15 @@ def _panel(table: Table, size: str, continued: bool) -> str:
     return "".join(line + "\n" for line in lines if line)
 
 
-def latex(table: Table) -> str:
+def latex(table: Table, may_float: bool = True) -> str:
     widths = []
     for heading, column in zip(model.headings(table), model.entries(table), strict=True):
         # An exponent takes more room typeset than typed.
         texts = [e.text + (e.bracket and f" ({e.bracket})") for e in column]
         longest = max((len(t) + 2 * t.count("e-") for t in texts), default=0)
-        widths.append(max(longest, len(heading[-1])) + 2)
+        widths.append(max(longest * (1 if model.is_numeric(column) else 0.9), len(heading[-1])) + 2)
     size = r"\small" if sum(widths) <= _SMALL else r"\footnotesize\setlength{\tabcolsep}{4pt}"
-    panels = model.panels(table, lambda kept: sum(widths[j] for j in kept) <= _FOOTNOTESIZE)
-    return "".join(_panel(panel, size, continued=i > 0) for i, panel in enumerate(panels))
+    panels = list(model.panels(table, lambda kept: sum(widths[j] for j in kept) <= _FOOTNOTESIZE))
+    # Floats would drift apart, so panels are set in place.
+    is_long = len(table.rows) > _ROWS_IN_A_FLOAT or len(panels) > 1 or not may_float
+    return "".join(_panel(panel, size, i > 0, is_long) for i, panel in enumerate(panels))

@@ -204,7 +204,8 @@ class _Grid:
             alike[row.estimand, row.measure.removesuffix(_EXACT)].append(k)
         places = [0] * len(self.figures)
         for members in alike.values():
-            found = decimals_for([(self.figures[k].value, self.figures[k].mcse) for k in members])
+            rows = [self.figures[k] for k in members]
+            found = decimals_for([(r.value, r.mcse) for r in rows], [r.cell for r in rows])
             for k, decimals in zip(members, found, strict=True):
                 places[k] = decimals
         return places

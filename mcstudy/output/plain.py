@@ -25,11 +25,14 @@ def _aligned(texts: Sequence[str], right: bool = False) -> list[str]:
 
 def _column(column: Sequence[Entry], numeric: bool) -> list[str]:
     texts = [one_line(entry.text) for entry in column]
-    if numeric:
-        texts = [t + " " * len(pad) for t, pad in zip(texts, model.padding(texts), strict=True)]
+    pads = model.padding(texts) if numeric else [""] * len(texts)
+    no_star = " " * any(entry.best for entry in column)
+    texts = [
+        text + ("*" if entry.best else no_star) + " " * len(pad)
+        for text, entry, pad in zip(texts, column, pads, strict=True)
+    ]
     parts = (
         _aligned(texts, right=numeric),
-        _aligned(["*" * entry.best for entry in column]),
         _aligned([entry.bracket and f" ({one_line(entry.bracket)})" for entry in column]),
         _aligned([entry.marks and f" [{entry.marks}]" for entry in column]),
     )

@@ -136,10 +136,17 @@ def panels(table: Table, fits: Callable[[list[int]], bool]) -> Iterator[Table]:
     """
     full = headings(table)
     labels = list(range(table.stubs))
-    groups = [list(run) for _, run in groupby(range(table.stubs, len(full)), lambda j: full[j][0])]
-    pieces = [p for g in groups for p in ([g] if fits(labels + g) else [[j] for j in g])]
+
+    def pieces(columns: list[int], level: int) -> list[list[int]]:
+        if fits(labels + columns):
+            return [columns]
+        if level == len(full[0]):
+            return [[j] for j in columns]
+        runs = groupby(columns, lambda j: full[j][level])
+        return [piece for _, run in runs for piece in pieces(list(run), level + 1)]
+
     cuts: list[list[int]] = [[]]
-    for piece in pieces:
+    for piece in pieces(list(range(table.stubs, len(full))), 0):
         if cuts[-1] and not fits(labels + cuts[-1] + piece):
             cuts.append([])
         cuts[-1] += piece

@@ -69,7 +69,7 @@ def tables(
 
 
 def main_tables(summaries: Summaries) -> list[Table]:
-    """The study's own tables, or the default with its Monte Carlo errors, cut to a readable size."""
+    """The study's own tables, or the default with Monte Carlo errors, cut to a readable size."""
     entries = summaries.design.tables
     return tables(summaries, entries or [{"show_mcse": True}], {}, most_lines=_MAIN_LINES)
 

@@ -1,0 +1,52 @@
+"""The plots of a study. Each shows a readable selection of a large one, and says that it does."""
+
+from mcstudy.analysis.summaries import Summaries
+from mcstudy.errors import InputError, unknown
+from mcstudy.measures.layout import Filters, factor_names, find_dimension
+from mcstudy.output import style
+from mcstudy.output.pivot import nothing_to_show, usual_rows
+from mcstudy.output.plots import loops, samples, trend
+from mcstudy.output.plots.canvas import Subject
+
+_OF_A_MEASURE = {"trend": trend.trend, "nested_loop": loops.nested_loop, "lollipop": loops.lollipop}
+_OF_REPLICATES = {
+    "zip": (samples.zip_plot, "width"),
+    "distribution": (samples.distribution, "mean"),
+}
+KINDS = (*_OF_A_MEASURE, *_OF_REPLICATES)
+
+
+def plot(
+    summaries: Summaries,
+    kind: str,
+    measure: str = "",
+    x: str = "",
+    where: Filters | None = None,
+    mcse: str = "general",
+    reference: str = "",
+    most_panels: int = 24,
+) -> style.Figure:
+    kind, where = str(kind).lower().replace("-", "_"), where or {}
+    if kind not in KINDS:
+        raise unknown("plot", kind, KINDS)
+    if x and kind != "trend":
+        raise InputError(f"the {kind} plot has no choice of x: leave it out")
+    x = x and find_dimension(x, ["cell", *factor_names(summaries.design)])
+    if kind in _OF_REPLICATES:
+        if measure:
+            raise InputError(f"the {kind} plot shows replicates, not a measure: leave it out")
+        summaries.require_replicates(f"the {kind} plot")
+        draw, measure = _OF_REPLICATES[kind]
+    else:
+        draw = _OF_A_MEASURE[kind]
+    summary, names = summaries.get(measure or summaries.design.measures[:1], mcse, reference)
+    if measure and len(names) != 1:
+        raise InputError(f"a plot shows one measure: choose from {', '.join(names)}")
+    if not names:
+        usual = list(dict.fromkeys(row.measure for row in usual_rows(summary, where)))
+        names = ("mse",) if "mse" in usual else tuple(usual)
+    rows = [row for row in summary.rows(names[:1], where) if row.used]
+    if not rows:
+        raise InputError(f"no {kind} plot: {nothing_to_show(summary, names[:1], where)}")
+    with style.styled():
+        return draw(Subject(summaries, summary, rows, x, most_panels))

@@ -1,0 +1,165 @@
+"""What the plots share: the choice of panels, their titles, the legend and the guide line."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from mcstudy.analysis.summaries import Summaries
+from mcstudy.analysis.summary import Row, Summary
+from mcstudy.measures.layout import levels
+from mcstudy.output import labels, style
+from mcstudy.output.greek import greek
+from mcstudy.output.table import Name
+
+Z = 1.96
+_CHARACTERS_PER_INCH = 14
+_LINE = 0.17  # inches
+T = TypeVar("T")
+
+
+def shown(text: str, longest: int = 60) -> str:
+    text = greek(text) if isinstance(text, Name) else text
+    return style.literal(text if len(text) <= longest else text[: longest - 1] + "…")
+
+
+def joined(pieces: Sequence[str], inches: float) -> str:
+    """The pieces with commas between, in lines that fit, broken only between pieces."""
+    room = int(inches * _CHARACTERS_PER_INCH)
+    lines: list[str] = []
+    for piece in (shown(piece, room) for piece in pieces):
+        if lines and len(lines[-1]) + len(piece) + 2 <= room:
+            lines[-1] += f", {piece}"
+        else:
+            lines.append(piece)
+    return ",\n".join(lines)
+
+
+def value_range(rows: Sequence[Row]) -> tuple[float, float]:
+    values = [row.value for row in rows if math.isfinite(row.value)]
+    return min(values, default=0), max(values, default=0)
+
+
+def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
+    """A logarithmic axis, with plain numbers on it."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    most = 8 if which == "y" else 5  # labels side by side need more room
+    steps = (1, 2, 5) if high < 10 * low else (1, 3) if high < 30 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=most))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+class Subject:
+    """The figures of one measure, and the notes that gather while they are drawn."""
+
+    def __init__(
+        self, summaries: Summaries, summary: Summary, rows: list[Row], x: str, most_panels: int
+    ) -> None:
+        self.summaries, self.summary, self.rows = summaries, summary, rows
+        self.x, self.most_panels = x, most_panels
+        self.measure = summary.request.measures[rows[0].measure]
+        self.cells = [summary.cells[n] for n in dict.fromkeys(row.cell for row in rows)]
+        self.varying, self.fixed = labels.split_factors(self.cells)
+        self.estimands = list(dict.fromkeys(row.estimand for row in rows))
+        # A method keeps its colour from plot to plot, whatever is filtered out.
+        self._order = {label: i for i, label in enumerate(levels(summary.design, "method"))}
+        self.methods = sorted({row.method for row in rows}, key=self._order.__getitem__)
+        self.notes: list[str] = []
+        if (lost := max(1 - row.used / row.replicates for row in rows)) > 0:
+            self.notes.append(f"Replicates with no value are left out (up to {100 * lost:.3g}%).")
+
+    def style_of(self, method: str) -> dict[str, Any]:
+        return style.line_style(self._order[method])
+
+    def some(self, items: Sequence[T], most: int, what: str) -> list[T]:
+        """At most `most` of the items, evenly spread."""
+        if len(items) <= (most := max(1, most)):
+            return list(items)
+        self.notes.append(f"Showing {most} of {len(items):,} {what}: choose others with --where.")
+        return [items[i] for i in np.linspace(0, len(items) - 1, most).round().astype(int)]
+
+    def ideal(self, rows: Sequence[Row]) -> float | None:
+        """The value that a faultless method would have, if these rows share one."""
+        kind = self.measure.best
+        if self.measure.paired:
+            return float(rows[0].measure == "mse_ratio")
+        ideals = {{"level": r.level, "truth": r.truth, "zero": 0.0}.get(kind) for r in rows}
+        return ideals.pop() if len(ideals) == 1 else None
+
+    def is_logarithmic(self, groups: Sequence[Sequence[Row]], span: float = 30) -> bool:
+        """Whether the measure is positive, and spans orders of magnitude in most panels."""
+        ends = [value_range(rows) for rows in groups]
+        if self.measure.best != "low" or not all(low > 0 for low, _ in ends):
+            return False
+        return 2 * sum(high > span * low for low, high in ends) >= len(ends)
+
+    def note_infinite(self) -> None:
+        if count := sum(math.isinf(row.value) for row in self.rows):
+            self.notes.append(f"Infinite values ({count:,}) are not drawn.")
+
+    def figure(
+        self, heading: str, width: float, height: float, legend: list[Line2D] | None = None
+    ) -> style.Figure:
+        """An empty figure, with room added for the title and legend. Make every note first."""
+        width = max(width, 6.0)
+        room = int(width * (_CHARACTERS_PER_INCH - 1))
+        fixed = [labels.setting(name, value) for name, value in self.fixed.items()]
+        paragraphs = [
+            " ".join([self.summaries.warning, heading]).strip(),
+            ", ".join(greek(piece) if isinstance(piece, Name) else piece for piece in fixed),
+            " ".join(self.notes),
+        ]
+        lines = [style.literal(line) for p in paragraphs for line in textwrap.wrap(p, room)]
+        if legend is None:
+            legend = [Line2D([], [], label=shown(m), **self.style_of(m)) for m in self.methods]
+        longest = max((len(str(handle.get_label())) for handle in legend), default=0)
+        across = max(1, min(len(legend), room // (longest + 9)))
+        down = math.ceil(len(legend) / across)
+        size = (width, height + _LINE * (len(lines) + 1.2 * down + 1))
+        figure = style.Figure(figsize=size, layout="constrained")
+        figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=9.5, linespacing=1.35)
+        if legend:
+            columns = math.ceil(len(legend) / down)
+            figure.legend(handles=legend, loc="outside lower center", ncols=columns, handlelength=3)
+        return figure
+
+
+def grid_shape(count: int, most_across: int = 4) -> tuple[int, int]:
+    down = math.ceil(count / most_across)
+    return down, math.ceil(count / down)
+
+
+def panels(
+    figure: style.Figure, count: int, across: int, xlabel: str, ylabel: str, **sharing: Any
+) -> list[Axes]:
+    """`count` axes in rows of `across`, labelled along the left and lower edges."""
+    grid = figure.subplots(math.ceil(count / across), across, squeeze=False, **sharing).ravel()
+    for i, axes in enumerate(grid):
+        if i >= count:
+            axes.remove()
+        else:
+            axes.set_xlabel(xlabel if i + across >= count else "")
+            axes.set_ylabel(ylabel if i % across == 0 else "")
+    return list(grid[:count])
+
+
+def finite(rows: Sequence[Row]) -> tuple[np.ndarray, np.ndarray]:
+    """Values, and half-widths of their 95% Monte Carlo intervals, with NaN for the infinite."""
+    both = np.array([(row.value, Z * row.mcse) for row in rows]).reshape(-1, 2)
+    both[~np.isfinite(both)] = np.nan
+    return both[:, 0], both[:, 1]
+
+
+def limits(rows: Sequence[Row], logarithmic: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Values and their Monte Carlo limits, which on a logarithmic axis are kept positive."""
+    value, reach = finite(rows)
+    if logarithmic:
+        return value, value * np.exp(-reach / value), value * np.exp(reach / value)
+    return value, value - reach, value + reach
