@@ -33,7 +33,7 @@ class Trouble:
 
 @dataclass(frozen=True)
 class Outlier:
-    """One replicate that gives a large share of an MSE."""
+    """The largest of the few replicates that dominate an MSE."""
 
     cell: int
     method: str
@@ -43,15 +43,17 @@ class Outlier:
 
 
 def dominant_shares(rows: np.ndarray) -> np.ndarray:
-    """The largest squared error's share of each MSE where it is suspicious, else 0.
+    """The largest squared error's share of each MSE that a few replicates dominate, else 0.
 
-    Suspicious is over a tenth, and over 30 times the MSE: 5.5 sigma for a normal estimator.
+    The largest must be over 30 times the MSE, which is 5.5 sigma for a normal estimator. It must
+    also give a tenth of the MSE, or the squared errors must weigh as fewer than 25 equal ones.
     """
-    count, mse = rows[:, slots.SQUARED], rows[:, slots.SQUARED + 1]
+    count, mse, spread = rows[:, slots.SQUARED : slots.SQUARED + 3].T
     largest = rows[:, slots.LARGEST]
     with np.errstate(all="ignore"):
         share = largest / (count * mse)
-        return np.where((share > 0.1) & (largest > 30 * mse), share, 0)
+        effective = count / (1 + spread / count / mse / mse)  # Kish's effective sample size
+        return np.where(((share > 0.1) | (effective < 25)) & (largest > 30 * mse), share, 0)
 
 
 def count_statuses(statuses: dict[str, int]) -> str:
@@ -93,7 +95,7 @@ def describe_outliers(outliers: Sequence[Outlier]) -> list[str]:
         return []
     worst = max(outliers, key=lambda outlier: outlier.share)
     return [
-        f"A single replicate dominates an MSE in {_cells(o.cell for o in outliers)}: replicate "
+        f"A few replicates dominate an MSE in {_cells(o.cell for o in outliers)}: replicate "
         f"{worst.replicate} of cell {worst.cell} gives {worst.share:.0%} of {worst.method}'s for "
         f"{worst.estimand}. The estimator may have no finite variance, and then neither the MSE "
         "nor its Monte Carlo error settles. The measures median_bias and median_ae are robust."

@@ -37,7 +37,7 @@ def replicate_frame(source: Source, where: Filters) -> pd.DataFrame:
     sizes = [len(piece["replicate"]) for piece in pieces]
 
     def joined(name: str, dtype: type, absent: Any = np.nan) -> np.ndarray:
-        column = np.empty(sum(sizes), dtype)
+        column: np.ndarray = np.empty(sum(sizes), dtype)
         end = 0
         for piece, size in zip(pieces, sizes, strict=True):
             column[end : end + size] = piece.get(name, absent)

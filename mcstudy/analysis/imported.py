@@ -1,6 +1,7 @@
 """A table of estimates made elsewhere, as a records.Source."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import PurePath
@@ -73,6 +74,7 @@ class ImportedEstimates:
             }
             present = {name: value for name, value in values.items() if value is not None}
             cells.append(CellDesign(number, str(number), present, self._arrange(rows)))
+        self._warn_of_strays()
         self.design = Design(
             title=f"Estimates in {PurePath(table.name).name}",
             seed=0,
@@ -126,6 +128,18 @@ class ImportedEstimates:
             methods.append(MethodDesign(label, label, "", self._level, targets))
         self._rows.append(grids)
         return tuple(methods)
+
+    def _warn_of_strays(self) -> None:
+        """A slip in a label makes a group of its own, and takes a replicate from another."""
+        groups = [line[line >= 0] for cell in self._rows for g in cell.values() for line in g]
+        usual = int(np.median([len(rows) for rows in groups]))
+        strays = [int(rows[0]) for rows in groups if len(rows) == 1]
+        if strays and usual > 2:
+            warnings.warn(
+                f"{self._table.place(min(strays))}: no other row has its factors, method and "
+                f"estimand, where most groups have {usual:,}: check its labels",
+                stacklevel=2,
+            )
 
     def _refuse_repeats(self, rows: np.ndarray, ids: np.ndarray) -> None:
         if (same := np.diff(ids) == 0).any():

@@ -2,9 +2,11 @@
 
 import math
 import re
+import warnings
 from dataclasses import astuple, dataclass, replace
 from statistics import NormalDist
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -114,18 +116,36 @@ def read_values(table: Table, roles: Roles, level: float) -> dict[str, np.ndarra
     return values
 
 
+def _warn_of_look_alikes(table: Table, column: str, codes: np.ndarray, texts: list[str]) -> None:
+    """They are kept apart, as Lambda and lambda may well be two things."""
+    seen: dict[str, str] = {}
+    for code, text in enumerate(texts):
+        plain = "".join(normalize("NFKC", text).casefold().split()).rstrip(".")
+        if (other := seen.setdefault(plain, text)) != text:
+            place = table.place(int((codes == code).argmax()))
+            warnings.warn(
+                f"{place}: {text[:60]!r} and {other[:60]!r} count as two values of '{column}': "
+                "spell them alike if they are one",
+                stacklevel=2,
+            )
+            return
+
+
 def read_levels(table: Table, column: str, required: bool) -> tuple[np.ndarray, list[Any]]:
     """Each row's position among a grouping column's values, and those values.
 
     Numbers are sorted, and 2 and 2.0 are one. Text is in order of appearance. None is a blank.
     """
     codes, found = pd.factorize(np.array(table.texts(column), object))
-    texts = [text or None for text in found]
+    # An accent may be stored as one character or as two.
+    merged, found = pd.factorize(np.array([normalize("NFC", text) for text in found], object))
+    codes, texts = merged[codes], [text or None for text in found]
     if required and None in texts:
         _refuse(table, codes == texts.index(None), f"'{column}' is empty: fill it in")
     try:
         numbers = table.numbers(column, missing_ok=True)
     except InputError:
+        _warn_of_look_alikes(table, column, codes, list(found))
         return codes, texts
     distinct, positions = np.unique(numbers, return_inverse=True)
     if np.isnan(distinct).any() and required:

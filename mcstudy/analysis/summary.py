@@ -152,10 +152,10 @@ def _evaluate(batch: list[Gathered], summary: Summary) -> dict[str, np.ndarray]:
             exact[i] = [known.get(name, np.nan) for name in names]
 
     troubled = headers[:, slots.STATUS + 1 : slots.FIRST].any(axis=1)
-    for i in np.flatnonzero(troubled | (headers[:, slots.MESSAGES] > 0)):
+    for i in np.flatnonzero(troubled | (headers[:, slots.MESSAGES] > 0)).tolist():
         summary.troubles.append(findings.Trouble.of(batch[i].cell, batch[i].tally))
     shares = findings.dominant_shares(sums.rows) * is_ordinary
-    for i in np.flatnonzero(shares):
+    for i in np.flatnonzero(shares).tolist():
         at = int(sums.rows[i, slots.LARGEST_AT])
         summary.outliers.append(
             findings.Outlier(int(cell[i]), label[i], estimand[i], at, float(shares[i]))

@@ -68,7 +68,7 @@ class Results:
         return self._labelled(replicate_frame(self._summaries.source, self._filters(where)))
 
     def notes(self) -> list[str]:
-        """Sentences on failed fits, plug-ins' messages, and MSEs that one replicate dominates."""
+        """Sentences on failed fits, plug-ins' messages, and MSEs that a few replicates dominate."""
         return self._summaries.any().notes()
 
     def table(

@@ -3,7 +3,14 @@
 import numpy as np
 
 from mcstudy.measures import slots
-from mcstudy.measures.moments import add_pairs, add_values, merge_pairs, merge_values
+from mcstudy.measures.moments import (
+    add_batch,
+    add_pairs,
+    add_values,
+    batch_sums,
+    merge_pairs,
+    merge_values,
+)
 from mcstudy.numerics.jit import lean_kernel, subroutine
 from mcstudy.records import COLUMNS
 
@@ -133,21 +140,29 @@ def _keep_earlier(data: np.ndarray, at: int, replicate: float) -> None:
 
 
 @subroutine
-def _add_point_errors(
+def _add_fixed_errors(row: np.ndarray, estimate: np.ndarray, truth: float) -> None:
+    """With one true value, errors are the estimates shifted and scaled: one pass serves all."""
+    centre, sums = batch_sums(estimate)
+    add_batch(row[slots.ESTIMATE :], centre, sums, 1.0)
+    add_batch(row[slots.SPREAD :], centre, sums, 1.0)
+    if truth == truth:
+        add_batch(row[slots.ERROR :], centre - truth, sums, 1.0)
+        if truth != 0:
+            add_batch(row[slots.RELATIVE :], centre - truth, sums, 1 / truth)
+
+
+@subroutine
+def _add_varying_errors(
     row: np.ndarray, estimate: np.ndarray, derived: np.ndarray, values: np.ndarray
 ) -> None:
     n = len(estimate)
     truth, error = derived[0, :n], derived[1, :n]
     add_values(row[slots.ESTIMATE :], estimate)
-    add_values(row[slots.ERROR :], error)
     add_values(row[slots.SPREAD :], derived[2, :n])
-    add_values(row[slots.SQUARED :], derived[3, :n])
+    add_values(row[slots.ERROR :], error)
     for i in range(n):
         values[i] = error[i] / (truth[i] if truth[i] != 0 else np.nan)
     add_values(row[slots.RELATIVE :], values)
-    for i in range(n):
-        values[i] = abs(error[i])
-    add_values(row[slots.ABSOLUTE :], values)
 
 
 @lean_kernel
@@ -178,7 +193,14 @@ def add_block(
             lower, upper = own[_LOWER, :n], own[_UPPER, :n]
             _errors(estimate, own[_TRUTH], own[_CURVE], fixed, derived)
             spread, squared, values = derived[2, :n], derived[3, :n], scratch[-1, :n]
-            _add_point_errors(row, estimate, derived, values)
+            if len(columns[_TRUTH]) or abs(fixed) == np.inf:
+                _add_varying_errors(row, estimate, derived, values)
+            else:
+                _add_fixed_errors(row, estimate, fixed)
+            add_values(row[slots.SQUARED :], squared)
+            for i in range(n):
+                values[i] = abs(derived[1, i])
+            add_values(row[slots.ABSOLUTE :], values)
             _note_largest(row, squared, start + first)
             _count_tests(row, own[_P_VALUE, :n], lower, upper, estimate, se, alpha, z)
             if len(columns[_SE]):

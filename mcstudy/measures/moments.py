@@ -80,22 +80,38 @@ def _absorb_joint(
         joint[10 + k] = had[k] + new[k]
 
 
-@lean_kernel
-def add_values(moments: np.ndarray, values: np.ndarray) -> None:
+@subroutine
+def batch_sums(values: np.ndarray) -> tuple[float, Sums]:
+    """The mean of the values, and the sums about it."""
     count, total = 0, 0.0
     for i in range(len(values)):
         present = values[i] == values[i]
         count += present
         total = _plus(total, values[i] if present else 0.0)
     if count == 0:
-        return
+        return 0.0, (0.0, 0.0, 0.0, 0.0, 0.0)
     centre = total / count
     s1 = s2 = s3 = s4 = 0.0
     for i in range(len(values)):
         u = values[i] - centre if values[i] == values[i] else 0.0
         uu = u * u
         s1, s2, s3, s4 = _plus(s1, u), _plus(s2, uu), _plus(s3, uu * u), _plus(s4, uu * uu)
-    _absorb(moments, centre, (float(count), s1, s2, s3, s4))
+    return centre, (float(count), s1, s2, s3, s4)
+
+
+@subroutine
+def add_batch(moments: np.ndarray, centre: float, s: Sums, scale: float) -> None:
+    """Add the values that gave these sums, each times `scale`."""
+    if s[0]:
+        square = scale * scale
+        scaled = s[0], s[1] * scale, s[2] * square, s[3] * square * scale, s[4] * square * square
+        _absorb(moments, centre * scale, scaled)
+
+
+@lean_kernel
+def add_values(moments: np.ndarray, values: np.ndarray) -> None:
+    centre, sums = batch_sums(values)
+    add_batch(moments, centre, sums, 1.0)
 
 
 @subroutine

@@ -32,7 +32,7 @@ OTHER_MESSAGES = "(other messages)"
 
 def _frozen(array: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     """A read-only, contiguous view, so that one compiled kernel serves every source."""
-    view = np.ascontiguousarray(array, dtype).view()
+    view: np.ndarray = np.ascontiguousarray(array, dtype).view()
     view.setflags(write=False)
     return view
 

@@ -40,11 +40,11 @@ def decimals_for(
     for k, group in enumerate(groups or [None] * len(figures)):
         members[group].append(k)
     chosen = [0] * len(figures)
-    for group in members.values():
-        needed = [own[k] for k in group]
+    for positions in members.values():
+        needed = [own[k] for k in positions]
         suits = overall is not None and set(needed) <= {overall, overall - 1, None}
         common = overall if suits else _commonest(needed)
-        for k, places in zip(group, needed, strict=True):
+        for k, places in zip(positions, needed, strict=True):
             places = _places_without_error(figures[k][0], common) if places is None else places
             chosen[k] = places + 1 if places + 1 == common else places
     return chosen

@@ -11,7 +11,7 @@ _MOST_FOOTNOTES = 10
 _FAILURES = STATUS_NAMES[FIRST_FAILURE:]
 _SWAYED_BY_OUTLIERS = ("mse", "rmse", "emp_se", "mse_ratio", "mse_difference", "precision_gain")
 _DOMINATED = (
-    "One replicate gives over a tenth of the MSE. The estimator may have no finite variance: "
+    "A few replicates dominate the MSE. The estimator may have no finite variance: "
     "prefer the measures median_bias and median_ae."
 )
 _UNBOUNDED = "Some intervals have an infinite limit."

@@ -48,5 +48,14 @@ def telling_apart(
     return added
 
 
+def count_range(counts: Sequence[int]) -> str:
+    fewest, most = min(counts), max(counts)
+    return f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+
+
+def listed(texts: Sequence[str], most: int = 12) -> str:
+    return ", ".join(texts if len(texts) <= most else [*texts[: most - 4], "…", texts[-1]])
+
+
 def describe_cell(cell: CellDesign, names: Iterable[str]) -> list[str]:
     return [setting(name, v) for name in names if (v := value_of(cell, name)) is not None]

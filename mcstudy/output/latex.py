@@ -1,6 +1,7 @@
 """Tables for LaTeX, with booktabs. Long ones break across pages, and wide ones become panels."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from mcstudy.output import table as model
@@ -12,6 +13,12 @@ _ROWS_IN_A_FLOAT = 36
 # What 16 cm holds, in digits, at \small and at \footnotesize.
 _SMALL, _FOOTNOTESIZE = 84, 104
 
+_SYMBOLS = {
+    "≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "√": "surd", "∈": "in",
+    "ς": "varsigma", "ϕ": "phi", "ϵ": "epsilon", "ϑ": "vartheta", "µ": "mu", "ℓ": "ell",
+}  # fmt: skip
+_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
+_ACCENTED = re.compile(rf"(?:\$(\\[A-Za-z]+)\$|([A-Za-z]))([{''.join(_ACCENTS)}])")
 _ESCAPES = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"${character}$" for character in "<>|"},
@@ -26,11 +33,7 @@ _ESCAPES = {
     "*": "{*}",
     "`": r"\textasciigrave{}",
     '"': r'\texttt{"}',
-    "≤": r"$\leq$",
-    "≥": r"$\geq$",
-    "≠": r"$\neq$",
-    "≈": r"$\approx$",
-    "∞": r"$\infty$",
+    **{character: f"$\\{name}$" for character, name in _SYMBOLS.items()},
     "−": "$-$",
 }
 _TRANSLATION = str.maketrans(_ESCAPES)
@@ -40,7 +43,9 @@ def escape(text: str) -> str:
     if model.is_number(text):
         return _number(text)
     shown = one_line(greek(text) if isinstance(text, Name) else text)
-    return re.sub("-(?=-)", "-{}", shown.translate(_TRANSLATION))
+    shown = unicodedata.normalize("NFC", shown).translate(_TRANSLATION)
+    shown = _ACCENTED.sub(lambda m: rf"$\{_ACCENTS[m[3]]}{{{m[1] or m[2]}}}$", shown)
+    return re.sub("-(?=-)", "-{}", shown)
 
 
 def _number(text: str) -> str:
@@ -102,7 +107,7 @@ def _body(table: Table, is_long: bool) -> tuple[str, list[str]]:
         if is_long and (i in starts or not starts):
             repeated = 0
         shown = ["" if j < repeated else column[i] for j, column in enumerate(cells)]
-        held = is_long and bool(starts) and i + 1 not in starts
+        held = is_long and (i + 1 == len(repeats) or (bool(starts) and i + 1 not in starts))
         lines += [r"\addlinespace"] * (i in starts)
         lines.append(" & ".join(shown) + (r" \\*" if held else r" \\"))
     return "".join("r" if numeric else "l" for numeric in right), lines
@@ -110,24 +115,28 @@ def _body(table: Table, is_long: bool) -> tuple[str, list[str]]:
 
 def _panel(table: Table, size: str, continued: bool, is_long: bool) -> str:
     spec, body = _body(table, is_long)
-    parts = [escape(table.title), ", ".join(map(escape, table.subtitle)), escape(table.warning)]
-    caption = ". ".join(part.rstrip(".") for part in parts if part)
+    title, settings = escape(table.title).rstrip("."), ", ".join(map(escape, table.subtitle))
+    parts = [f"{title} ({settings})" if title and settings else title or settings]
+    caption = ". ".join(part.rstrip(".") for part in [*parts, escape(table.warning)] if part)
     caption = caption and rf"\caption{{{caption}.}}"
     notes = [" ".join(map(escape, table.notes))] if table.notes else []
     notes += [rf"\textsuperscript{{{escape(m)}}}\,{escape(n)}" for m, n in table.footnotes]
-    small_print = [r"\par\smallskip{\footnotesize\raggedright\noindent"] * bool(notes)
-    small_print += [note + r"\par" for note in notes] + ["}"] * bool(notes)
+    small_print = "\\endgraf\n".join(notes)
+    small_print = (
+        small_print and rf"{{\vspace{{1ex}}\footnotesize\raggedright {small_print}\endgraf}}"
+    )
     if not is_long:
         lines = [
             r"\begin{table}[htbp]",
             caption,
             r"\par\smallskip" + size,
-            rf"\noindent\makebox[\linewidth]{{\begin{{tabular}}{{{spec}}}",
+            rf"\sbox0{{\begin{{tabular}}{{{spec}}}",
             *_header(table),
             *body,
             r"\bottomrule",
             r"\end{tabular}}",
-            *small_print,
+            r"\centering\makebox[0pt]{\usebox0}\par",
+            small_print and r"\parbox{\ifdim\wd0<8cm 8cm\else\wd0\fi}" + small_print,
             r"\end{table}",
         ]
     else:
@@ -145,10 +154,13 @@ def _panel(table: Table, size: str, continued: bool, is_long: bool) -> str:
             r"\endhead",
             r"\bottomrule",
             r"\endfoot",
+            r"\endlastfoot",
             *body,
+            # In the body, unlike the last foot, the notes take the last rows with them overleaf.
+            r"\bottomrule",
+            small_print and rf"\noalign{{\nobreak\vbox{small_print}}}",
             r"\end{longtable}",
             r"\addtocounter{table}{-1}" * (not caption),
-            *small_print,
             r"\endgroup",
         ]
     return "".join(line + "\n" for line in lines if line)

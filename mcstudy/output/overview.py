@@ -129,6 +129,6 @@ def outlier_table(summary: Summary, folder: str) -> Table | None:
     return Table(
         ["cell", "factors", "method", "estimand", "share", "to see it" if folder else "replicate"],
         rows,
-        title="Single replicates that give over a tenth of an MSE",
+        title="MSEs that a few replicates dominate, and the share of the largest",
         notes=_cut(len(rows), len(outliers), "largest"),
     )

@@ -107,9 +107,8 @@ def _extra_rows(rows: Sequence[Row], layout: Layout, count_left_out: bool) -> li
 
 
 def _notes(rows: Sequence[Row], summary: Summary, layout: Layout, any_best: bool) -> list[str]:
-    fewest, most = min(row.replicates for row in rows), max(row.replicates for row in rows)
-    count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    notes = [f"{count} replicate{'s' * (most > 1)}."]
+    count = labels.count_range([row.replicates for row in rows])
+    notes = [f"{count} replicate{'s' * (count != '1')}."]
     if levels := {r.level for r in rows if "coverage" in r.measure or r.measure == "width"}:
         notes.append(f"Nominal level {' or '.join(f'{100 * x:g}%' for x in sorted(levels))}.")
     if any(summary.request.measures[name].paired for name in {row.measure for row in rows}):

@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rich.cells import cell_len
 
@@ -59,17 +60,45 @@ def _spanned(widths: Sequence[int]) -> int:
 
 
 def text(table: Table, width: int | None = None) -> str:
-    """With `width`, a wider table is cut into panels, one below the other."""
-    layout = _layout(table)
-    widths = layout[1]
+    """To fit `width`, the first labels move above their rows, and then panels are cut."""
+    widths = _layout(table)[1]
     if width is None or _spanned(widths) <= width:
-        return _panel(table, layout, width or _NOTE_WIDTH)
-    panels = model.panels(table, lambda kept: _spanned([widths[j] for j in kept]) <= width)
-    return "\n".join(_panel(panel, _layout(panel), width) for panel in panels)
+        return _panel(table, {}, width or _NOTE_WIDTH)
+
+    def cut(folded: int) -> list[Table]:
+        return list(
+            model.panels(
+                _without_labels(table, folded),
+                lambda kept: _spanned([widths[folded + j] for j in kept]) <= width,
+            )
+        )
+
+    choices = [cut(folded) for folded in range(max(1, table.stubs))]
+    folded = min(range(len(choices)), key=lambda k: len(choices[k]))
+    banners = _banners(table, folded)
+    return "\n".join(_panel(panel, banners, width) for panel in choices[folded])
 
 
-def _panel(table: Table, layout: tuple[list[list[str]], list[int], list[bool]], width: int) -> str:
-    texts, widths, right = layout
+def _without_labels(table: Table, count: int) -> Table:
+    rows = [row[count:] for row in table.rows]
+    return replace(table, columns=table.columns[count:], rows=rows, stubs=table.stubs - count)
+
+
+def _banners(table: Table, count: int) -> dict[int, str]:
+    """The first `count` labels in words, by the rows at which they change."""
+    names = [heading[-1] for heading in model.headings(table)[:count]]
+    keys = list(
+        zip(*([e.text for e in column] for column in model.entries(table)[:count]), strict=True)
+    )
+    return {
+        i: ", ".join(f"{name} = {v}" for name, v in zip(names, key, strict=True) if v != "-")
+        for i, key in enumerate(keys)
+        if i == 0 or key != keys[i - 1]
+    }
+
+
+def _panel(table: Table, banners: dict[int, str], width: int) -> str:
+    texts, widths, right = _layout(table)
 
     def wrapped(paragraphs: Sequence[str]) -> list[str]:
         room = max(20, min(width, _NOTE_WIDTH))
@@ -94,7 +123,10 @@ def _panel(table: Table, layout: tuple[list[list[str]], list[int], list[bool]], 
     lines += [row([one_line(heading) for heading, _ in inner]), "-" * _spanned(widths)]
     starts = model.group_starts(table)
     for i, repeats in enumerate(model.repeated_stubs(table)):
-        lines += [""] * (i in starts)
+        if i in banners:
+            lines += [""] * bool(i) + wrapped([banners[i]])
+            repeats = 0
+        lines += [""] * (i in starts and not banners)
         lines.append(row(["" if j < repeats else column[i] for j, column in enumerate(texts)]))
     general = " ".join(table.notes).replace("In bold:", "Starred:")
     if notes := wrapped([general, *(f"[{mark}] {note}" for mark, note in table.footnotes)]):

@@ -3,15 +3,16 @@ performance measures (Morris, White and Crowther's ADEMP)."""
 
 import base64
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mcstudy import __version__
 from mcstudy.analysis.summaries import Summaries
-from mcstudy.analysis.summary import Row, Summary
+from mcstudy.analysis.summary import Summary
 from mcstudy.errors import InputError
+from mcstudy.measures.layout import factor_names, levels
 from mcstudy.output import labels, overview, plots, style, tabulating
 from mcstudy.output.digits import level_text
 from mcstudy.output.files import format_of, write_file
@@ -25,6 +26,13 @@ _MANY_CELLS = 12
 _MOST_MEASURES_PLOTTED = 4
 _MOST_PANELS = 12
 _DOTS_PER_INCH, _PIXELS_PER_INCH = 150, 100
+_CAPTIONS = {
+    "trend": "{} against the sample size",
+    "nested_loop": "{} over all cells, as a nested-loop plot",
+    "lollipop": "{} by cell and method, as a lollipop plot",
+    "zip": "Zip plot of coverage: a valid interval turns from blue to orange at the dashed line",
+    "distribution": "The distribution of the estimates",
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,7 @@ class _Picture:
     data: str
     width: int
     caption: str
+    arguments: str  # of `mcstudy plot`
 
 
 def write_report(
@@ -61,7 +70,8 @@ def report_html(summaries: Summaries, mcse: str = "general", reference: str = ""
         title=design.title or "Simulation study",
         design=design,
         warning=summaries.warning,
-        replicates=_count(rows),
+        replicates=labels.count_range(summary.columns["replicates"].tolist()),
+        factors=_factors(design),
         cells=overview.cell_table(summary, _MOST_CELLS_LISTED),
         estimands=_estimands(design),
         methods=_methods(design),
@@ -77,9 +87,11 @@ def report_html(summaries: Summaries, mcse: str = "general", reference: str = ""
     )
 
 
-def _count(rows: Sequence[Row]) -> str:
-    fewest, most = min(row.replicates for row in rows), max(row.replicates for row in rows)
-    return f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+def _factors(design: Design) -> dict[str, str]:
+    return {
+        name: labels.listed([labels.factor_value(name, value) for value in levels(design, name)])
+        for name in factor_names(design)
+    }
 
 
 def _estimands(design: Design) -> dict[str, str]:
@@ -124,6 +136,8 @@ def _pictures(
         wanted += [("nested_loop", measure)] * (len(cells) > _MANY_CELLS)
         if len(cells) <= _MANY_CELLS and (not has_trend or measure == plotted[0]):
             wanted.append(("lollipop", measure))
+    choices = " --mcse normal" * (mcse == "normal")
+    choices += reference and f" --reference {overview.quoted(reference)}"
     for kind, measure in [*wanted, ("zip", ""), ("distribution", "")]:
         options: dict[str, Any] = {"mcse": mcse, "reference": reference}
         try:
@@ -131,7 +145,8 @@ def _pictures(
         except InputError:  # no intervals, no estimates, or no stored replicates
             continue
         yield _Picture(
-            base64.b64encode(style.image(figure, "png", _DOTS_PER_INCH)).decode("ascii"),
+            base64.b64encode(style.compact_png(figure, _DOTS_PER_INCH)).decode("ascii"),
             round(figure.get_figwidth() * _PIXELS_PER_INCH),
-            f"The {kind} plot" + (measure and f" of {measure}"),
+            _CAPTIONS[kind].format(measure and summary.request.measures[measure].heading),
+            kind + (measure and f" --measure {overview.quoted(measure)}") + choices,
         )

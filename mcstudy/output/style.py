@@ -13,7 +13,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib import figure as figures
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.rcsetup import cycler
+from PIL import Image
 
 from mcstudy.output.files import format_of, write_file
 from mcstudy.output.table import one_line
@@ -42,7 +46,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 5),
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "grid.color": "#E8E8E8",
     "legend.frameon": False,
     "lines.linewidth": 1.3,
@@ -84,6 +88,18 @@ def image(figure: figures.Figure, format: str, dpi: int = 200) -> bytes:
     out = io.BytesIO()
     with styled():
         figure.savefig(out, format=format, dpi=dpi, metadata=undated.get(format))
+    return out.getvalue()
+
+
+def compact_png(figure: figures.Figure, dpi: int) -> bytes:
+    """A PNG of 256 colours, which is about a third of the size, for embedding in pages."""
+    figure.set_dpi(dpi)
+    canvas = FigureCanvasAgg(figure)
+    with styled():
+        canvas.draw()
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    out = io.BytesIO()
+    picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(out, "png")
     return out.getvalue()
 
 

@@ -84,6 +84,32 @@ def test_every_measure_uses_the_replicates_that_have_what_it_needs(block):
     assert found["mse_ratio"][2] == found["precision_gain"][2] == paired.sum()
 
 
+def test_normal_theory_errors_follow_morris_white_and_crowther():
+    rng = np.random.default_rng(3)
+    size = 500
+    t, noise = rng.normal(size=(2, size))
+    u, v = t + noise, rng.chisquare(5, size) / 5
+    source = one_cell(0.0, a=estimates_of(estimate=t, se=v**0.5), b=estimates_of(estimate=u))
+    found = figures(source, reference="b", mcse="normal")
+    sd, model, gain = t.std(ddof=1), v.mean() ** 0.5, u.var() / t.var()
+    relative = v.var(ddof=1) / (4 * size * model**4) + 1 / (2 * (size - 1))
+    expected = {
+        "emp_se": sd / np.sqrt(2 * (size - 1)),
+        "model_se_error": 100 * model / sd * np.sqrt(relative),
+        "precision_gain": 200 * gain * np.sqrt((1 - np.corrcoef(t, u)[0, 1] ** 2) / (size - 1)),
+    }
+    assert {name: found[name][1] for name in expected} == pytest.approx(expected, rel=1e-10)
+
+
+def test_a_truth_given_by_replicate_agrees_with_a_fixed_one():
+    fixed, varying = skewed(700), skewed(700)
+    varying.columns["truth"] = np.full((1, 700), -3.0)
+    expected = figures(one_cell(-3.0, a=fixed))
+    for name, found in figures(one_cell(NAN, a=varying)).items():
+        assert found == pytest.approx(expected.pop(name), rel=1e-10), name
+    assert not expected
+
+
 def test_moments_survive_a_mean_far_larger_than_the_spread():
     noise = np.random.default_rng(2).exponential(size=5000)
     near, far = (

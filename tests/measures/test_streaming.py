@@ -87,6 +87,13 @@ def test_a_dominating_replicate_is_named_and_normal_ones_are_not():
     assert "median_ae" in note
 
 
+def test_several_replicates_that_share_an_mse_are_noticed_too():
+    values = np.random.default_rng(5).normal(size=10_000)
+    values[:15] = 100
+    (note,) = Results(one_cell(0.0, a=estimates_of(estimate=values))).notes()
+    assert f"gives {100**2 / (values**2).sum():.0%}" in note
+
+
 def test_the_summary_has_the_contracts_columns_and_exact_only_where_known():
     columns = ["method", "estimand", "truth", "measure", "value", "mcse", "used"]
     frame = Results(exponential_study()).summary()

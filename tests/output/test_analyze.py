@@ -125,6 +125,20 @@ def test_a_missing_se_spares_the_bias_and_a_missing_estimate_is_a_failure(frame)
     assert found.value["failure_rate"] == 1 / 60
 
 
+def test_slips_in_labels_are_pointed_out_and_accents_are_one_letter(frame):
+    frame["method"] = frame.method.replace("a", "é")
+    whole = values(frame)
+    frame.loc[3, "method"] = "e\u0301"
+    pd.testing.assert_frame_equal(values(frame), whole)
+    frame.loc[3:4, "method"] = "É."
+    with pytest.warns(UserWarning, match="row 4: 'É.' and 'é' count as two values of 'method'"):
+        values(frame)
+    frame.loc[3:4, "method"] = "é"
+    frame.loc[8, "n"] = 500
+    with pytest.warns(UserWarning, match="row 9: no other row has its factors"):
+        values(frame)
+
+
 def test_a_factor_never_takes_the_name_of_a_fixed_column(frame):
     results = mcstudy.analyze(frame.rename(columns={"n": "value"}), estimate="b", by="value")
     assert list(results.summary())[:3] == ["cell", "by_value", "method"]
@@ -165,5 +179,6 @@ def test_the_command_writes_summaries_tables_and_plots(frame, tmp_path):
     assert r"\toprule" in run(*start, "--format", "tex").stdout
     run(*start, "--plot", "lollipop", "--out", tmp_path / "p.svg")
     assert "MSE" in (tmp_path / "p.svg").read_text(encoding="utf-8")
+    assert "made elsewhere" in run(*start, "--format", "html", "--truth", "true").stdout
     with pytest.raises(mcstudy.InputError, match="would overwrite"):
         run(*start, "--out", path)

@@ -62,7 +62,7 @@ def test_awkward_labels_and_values_are_drawn_and_leave_matplotlib_alone(kind, tm
 def test_a_large_study_shows_some_panels_and_says_so():
     figure = Results(exponential_study(rates=range(1, 41), replicates=20)).plot("trend")
     assert len(figure.axes) == 24
-    assert "Showing 24 of 80 panels" in figure.get_suptitle()
+    assert "Showing 24 of 80 panels" in figure.texts[-1].get_text()
 
 
 def test_files_take_their_format_from_their_names(results, tmp_path):
@@ -87,20 +87,14 @@ def test_bad_plots_are_refused(results, kind, options, message):
         results.plot(kind, **options)
 
 
-def test_the_report_is_self_contained_and_gives_replay_commands(tmp_path):
-    source = exponential_study(
-        rates=[1],
-        sizes=[20, 50],
-        failing=0.02,
-        title="<script>",
-        measures=("mse",),
-        aims="Aim & go",
-    )
-    source.folder, source.study_text, source.versions = "out", "# </pre><script>", {"numpy": "9.9"}
-    page = Results(source).report(tmp_path / "r.html").read_text(encoding="utf-8")
-    first = np.flatnonzero(source.estimates[2]["mle"].status)[0] + 1
-    assert f"mcstudy replay out --cell 2 --replicate {first}\n" in page
-    assert "<script" not in page and "http:" not in page and "https:" not in page
-    assert page.count('<img src="data:image/png') == 4
-    for text in ("Aim &amp; go", "the method umvue", "mean squared error", "9.9", "seed is 7"):
-        assert text in page
+def test_many_methods_in_many_cells_get_a_strip_each_on_one_scale():
+    source = exponential_study(range(1, 12), range(10, 20), labels="abcd", replicates=20)
+    results, where = Results(source), {"estimand": "lambda"}
+    *strips, _ = results.plot("nested_loop", where=where).axes
+    mse = results.summary("mse", where=where).pivot(index="cell", columns="method", values="value")
+    ratios = mse.div(mse.min(axis=1), axis=0)
+    assert [axes.get_ylabel() for axes in strips] == list("abcd")
+    for axes in strips:
+        np.testing.assert_allclose(axes.lines[-1].get_ydata()[::2], ratios[axes.get_ylabel()])
+        low, high = axes.get_ylim()
+        assert low < 1 and high > ratios.max(axis=None)

@@ -184,6 +184,16 @@ def test_a_narrow_terminal_gets_panels_with_every_figure(results):
     assert text.count("(0.") + text.count("(1.") == len(figures(table))
 
 
+def test_labels_move_above_their_rows_before_a_table_is_cut(results):
+    table = results.table(show_mcse=True)
+    width = max(map(len, table.render().splitlines()[3:-3])) - 12
+    lines = formats.render([table], "text", width).splitlines()
+    assert sum("Bias" in line for line in lines) == 1
+    below = lines[lines.index("lambda = 2, n = 20") + 1]
+    (row,) = [row for row in table.rows if row[:4] == ["2", "20", "lambda", "mle"]]
+    assert all(f"({entry.bracket})" in below for entry in row[4:])
+
+
 class Texts(HTMLParser):
     def __init__(self, page):
         super().__init__()
@@ -217,6 +227,7 @@ def test_users_text_stays_text(awkward, tmp_path):
 def test_latex_has_greek_names_but_not_greek_families():
     latex = Table([Name("gamma"), Name("beta1")], [["gamma", "1.5e-9"]]).render("latex")
     assert r"$\gamma$ & $\beta$$_1$" in latex
+    assert r"$\hat{\lambda}$, $\hat{R}$" in Table(["λ\u0302, R\u0302"], []).render("latex")
     assert r"gamma & 1.5${\times}10^{-9}$" in latex
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -20,6 +21,8 @@ from mcstudy.output.table import Name
 Z = 1.96
 _CHARACTERS_PER_INCH = 14
 _LINE = 0.17  # inches
+_TITLE: dict[str, Any] = {"fontsize": 10, "fontweight": "bold"}
+_SMALL_PRINT: dict[str, Any] = {"fontsize": 8, "color": "#444444"}
 T = TypeVar("T")
 
 
@@ -38,6 +41,11 @@ def joined(pieces: Sequence[str], inches: float) -> str:
         else:
             lines.append(piece)
     return ",\n".join(lines)
+
+
+def panel_title(estimand: str, settings: Sequence[str], inches: float) -> str:
+    lines = [joined([Name(f"Estimand {estimand}")], inches), joined(settings, inches)]
+    return "\n".join(filter(None, lines))
 
 
 def value_range(rows: Sequence[Row]) -> tuple[float, float]:
@@ -75,14 +83,14 @@ class Subject:
         if (lost := max(1 - row.used / row.replicates for row in rows)) > 0:
             self.notes.append(f"Replicates with no value are left out (up to {100 * lost:.3g}%).")
 
-    def style_of(self, method: str) -> dict[str, Any]:
-        return style.line_style(self._order[method])
+    def style_of(self, method: str, **changes: Any) -> dict[str, Any]:
+        return style.line_style(self._order[method]) | changes
 
     def some(self, items: Sequence[T], most: int, what: str) -> list[T]:
         """At most `most` of the items, evenly spread."""
         if len(items) <= (most := max(1, most)):
             return list(items)
-        self.notes.append(f"Showing {most} of {len(items):,} {what}: choose others with --where.")
+        self.notes.append(f"Showing {most} of {len(items):,} {what}: filter to see others.")
         return [items[i] for i in np.linspace(0, len(items) - 1, most).round().astype(int)]
 
     def ideal(self, rows: Sequence[Row]) -> float | None:
@@ -111,24 +119,29 @@ class Subject:
         width = max(width, 6.0)
         room = int(width * (_CHARACTERS_PER_INCH - 1))
         fixed = [labels.setting(name, value) for name, value in self.fixed.items()]
-        paragraphs = [
-            " ".join([self.summaries.warning, heading]).strip(),
-            ", ".join(greek(piece) if isinstance(piece, Name) else piece for piece in fixed),
-            " ".join(self.notes),
-        ]
-        lines = [style.literal(line) for p in paragraphs for line in textwrap.wrap(p, room)]
+        settings = ", ".join(greek(piece) if isinstance(piece, Name) else piece for piece in fixed)
+        title = _wrapped(f"{self.summaries.warning} {heading}", int(0.8 * room))
+        small = _wrapped(" ".join([settings and f"{settings}.", *self.notes]), int(1.1 * room))
         if legend is None:
             legend = [Line2D([], [], label=shown(m), **self.style_of(m)) for m in self.methods]
         longest = max((len(str(handle.get_label())) for handle in legend), default=0)
         across = max(1, min(len(legend), room // (longest + 9)))
         down = math.ceil(len(legend) / across)
-        size = (width, height + _LINE * (len(lines) + 1.2 * down + 1))
-        figure = style.Figure(figsize=size, layout="constrained")
-        figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=9.5, linespacing=1.35)
+        top = _LINE * (len(title) + 0.85 * len(small) + 0.8)
+        height += top + _LINE * (1.2 * down + 0.5)
+        figure = style.Figure(figsize=(width, height))
+        figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - top / height))
+        for lines, below, look in ((title, 0.3, _TITLE), (small, 0.5 + len(title), _SMALL_PRINT)):
+            place = 0.06 / width, 1 - _LINE * below / height
+            figure.text(*place, "\n".join(lines), va="top", linespacing=1.25, **look)
         if legend:
             columns = math.ceil(len(legend) / down)
             figure.legend(handles=legend, loc="outside lower center", ncols=columns, handlelength=3)
         return figure
+
+
+def _wrapped(text: str, room: int) -> list[str]:
+    return [style.literal(line) for line in textwrap.wrap(text.strip(), room)]
 
 
 def grid_shape(count: int, most_across: int = 4) -> tuple[int, int]:
@@ -137,7 +150,7 @@ def grid_shape(count: int, most_across: int = 4) -> tuple[int, int]:
 
 
 def panels(
-    figure: style.Figure, count: int, across: int, xlabel: str, ylabel: str, **sharing: Any
+    figure: FigureBase, count: int, across: int, xlabel: str, ylabel: str, **sharing: Any
 ) -> list[Axes]:
     """`count` axes in rows of `across`, labelled along the left and lower edges."""
     grid = figure.subplots(math.ceil(count / across), across, squeeze=False, **sharing).ravel()

@@ -1,9 +1,13 @@
 """Plots of a measure over many cells at once: the nested loop and the lollipop."""
 
+import math
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from mcstudy.analysis.summary import Row
 from mcstudy.output import labels, style
 from mcstudy.output.plots import canvas
 from mcstudy.output.plots.canvas import Subject
@@ -11,50 +15,79 @@ from mcstudy.output.table import Name
 
 _MOST_ESTIMANDS = 4
 _MOST_LOLLIPOPS = 60
+_MOST_STEPS = 400
+_MOST_STRIPS = 20
 
 
 def nested_loop(subject: Subject) -> style.Figure:
     """Rücker and Schwarzer's plot: cells side by side, with steps below that give their factors."""
-    estimands = subject.some(subject.estimands, _MOST_ESTIMANDS, "estimands")
-    position = {cell.number: i for i, cell in enumerate(subject.cells)}
-    edges = np.arange(len(position) + 1)
+    methods, name = subject.methods, subject.measure.heading
+    is_dense = len(subject.cells) * len(methods) > _MOST_STEPS
+    # Among thousands of steps no method could be followed, so each gets a strip of its own.
+    strips = [[m] for m in methods] if is_dense and len(methods) > 3 else [methods]
+    strips = subject.some(strips, _MOST_STRIPS, "methods")
+    most = min(_MOST_ESTIMANDS, _MOST_STRIPS // len(strips))
+    by_estimand = [
+        [row for row in subject.rows if row.estimand == estimand]
+        for estimand in subject.some(subject.estimands, most, "estimands")
+    ]
     subject.note_infinite()
-    is_dense = len(position) * len(subject.methods) > 400
-    looks = {
-        method: subject.style_of(method) | {"marker": ""} | ({"linestyle": "-"} if is_dense else {})
-        for method in subject.methods
-    }
-    steps = 0.42 * len(subject.varying) + 0.2
-    width = float(np.clip(len(position) / 8, 7, 12))
-    figure = subject.figure(
-        f"{subject.measure.heading} in every cell, with 95% Monte Carlo bands",
-        width,
-        2.4 * len(estimands) + steps,
-        [Line2D([], [], label=canvas.shown(method), **look) for method, look in looks.items()],
-    )
-    heights = [2.4] * len(estimands) + [steps]
+    if len(strips) > 1 and subject.is_logarithmic(by_estimand):
+        name, by_estimand = f"{name} / the lowest {name}", list(map(_over_lowest, by_estimand))
+    changes = {"marker": ""} | ({"linestyle": "-"} if is_dense else {})
+    looks = {method: subject.style_of(method, **changes) for method in methods}
+    legend = [Line2D([], [], label=canvas.shown(method), **look) for method, look in looks.items()]
+    heights = [2.4 if len(strips) == 1 else 0.7] * (len(strips) * len(by_estimand))
+    heights.append(0.48 * len(subject.varying) + 0.2)
+    width = float(np.clip(len(subject.cells) / 8, 7, 12))
+    heading = f"{name} in every cell, with 95% Monte Carlo bands"
+    figure = subject.figure(heading, width, sum(heights), legend if len(strips) == 1 else [])
     *upper, lower = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    for axes, estimand in zip(upper, estimands, strict=True):
-        rows = [row for row in subject.rows if row.estimand == estimand]
-        if logarithmic := subject.is_logarithmic([rows]):
-            canvas.log_scale(axes, "y", *canvas.value_range(rows))
-        if (ideal := subject.ideal(rows)) is not None:
-            axes.axhline(ideal, **style.GUIDE)
-        for method, look in looks.items():
-            own = [row for row in rows if row.method == method]
-            series = np.full((3, len(position)), np.nan)
-            series[:, [position[row.cell] for row in own]] = canvas.limits(own, logarithmic)
-            value, low, high = np.repeat(series, 2, axis=1)
-            x = np.repeat(edges, 2)[1:-1]
-            shade = 0.07 if is_dense else 0.15
-            axes.fill_between(x, low, high, color=look["color"], alpha=shade, linewidth=0)
-            axes.plot(x, value, linewidth=0.6 if is_dense else 1.2, **look)
-        axes.set_title(canvas.shown(Name(f"estimand {estimand}")), loc="left")
-        axes.set_ylabel(canvas.shown(subject.measure.heading))
-        axes.grid(axis="x", visible=False)
-        axes.tick_params(bottom=False)
-    _draw_factors(lower, subject, int(width * 15))
+    for i, rows in enumerate(by_estimand):
+        own_axes = upper[i * len(strips) : (i + 1) * len(strips)]
+        own_axes[0].set_title(canvas.panel_title(rows[0].estimand, [], width), loc="left")
+        for axes, strip in zip(own_axes, strips, strict=True):
+            _draw_steps(axes, subject, rows, {m: looks[m] for m in strip}, 0.6 if is_dense else 1.2)
+            if len(strips) == 1:
+                axes.set_ylabel(canvas.shown(name))
+            else:
+                axes.sharey(own_axes[0])
+                axes.set_ylabel(canvas.shown(strip[0], 24), rotation=0, ha="right", va="center")
+    _draw_factors(lower, subject, int(width * 14))
+    figure.align_ylabels()
     return figure
+
+
+def _draw_steps(
+    axes: Axes, subject: Subject, rows: list[Row], looks: dict[str, dict[str, Any]], weight: float
+) -> None:
+    position = {cell.number: i for i, cell in enumerate(subject.cells)}
+    x = np.repeat(np.arange(len(position) + 1), 2)[1:-1]
+    if logarithmic := subject.is_logarithmic([rows]):
+        canvas.log_scale(axes, "y", *canvas.value_range(rows))
+    if (ideal := subject.ideal(rows)) is not None:
+        axes.axhline(ideal, **style.GUIDE)
+    for method, look in looks.items():
+        own = [row for row in rows if row.method == method]
+        series = np.full((3, len(position)), np.nan)
+        series[:, [position[row.cell] for row in own]] = canvas.limits(own, logarithmic)
+        value, low, high = np.repeat(series, 2, axis=1)
+        axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        axes.plot(x, value, linewidth=weight, **look)
+    axes.grid(axis="x", visible=False)
+    axes.tick_params(bottom=False)
+
+
+def _over_lowest(rows: list[Row]) -> list[Row]:
+    """In units of each cell's lowest figure, as differences between cells dwarf those in one."""
+    lowest: dict[int, float] = {}
+    for row in rows:
+        lowest[row.cell] = min(lowest.get(row.cell, math.inf), row.value)
+    units = [lowest[row.cell] or math.nan for row in rows]
+    return [
+        row._replace(value=row.value / unit, mcse=row.mcse / unit)
+        for row, unit in zip(rows, units, strict=True)
+    ]
 
 
 def _draw_factors(axes: Axes, subject: Subject, room: int) -> None:
@@ -67,8 +100,9 @@ def _draw_factors(axes: Axes, subject: Subject, room: int) -> None:
         rank = {level: r for r, level in enumerate(levels)}
         heights = np.array([rank[value] for value in values]) / (len(levels) - 1)
         axes.stairs(0.45 * heights - i, edges, baseline=None, color="#555555", linewidth=0.8)
-        texts = [labels.factor_value(name, level) for level in levels]
-        listed = ", ".join(texts if len(texts) <= 12 else [*texts[:8], "…", texts[-1]])
+        listed = labels.listed(
+            ["none" if v is None else labels.factor_value(name, v) for v in levels]
+        )
         text = (
             f"{canvas.shown(Name(name))}, from the lowest step: {canvas.shown(listed, room - 40)}"
         )
@@ -88,7 +122,7 @@ def lollipop(subject: Subject) -> style.Figure:
     lines = max(name.count("\n") + 1 for name in names)
     pitch = max(len(methods) + 1.0, 1.1 * lines + 0.8)
     subject.note_infinite()
-    looks = {method: subject.style_of(method) | {"linestyle": "none"} for method in methods}
+    looks = {method: subject.style_of(method, linestyle="none") for method in methods}
     figure = subject.figure(
         f"{subject.measure.heading}, with 95% Monte Carlo intervals",
         2.4 + max(4.0, 2.3 * len(estimands)),
@@ -113,9 +147,9 @@ def lollipop(subject: Subject) -> style.Figure:
             axes.hlines(y, root, value, color=look["color"], linewidth=0.7)
             axes.hlines(y, low, high, color=look["color"], linewidth=4, alpha=0.35)
             axes.plot(value, y, **look)
-        for y in list(centre.values())[1::2]:
-            axes.axhspan(y - pitch / 2, y + pitch / 2, color="#F3F3F3", zorder=0)
-        axes.set_title(canvas.shown(Name(f"estimand {estimand}"), 36), loc="left")
+        for middle in list(centre.values())[1::2]:
+            axes.axhspan(middle - pitch / 2, middle + pitch / 2, color="#F3F3F3", zorder=0)
+        axes.set_title(canvas.panel_title(estimand, [], 2.6), loc="left")
         axes.grid(axis="y", visible=False)
         axes.tick_params(left=False)
         if not logarithmic:

@@ -14,7 +14,6 @@ from mcstudy.output import labels, style
 from mcstudy.output.digits import decimals_for, rounded
 from mcstudy.output.plots import canvas
 from mcstudy.output.plots.canvas import Subject
-from mcstudy.output.table import Name
 
 _MOST_READ = 50_000
 _INTERVALS_DRAWN = 300
@@ -67,52 +66,53 @@ def _view(arrays: Sequence[np.ndarray], truth: float, tail: float) -> tuple[floa
     return low - margin, high + margin
 
 
-def _about(subject: Subject, row: Row) -> list[str]:
-    cell = subject.summary.cells[row.cell]
-    return [Name(f"estimand {row.estimand}"), *labels.describe_cell(cell, subject.varying)]
+def _title(subject: Subject, row: Row, inches: float) -> str:
+    settings = labels.describe_cell(subject.summary.cells[row.cell], subject.varying)
+    return canvas.panel_title(row.estimand, settings, inches)
 
 
 def zip_plot(subject: Subject) -> style.Figure:
     """Intervals ranked by how nearly they miss the truth, as in Morris, White and Crowther."""
     coverage = {row[:3]: row for row in subject.summary.rows(["coverage"])}
-    count = len(subject.methods)
-    across = canvas.grid_shape(count, 5)[1] if count > 2 else 4
-    cases = _cases(subject, subject.most_panels // count)
-    total = sum(map(len, cases))
-    across = min(across, total)
+    # Each case is a block of panels, one for each method.
+    down, across = canvas.grid_shape(len(subject.methods), 5)
+    cases = _cases(subject, subject.most_panels // len(subject.methods))
+    blocks_down, blocks_across = canvas.grid_shape(len(cases), max(1, 4 // across))
     legend = [
         Line2D([], [], color=_COVERS, linewidth=3, label="covers the truth"),
         Line2D([], [], color=_MISSES, linewidth=3, label="misses it"),
         Line2D([], [], color="black", linewidth=1, label="truth"),
         Line2D([], [], label="nominal level", **style.GUIDE),
     ]
-    width = max(2.3, 6.5 / across)
-    lines = max(canvas.joined(_about(subject, c[0]), width - 0.3).count("\n") for c in cases)
+    width = max(2.2 * across, 6.5 / blocks_across)
+    titles = [_title(subject, rows[0], width - 0.3) for rows in cases]
+    breaks = max(title.count("\n") for title in titles)
+    subject.notes.insert(0, "Coverage has its Monte Carlo standard error in brackets.")
     figure = subject.figure(
-        "Intervals, ranked from the best centred to the worst miss. "
-        "Coverage has its Monte Carlo standard error in brackets.",
-        width * across,
-        (2.3 + 0.15 * lines) * math.ceil(total / across),
+        "Intervals, ranked from the best centred to the worst miss",
+        width * blocks_across,
+        (2.3 * down + 0.17 * breaks + 0.3) * blocks_down,
         legend,
     )
-    all_axes = iter(canvas.panels(figure, total, across, "Interval", "Centile"))
-    for rows in cases:
+    blocks = figure.subfigures(blocks_down, blocks_across, squeeze=False).ravel()
+    for block, rows, title in zip(blocks, cases, titles, strict=False):
+        block.set_facecolor("none")
+        padded = "\n" * (breaks - title.count("\n")) + title
+        block.suptitle(padded, x=0.06 / width, ha="left", fontsize=9)
         samples, centred = _read(subject, rows)
         truth = 0.0 if centred else rows[0].truth
         view = _view([limit for sample in samples.values() for limit in sample[1:]], truth, 0.01)
-        for row in rows:
-            axes = next(all_axes)
+        xlabel = "Interval − truth" if centred else "Interval"
+        all_axes = canvas.panels(block, len(rows), across, xlabel, "Centile", sharey=True)
+        for axes, row in zip(all_axes, rows, strict=True):
             _draw_intervals(axes, samples[row.method], truth, view)
             axes.axhline(100 * row.level, **style.GUIDE)
-            verdict = [row.method]
+            verdict = canvas.joined([row.method], width / across - 0.2)
             if found := coverage.get(row[:3]):
                 (places,) = decimals_for([(found.value, found.mcse)])
                 share, error = rounded(found.value, places), rounded(found.mcse, places)
-                verdict.append(f"coverage {share} ({error})")
-            title = [canvas.joined(part, width - 0.3) for part in (_about(subject, row), verdict)]
-            axes.set_title("\n".join(title), loc="left")
-            if centred:
-                axes.set_xlabel("Interval − truth")
+                verdict += f"\ncoverage {share} ({error})"
+            axes.set_title(verdict, loc="left")
     return figure
 
 
@@ -134,7 +134,7 @@ def _draw_intervals(
         np.clip(lower[kept], *view),
         np.clip(upper[kept], *view),
         colors=[_MISSES if miss else _COVERS for miss in misses[kept]],
-        linewidth=min(2, max(0.5, 90 / max(drawn, 1))),
+        linewidth=min(2, max(0.5, 130 / max(drawn, 1))),
     )
     if math.isfinite(truth):
         axes.axvline(truth, color="black", linewidth=1)
@@ -155,7 +155,7 @@ def distribution(subject: Subject) -> style.Figure:
     figure = subject.figure(
         "Histograms of the estimates, without their far tails",
         width * across + 0.06 * min(30, max(map(len, methods))),
-        (1.1 + 0.25 * max(len(methods), 3)) * down,
+        (1.25 + 0.25 * max(len(methods), 3)) * down,
         legend,
     )
     all_axes = canvas.panels(figure, len(cases), across, "Estimate", "", sharey=True)
@@ -168,7 +168,7 @@ def distribution(subject: Subject) -> style.Figure:
             _draw_estimates(axes, sample[0], view, -methods.index(method), colour)
         if math.isfinite(truth):
             axes.axvline(truth, **style.GUIDE)
-        axes.set_title(canvas.joined(_about(subject, rows[0]), width - 0.2), loc="left")
+        axes.set_title(_title(subject, rows[0], width), loc="left")
         axes.set(xlim=view, ylim=(0.75 - len(methods), 1))
         axes.locator_params(axis="x", nbins=5)
         axes.tick_params(left=False)

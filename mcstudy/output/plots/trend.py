@@ -18,6 +18,7 @@ from mcstudy.records import CellDesign
 _PANEL = (2.7, 2.2)  # inches
 _MOST_CATEGORIES = 24
 _MOST_TICKS = 7
+_FINE = {"linewidth": 0.9, "markersize": 3}  # for many methods
 
 
 def _key(cell: CellDesign, names: Sequence[str]) -> tuple:
@@ -78,7 +79,7 @@ def trend(subject: Subject) -> style.Figure:
     figure = subject.figure(
         f"{subject.measure.heading}, with 95% Monte Carlo {marks}",
         width * across,
-        (zoom * _PANEL[1] + 0.8 * (down == 1) + slant) * down,
+        (zoom * _PANEL[1] + 0.8 * (down == 1) + 0.15) * down + slant,
     )
     xlabel = canvas.joined([Name(name) for name in along], width)
     all_axes = canvas.panels(
@@ -89,8 +90,7 @@ def trend(subject: Subject) -> style.Figure:
     for axes, key in zip(all_axes, chosen, strict=True):
         rows = groups[key]
         about = labels.describe_cell(cells[rows[0].cell], apart)
-        title = [Name(f"estimand {key[0]}"), *about]
-        axes.set_title(canvas.joined(title, width - 0.3), loc="left")
+        axes.set_title(canvas.panel_title(key[0], about, width - 0.3), loc="left")
         at = {row.cell: place[_key(cells[row.cell], along)] for row in rows}
         _draw(axes, subject, rows, at, is_numeric, logarithmic)
         if is_numeric:
@@ -100,6 +100,7 @@ def trend(subject: Subject) -> style.Figure:
             slanted: dict[str, Any] = {"rotation": 40, "ha": "right"} if is_crowded else {}
             texts = [canvas.shown(tick, 40) for tick in ticks[::step]]
             axes.set_xticks(range(0, len(ticks), step), texts, rotation_mode="anchor", **slanted)
+            axes.tick_params(labelbottom=bool(axes.get_xlabel()) or not is_crowded)
             axes.set_xlim(-0.6, len(ticks) - 0.4)
     return figure
 
@@ -121,15 +122,16 @@ def _draw(
         own = sorted((row for row in rows if row.method == method), key=lambda row: at[row.cell])
         x = np.array([at[row.cell] for row in own], float)
         value, low, high = canvas.limits(own, logarithmic)
-        look = subject.style_of(method)
         if is_numeric and len(own) > 1:
+            look = subject.style_of(method, **(_FINE if count > 5 else {}))
             shade = 0.18 if count <= 4 else 0.09
             axes.fill_between(x, low, high, color=look["color"], alpha=shade, linewidth=0)
-            axes.plot(x, value, **look | ({"linewidth": 0.9, "markersize": 3} if count > 5 else {}))
+            axes.plot(x, value, **look)
         else:
+            look = subject.style_of(method, linestyle="none")
             x += 0 if is_numeric else (i - (count - 1) / 2) * 0.7 / max(count, 3)
             axes.vlines(x, low, high, color=look["color"], linewidth=1)
-            axes.plot(x, value, **look | {"linestyle": "none"})
+            axes.plot(x, value, **look)
 
 
 def _numeric_axis(axes: Axes, values: list[float]) -> None:
