@@ -135,7 +135,7 @@ class Compound:
 
     def law(self) -> Law:
         base, (log_g, log_s) = self.baseline, self.log_sides
-        ratios = self.series(self.theta, _probability(log_g), _probability(log_s))
+        ratios = self.series(self.theta, probability(log_g), probability(log_s))
         tails = log_g + ratios.all_in, log_s + ratios.some_out
         log_cdf, log_sf = tails if self.maximum else tails[::-1]
         log_pdf = base.log_pdf + ratios.density
@@ -150,5 +150,5 @@ class Compound:
         return substitute(self.baseline.inverse, {HAZARD: inner})
 
 
-def _probability(log: Expr) -> Expr:
+def probability(log: Expr) -> Expr:
     return -fn.expm1(log.args[0]) if log.op == "log1mexp" else fn.exp(log)

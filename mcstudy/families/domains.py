@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from mcstudy.errors import InputError, unknown
 from mcstudy.formulas.vocabulary import FUNCTIONS, sinh
 from mcstudy.numerics import functions as fn
-from mcstudy.numerics.expr import INF, Expr
+from mcstudy.numerics.expr import INF, ZERO, Expr
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,19 @@ class Domain:
             return self.low + fn.exp(u)
         return self.high - fn.exp(-u) if math.isfinite(self.high) else fn.hold(sinh(u))
 
+    def at(self, u: float) -> float:
+        """`from_line` of a number."""
+        if math.isfinite(self.low) and math.isfinite(self.high):
+            return self.low + (self.high - self.low) / (1 + math.exp(-u))
+        if math.isfinite(self.low):
+            return self.low + math.exp(u)
+        return self.high - math.exp(-u) if math.isfinite(self.high) else math.sinh(u)
+
     def to_line(self, value: Expr) -> Expr:
         if self == REAL:
             return FUNCTIONS["asinh"][1](value)
-        above = fn.log(value - self.low) if math.isfinite(self.low) else 0.0
-        return (
-            above - fn.log(self.high - value)
-            if math.isfinite(self.high)
-            else fn.log(value - self.low)
-        )
+        above = fn.log(value - self.low) if math.isfinite(self.low) else ZERO
+        return above - fn.log(self.high - value) if math.isfinite(self.high) else above
 
     def typical(self, share: float) -> float:
         """An unremarkable value inside, which grows with `share` between 0 and 1."""

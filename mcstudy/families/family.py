@@ -1,5 +1,6 @@
 """A compiled family of distributions. `params` has one row for all of `x`, or one per row."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -32,6 +33,11 @@ class Family:
     @cached_property
     def symbols(self) -> dict[str, Expr]:
         return parameter_symbols(self.parameters)
+
+    def matrix(self, values: Mapping[str, Any]) -> np.ndarray:
+        """`params` from numbers or arrays by name."""
+        columns = np.broadcast_arrays(*(values[name] for name in self.parameters))
+        return np.stack(columns, axis=-1, dtype=float).reshape(-1, len(columns))
 
     def program(self, *outputs: Expr, column: Expr | None = None, jets: bool = False) -> Map:
         return Map(outputs, list(self.symbols.values()), [column or self.law.x], jets)

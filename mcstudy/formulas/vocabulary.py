@@ -67,6 +67,7 @@ FUNCTIONS: dict[str, Function] = {
     "gamma": (1, _gamma),
     "lgamma": (1, fn.lgamma),
     "digamma": (1, lambda a: fn.polygamma(0, a)),
+    "harmonic": (1, lambda n: fn.polygamma(0, n + 1) + 0.5772156649015329),
     "gammainc": (2, _tail(upper=False)),
     "gammaincc": (2, _tail(upper=True)),
 }

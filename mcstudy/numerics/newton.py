@@ -64,8 +64,8 @@ class Optimum:
 
 
 def maximise(search: Search, rows: Rows, starts: np.ndarray, limits: np.ndarray) -> Optimum:
-    """`starts` is (rows, candidates, p). No variable's size passes its limit."""
-    count, candidates, p = starts.shape
+    """`starts` is (rows or 1, candidates, p). No variable's size passes its limit."""
+    count, (candidates, p) = len(rows.time), starts.shape[1:]
     point, step, curvature = np.zeros((3, p, count))
     found = Optimum(
         point, np.empty(count), np.empty(count, np.int8), np.zeros((p, p, count)), step, curvature
@@ -278,14 +278,15 @@ def _maximise_rows(
     step: np.ndarray,
     curvature: np.ndarray,
 ) -> None:
-    count, candidates, p = starts.shape
+    _, candidates, p = starts.shape
     stride = picks.shape[1]
-    for row in range(count):
+    for row in range(len(value)):
+        own = starts[min(row, len(starts) - 1)]
         load_row(rows, row, p, w, data, picks)
         merit[0] = 0.0
         for k in range(candidates if candidates > 1 else 0):
             for i in range(p):
-                w[i] = starts[row, k, i]
+                w[i] = own[k, i]
             merit[k] = _try_point(search.value, w, data, stride, 1)
         best, kind, tries = -math.inf, INFEASIBLE, search.tries
         while tries:
@@ -295,10 +296,10 @@ def _maximise_rows(
             if merit[chosen] == -math.inf:
                 break
             for i in range(p):
-                w[i] = min(max(starts[row, chosen, i], -limits[i]), limits[i])
+                w[i] = min(max(own[chosen, i], -limits[i]), limits[i])
             merit[chosen] = -math.inf
             if tries > 1:
-                _rule_out_near(w, starts[row], merit)
+                _rule_out_near(w, own, merit)
             ended = _search_from(search, w, data, stride, limits, best)
             tries -= ended != INFEASIBLE
             if ended in (_DUPLICATE, INFEASIBLE):

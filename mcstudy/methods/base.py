@@ -1,0 +1,148 @@
+"""What every method is given and what it gives back."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mcstudy.censoring.samples import Samples
+from mcstudy.censoring.schemes import Scheme
+from mcstudy.errors import InputError
+from mcstudy.families.family import Family
+from mcstudy.losses import Loss
+from mcstudy.methods.estimands import Estimand, Truth
+from mcstudy.numerics.streams import Streams
+from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that a method knows before it sees a sample. Estimates never use `truth`."""
+
+    family: Family  # the one fitted
+    known: dict[str, float]
+    scheme: Scheme
+    level: float
+    estimands: tuple[Estimand, ...]
+    find: Callable[[str], Family]
+    truth: Truth | None = None  # None for real data
+    losses: tuple[Loss, ...] = ()
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name in self.family.parameters if name not in self.known)
+
+    @property
+    def well_specified(self) -> bool:
+        """Whether theory about the fitted model holds for the simulated data."""
+        truth = self.truth
+        if truth is None or truth.family is not self.family:
+            return False
+        return all(truth.values[name] == value for name, value in self.known.items())
+
+    def estimable(self, also: Sequence[str] = (), pointwise: bool = True) -> tuple[Estimand, ...]:
+        """The estimands that follow from the free parameters, and from those named in `also`."""
+        have = {*self.family.parameters, *also}
+        found = tuple(
+            e for e in self.estimands
+            if e.depends_on <= have and e.depends_on - self.known.keys() and (pointwise or not e.pointwise)
+        )  # fmt: skip
+        if not found and self.truth and self.truth.family is not self.family:
+            raise InputError(
+                f"it fits {self.family.name} to {self.truth.family.name} data, whose parameters are not "
+                'comparable: add estimands that both have, such as "mean", "quantile(0.1)" or "sf(1)"'
+            )
+        if not found:
+            raise InputError(
+                "it can estimate none of the estimands: add one that it can, or remove it"
+            )
+        return found
+
+    def targets(
+        self, estimands: Sequence[Estimand], exact: Sequence[dict[str, float]] = ()
+    ) -> tuple[Target, ...]:
+        return tuple(
+            Target(
+                e.name, float(e.true_value()) if self.truth and not e.pointwise else np.nan, known
+            )
+            for e, known in zip(estimands, exact or [{} for _ in estimands], strict=True)
+        )
+
+    def stream_name(self, *parts: object) -> str:
+        """Methods that agree on this share their fit and their random draws."""
+        return repr((self.family.identity, sorted(self.known.items()), parts))
+
+
+@dataclass
+class Work:
+    """A block of samples, and what the methods of its cell have made of them so far."""
+
+    samples: Any  # Samples; or a list, from a plug-in generator
+    streams: Streams
+    debug: bool = False  # let a plug-in's exception through
+    _made: dict[Hashable, Any] = field(default_factory=dict)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]  # type: ignore[no-any-return]
+
+
+@dataclass
+class Fit:
+    """Estimated parameters of a block. Arrays have a last axis for the sample."""
+
+    values: dict[str, Any]  # known ones as numbers; NaN where the fit failed
+    status: np.ndarray
+    # By parameter, (k, rows): a covariance is the sum of the products of two such factors.
+    factors: dict[str, np.ndarray] | None = None
+    # The objective's maximum or, where it has none, the limit that it approaches; else NaN.
+    objective: np.ndarray | None = None
+    point: np.ndarray | None = None  # (p, rows): where the search ended, in its coordinates
+    ended_at: dict[str, Any] | None = None  # the same as parameters, failed fits too
+
+
+class Estimator:
+    """Parameters from samples. `near` holds a likely Fit.point for each."""
+
+    has_se = False
+
+    def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
+        raise NotImplementedError
+
+
+class Method:
+    targets: tuple[Target, ...]
+    width = 0  # numbers that it holds at once for each sample, which sets the size of a block
+    in_python = False  # it holds the GIL, so it needs worker processes
+
+    def run(self, work: Work) -> Estimates:
+        raise NotImplementedError
+
+
+def status_where(
+    failed: np.ndarray, status: Status, otherwise: np.ndarray | Status = Status.OK
+) -> np.ndarray:
+    return np.where(failed, np.int8(status), otherwise).astype(np.int8, copy=False)
+
+
+def blank_failed(values: np.ndarray, status: np.ndarray) -> np.ndarray:
+    failed = status >= FIRST_FAILURE
+    return np.where(failed, np.nan, values) if failed.any() else values
+
+
+def estimates_of(status: np.ndarray, **columns: Any) -> Estimates:
+    """Each column is a sequence of rows, one for each target."""
+    return Estimates(status, {
+        name: blank_failed(np.asarray(rows, dtype=float), status) for name, rows in columns.items()
+    })  # fmt: skip
+
+
+def log_likelihood(family: Family, values: dict[str, Any], samples: Samples) -> np.ndarray:
+    log_cdf, log_sf, log_pdf = family.curves(family.matrix(values), samples.time)
+    with np.errstate(invalid="ignore"):
+        terms = zip(np.moveaxis(samples.counts, 1, 0), (log_pdf, log_sf, log_cdf), strict=False)
+        return sum(np.where(count > 0, count * log, 0).sum(axis=1) for count, log in terms)  # type: ignore[return-value]

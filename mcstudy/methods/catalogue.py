@@ -1,0 +1,91 @@
+"""The methods by name. To add one, write its class and give it a line in METHODS."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from mcstudy.formulas.keys import Keys
+from mcstudy.methods import bayes, point
+from mcstudy.methods.base import Estimator, Method, Setting
+from mcstudy.methods.decisions import Selection, Test
+from mcstudy.methods.distances import Distance, Spacings
+from mcstudy.methods.em import em
+from mcstudy.methods.joint import Joint, LongestTime, joint_bayes
+from mcstudy.methods.likelihood import mle
+from mcstudy.methods.lindley import Lindley
+from mcstudy.methods.matching import LMoments, Menon, Moments, Percentiles
+from mcstudy.methods.regions import RegionMethod
+from mcstudy.methods.sufficient import Shrinkage, Umvue
+
+
+class Entry(NamedTuple):
+    description: str
+    keys: tuple[str, ...]
+    build: Callable[[Setting, Keys], Method]  # raises InputError where the method is not valid
+
+
+_ESTIMATORS: dict[str, tuple[str, Callable[[Setting], Estimator]]] = {
+    "mle": ("maximum likelihood", mle),
+    "em": ("maximum likelihood by accelerated EM, with Louis's standard errors", em),
+    "mps": ("maximum product of spacings", Spacings),
+    "ls": ("least squares on the cdf", partial(Distance, kind="ls")),
+    "wls": ("weighted least squares on the cdf", partial(Distance, kind="wls")),
+    "cvm": ("minimum Cramer-von Mises distance", partial(Distance, kind="cvm")),
+    "ad": ("minimum Anderson-Darling distance", partial(Distance, kind="ad")),
+    "percentile": ("least squares on the quantiles", Percentiles),
+    "moments": ("the method of moments", Moments),
+    "lmoments": ("the method of L-moments", LMoments),
+    "menon": ("Menon's Weibull estimator, from the moments of the log times", Menon),
+}
+
+
+def _point(name: str, setting: Setting, keys: Keys) -> Method:
+    return point.PointMethod(name, _ESTIMATORS[name][1](setting), setting, keys)
+
+
+METHODS = {
+    **{
+        name: Entry(text, point.KEYS, partial(_point, name))
+        for name, (text, _) in _ESTIMATORS.items()
+    },
+    "bayes": Entry(
+        "Bayes, by exact draws or adaptive Metropolis",
+        (*bayes.KEYS, *bayes.CHAIN_KEYS),
+        bayes.Bayes,
+    ),
+    "lindley": Entry("Bayes, by Lindley's approximation", ("prior", "loss"), Lindley),
+    "umvue": Entry("the uniformly minimum-variance unbiased estimator", (), Umvue),
+    "shrinkage": Entry(
+        "Bayes shrinkage of an exponential scale towards a guess",
+        ("guess", "prior", "loss"),
+        partial(Shrinkage, kind="shrinkage"),
+    ),
+    **{
+        kind: Entry(f"{text} for an exponential scale", ("loss",), partial(Shrinkage, kind=kind))
+        for kind, text in (
+            ("empirical-bayes", "empirical Bayes"),
+            ("empirical-shrinkage", "empirical Bayes shrinkage"),
+        )
+    },
+    "region": Entry(
+        "a joint confidence region for the two-parameter exponential", ("kind",), RegionMethod
+    ),
+    **{
+        f"joint-{kind}": Entry(
+            f"{_ESTIMATORS[kind][0]}, with the exponential censoring law",
+            (),
+            partial(Joint, kind=kind),
+        )
+        for kind in ("mle", "moments", "lmoments", "ls", "wls")
+    },
+    "joint-bayes": Entry("Bayes, with the exponential censoring law", bayes.KEYS, joint_bayes),
+    "longest-time": Entry(
+        "the last recorded time, as an estimate of the expected test time", (), LongestTime
+    ),
+    "test": Entry(
+        "a likelihood-ratio, Wald or goodness-of-fit test", ("kind", "null", "resamples"), Test
+    ),
+    "select": Entry(
+        "the family that an information criterion picks", ("families", "criterion"), Selection
+    ),
+}

@@ -1,0 +1,118 @@
+"""Lindley's (1980) approximation to Bayes estimates, in the family's own parameters.
+
+Along the columns c of a root of the MLE's covariance, with log-likelihood l and log prior r,
+
+    E[g] = g + sum over c of (g_cc / 2 + g_c (r_c + sum over d of l_cdd / 2)).
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from mcstudy.errors import InputError
+from mcstudy.formulas.keys import Keys
+from mcstudy.methods.base import (
+    Fit,
+    Method,
+    Setting,
+    Work,
+    estimates_of,
+    log_likelihood,
+    status_where,
+)
+from mcstudy.methods.bayes import read_loss
+from mcstudy.methods.coordinates import coordinates
+from mcstudy.methods.estimands import Estimand, Values
+from mcstudy.methods.likelihood import mle
+from mcstudy.methods.posteriors import finite_or_nan
+from mcstudy.methods.priors import log_density, read_priors
+from mcstudy.numerics.calculus import Derivative
+from mcstudy.numerics.expr import symbol
+from mcstudy.numerics.programs import Map
+from mcstudy.records import Estimates, Status
+
+_STEP = 2e-3  # in standard errors
+
+
+@cache
+def _prior_slope(kind: str) -> Map:
+    value, a, b = symbol("value"), symbol("a"), symbol("b")
+    return Map([Derivative(value)(log_density(kind, value, a, b))], [a, b], [value])
+
+
+def _moved(fit: Fit, *steps: tuple[int, int]) -> dict[str, np.ndarray]:
+    assert fit.factors
+    return fit.values | {
+        name: fit.values[name] + _STEP * sum(times * factor[c] for c, times in steps)
+        for name, factor in fit.factors.items()
+    }
+
+
+class Lindley(Method):
+    def __init__(self, setting: Setting, keys: Keys) -> None:
+        if coordinates(setting.family, setting.free).thresholds:
+            raise InputError(
+                "it needs a regular likelihood, not a parameter at an end of the support: use bayes"
+            )
+        self._setting, self._loss, self._mle = setting, read_loss(keys), mle(setting)
+        if self._loss.kind == "absolute":
+            raise InputError(".loss: it gives expectations, not the median: use bayes")
+        self._priors = read_priors(
+            keys, {name: setting.family.parameters[name] for name in setting.free}
+        )
+        self._estimands = setting.estimable(pointwise=False)
+        self.targets = setting.targets(self._estimands)
+
+    def run(self, work: Work) -> Estimates:
+        name = self._setting.stream_name("mle")
+        fit = work.once(name, lambda: self._mle(work.samples))
+        assert fit.factors
+        pull = work.once((name, "skewness"), lambda: self._skewness(fit, work))
+        outside = fit.status == Status.BOUNDARY
+        for parameter, prior in self._priors.items():
+            value, domain = (
+                fit.values[parameter],
+                prior.domain(self._setting.family.parameters[parameter]),
+            )
+            slope = _prior_slope(prior.kind)(np.array([[prior.a, prior.b]]), value[None, None])[
+                0, 0
+            ]
+            pull = pull + slope * fit.factors[parameter]
+            outside |= (value <= domain.low) | (value >= domain.high)
+        estimates = [
+            finite_or_nan(self._estimate(estimand, fit, pull)) for estimand in self._estimands
+        ]
+        return estimates_of(status_where(outside, Status.UNDEFINED, fit.status), estimate=estimates)
+
+    def _skewness(self, fit: Fit, work: Work) -> np.ndarray:
+        columns = range(len(self._priors))
+        return np.array([
+            sum(
+                side * weight * log_likelihood(self._setting.family, _moved(fit, (c, side), (d, times)), work.samples)
+                for d in columns for side in (1, -1) for times, weight in ((1, 1), (0, -2), (-1, 1))
+            )
+            for c in columns
+        ]) / (4 * _STEP**3)  # fmt: skip
+
+    def _estimate(self, estimand: Estimand, fit: Fit, pull: np.ndarray) -> np.ndarray:
+        def change(g: Callable[[Values], np.ndarray]) -> np.ndarray:
+            """E[g] - g, for a g that is 0 at the MLE."""
+            sides = (
+                (g(_moved(fit, (c, 1))), g(_moved(fit, (c, -1))), drift)
+                for c, drift in enumerate(pull)
+            )
+            return sum(
+                (up + down) / (2 * _STEP**2) + (up - down) / (2 * _STEP) * drift
+                for up, down, drift in sides
+            )
+
+        here, a = estimand(fit.values), self._loss.parameter
+        if self._loss.kind == "squared":
+            return here + change(lambda values: estimand(values) - here)
+        if self._loss.kind == "linex":
+            return (
+                here - np.log1p(change(lambda values: np.expm1(-a * (estimand(values) - here)))) / a
+            )
+        relative = change(lambda values: np.expm1(-a * np.log(estimand(values) / here)))
+        return np.where(here > 0, here * np.exp(-np.log1p(relative) / a), np.nan)

@@ -1,0 +1,227 @@
+"""A method made of an estimator of the parameters and a kind of interval."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcstudy import limits
+from mcstudy.censoring.samples import Samples
+from mcstudy.censoring.schemes import RandomCensoring
+from mcstudy.errors import InputError, located
+from mcstudy.formulas.keys import Keys
+from mcstudy.methods import bootstrap, wald
+from mcstudy.methods.base import Estimator, Fit, Method, Setting, Work, estimates_of
+from mcstudy.methods.estimands import Estimand
+from mcstudy.methods.likelihood import mle
+from mcstudy.methods.pivots import ExactIntervals
+from mcstudy.methods.profile import Profile
+from mcstudy.methods.rates import rate_model
+from mcstudy.methods.theory import exact_values
+from mcstudy.records import Estimates
+
+KEYS = ("interval", "resamples", "bias_correction")
+INTERVALS = (
+    "wald",
+    "log-wald",
+    "profile",
+    "exact",
+    "bootstrap",
+    "bootstrap-t",
+    "bootstrap-bc",
+    "none",
+)
+
+
+def plug_in_estimates(estimands: Sequence[Estimand], fit: Fit) -> np.ndarray:
+    out = np.empty((len(estimands), len(fit.status)))
+    for row, estimand in zip(out, estimands, strict=True):
+        row[:] = np.nan if estimand.pointwise else estimand(fit.values)
+    return out
+
+
+def squared_errors(
+    estimands: Sequence[Estimand], samples: Samples, curve: Callable[[Estimand], np.ndarray]
+) -> dict[str, np.ndarray]:
+    """The column for curves at the sample's own failures, if any estimand is one."""
+    if not any(estimand.pointwise for estimand in estimands):
+        return {}
+    out = np.full((len(estimands), len(samples)), np.nan)
+    for row, estimand in zip(out, estimands, strict=True):
+        if estimand.pointwise:
+            squares = (curve(estimand) - estimand.true_value(samples.time)) ** 2
+            row[:] = (
+                np.where(samples.failures > 0, squares * samples.failures, 0).sum(axis=1)
+                / samples.failed
+            )
+    return {"squared_error": out}
+
+
+class _WithCensoringLaw(Estimator):
+    """Under random censoring the likelihood has a factor for each law, so they are fitted apart."""
+
+    has_se = True
+
+    def __init__(self, lifetimes: Estimator, setting: Setting, scheme: RandomCensoring) -> None:
+        self._lifetimes = lifetimes
+        self._censoring = mle(
+            replace(
+                setting,
+                family=scheme.censor,
+                known={n: scheme.values[n] for n in scheme.censor.fixed},
+            )
+        )
+
+    def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
+        fit, other = self._lifetimes(samples), self._censoring(samples.flipped())
+        assert fit.factors and other.factors
+        own, theirs = (
+            len(next(iter(factors.values()))) for factors in (fit.factors, other.factors)
+        )
+        fit.values = fit.values | {f"censor_{name}": value for name, value in other.values.items()}
+        fit.factors = {name: np.pad(f, ((0, theirs), (0, 0))) for name, f in fit.factors.items()}
+        fit.factors |= {
+            f"censor_{name}": np.pad(f, ((own, 0), (0, 0))) for name, f in other.factors.items()
+        }
+        return fit
+
+
+class PointMethod(Method):
+    def __init__(self, name: str, estimator: Estimator, setting: Setting, keys: Keys) -> None:
+        self._setting, self.estimator = setting, estimator
+        self._interval = keys.choice("interval", INTERVALS, "wald" if estimator.has_se else "none")
+        self._corrected = keys.flag("bias_correction")
+        self._resamples = 0
+        if self._corrected or self._interval.startswith("bootstrap"):
+            self._resamples = keys.whole("resamples", bootstrap.RESAMPLES, 20, limits.DRAWS)
+        self._domains = dict(setting.family.parameters)
+        scheme, censor_names = setting.scheme, []
+        if (
+            name == "mle"
+            and isinstance(scheme, RandomCensoring)
+            and not self._resamples
+            and self._interval in ("wald", "log-wald", "none")
+        ):
+            self._domains |= {
+                f"censor_{n}": domain for n, domain in scheme.censor.parameters.items()
+            }
+            censor_names = [n for n in self._domains if n not in setting.family.parameters]
+        self._estimands = setting.estimable(censor_names, pointwise=not self._corrected)
+        if isinstance(scheme, RandomCensoring) and any(
+            e.depends_on & set(censor_names) for e in self._estimands
+        ):
+            self.estimator, name = (
+                _WithCensoringLaw(estimator, setting, scheme),
+                "mle with censoring law",
+            )
+        self._name = setting.stream_name(name)
+        with located(".interval"):
+            self._prepare_interval(name in ("mle", "em"))
+        self.targets = setting.targets(
+            self._estimands, self._exact_values() if name == "mle" else ()
+        )
+        self.width = self._resamples * (len(self._estimands) + len(setting.free) ** 2) // 8
+
+    def _prepare_interval(self, is_mle: bool) -> None:
+        interval = self._interval
+        if interval in ("wald", "log-wald", "bootstrap-t") and not self.estimator.has_se:
+            raise InputError(
+                f"{interval} needs standard errors, which this method lacks: use bootstrap or bootstrap-bc"
+            )
+        if interval in ("profile", "exact") and not is_mle:
+            raise InputError(f"{interval} intervals go with mle: use that, or a bootstrap interval")
+        self._profile = Profile(self._setting) if interval == "profile" else None
+        self._exact = (
+            ExactIntervals(self._setting, self._estimands) if interval == "exact" else None
+        )
+
+    def _exact_values(self) -> list[dict[str, float]]:
+        setting, model = self._setting, rate_model(self._setting)
+        m = setting.scheme.pivotal_failures
+
+        def rule(estimand: Estimand, total: np.ndarray, x: np.ndarray | None) -> np.ndarray | None:
+            assert model and m
+            return (
+                None
+                if self._corrected
+                else estimand(model.values(m / total) | ({} if x is None else {"x": x}))
+            )
+
+        found = exact_values(setting, model, self._estimands, rule)
+        if not (setting.truth and setting.well_specified and m):
+            return found
+        for k, (estimand, values) in enumerate(zip(self._estimands, found, strict=True)):
+            if self._exact and self._exact.covers(k):
+                values["coverage"] = setting.level
+            if (
+                setting.family.identity == "exponential2"
+                and not setting.known
+                and m > 1
+                and not self._corrected
+            ):
+                scale, n = setting.truth.values["scale"], setting.scheme.units
+                values |= {
+                    "location": {"bias": scale / n, "mse": 2 * (scale / n) ** 2},
+                    "scale": {"bias": -scale / m, "mse": scale**2 / m},
+                }.get(estimand.parameter or "", {})
+        return found
+
+    def fit(self, work: Work) -> Fit:
+        return work.once(self._name, lambda: self.estimator(work.samples))
+
+    def run(self, work: Work) -> Estimates:
+        fit, estimands = self.fit(work), self._estimands
+        estimate = plug_in_estimates(estimands, fit)
+        columns = {"estimate": estimate}
+        if self._corrected:
+            columns["estimate"] = bootstrap.without_bias(
+                estimate, self._resampled(work, plug_in_estimates)
+            )
+        if self.estimator.has_se:
+            columns["se"] = self._errors(estimands, fit)
+        if self._interval != "none":
+            columns["lower"], columns["upper"] = self._limits(work, estimate, columns)
+        by_row = {name: np.reshape(value, (-1, 1)) for name, value in fit.values.items()}
+        columns |= squared_errors(
+            estimands, work.samples, lambda e: e(by_row | {"x": work.samples.time})
+        )
+        return estimates_of(fit.status, **columns)
+
+    def _errors(self, estimands: Sequence[Estimand], fit: Fit) -> np.ndarray:
+        return np.array(
+            [wald.standard_error(estimand, fit, self._domains) for estimand in estimands]
+        )
+
+    def _resampled(
+        self, work: Work, measure: Callable[[Sequence[Estimand], Fit], np.ndarray]
+    ) -> np.ndarray:
+        """(estimands, rows, resamples)."""
+        streams = work.streams.named(self._name)
+        again = work.once(
+            (self._name, self._resamples),
+            lambda: bootstrap.refit(
+                self._setting, self.estimator, self.fit(work), streams, self._resamples
+            ),
+        )
+        return measure(self._estimands, again).reshape(len(self._estimands), -1, self._resamples)
+
+    def _limits(
+        self, work: Work, estimate: np.ndarray, columns: dict[str, np.ndarray]
+    ) -> wald.Limits:
+        level, interval = self._setting.level, self._interval
+        if interval in ("wald", "log-wald"):
+            return (wald.wald if interval == "wald" else wald.log_wald)(
+                columns["estimate"], columns["se"], level
+            )
+        if self._profile:
+            return self._profile.limits(work.samples, self._estimands)
+        if self._exact:
+            return self._exact.limits(self.fit(work))
+        draws = self._resampled(work, plug_in_estimates)
+        if interval == "bootstrap-t":
+            return bootstrap.studentised(
+                estimate, columns["se"], draws, self._resampled(work, self._errors), level
+            )
+        if interval == "bootstrap-bc":
+            return bootstrap.bias_corrected(estimate, draws, level)
+        return bootstrap.percentile(draws, level)

@@ -1,0 +1,174 @@
+"""Starting points, from the data alone."""
+
+from functools import cache, lru_cache
+from itertools import product
+
+import numpy as np
+
+from mcstudy.censoring.samples import Samples
+from mcstudy.families.definition import START_NAMES
+from mcstudy.families.family import Family
+from mcstudy.formulas.parser import parse
+from mcstudy.methods.coordinates import Coordinates
+from mcstudy.numerics.expr import symbol
+from mcstudy.numerics.jit import lean_kernel
+from mcstudy.numerics.programs import Map
+
+NEAR = (0.0, -1.5, 1.5, -3.0, 3.0, -5.0, 5.0)
+WIDE = (0.0, -1.0, 1.0, -2.5, 2.5, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0)
+_MOST_CANDIDATES = 700
+_LOG_HAZARDS = np.arange(-24, 3.6, 0.25)
+
+
+@lean_kernel
+def _find_landmarks(counts: np.ndarray, places: np.ndarray, hazards: np.ndarray) -> None:
+    """The first failure, an early one and a late one, with Nelson-Aalen hazards at the last two."""
+    for row in range(len(counts)):
+        failures, withdrawn = counts[row, 0], counts[row, 1]
+        failed = at_risk = seen = 0.0
+        for j in range(len(failures)):
+            failed += failures[j]
+            at_risk += failures[j] + withdrawn[j]
+        hazard = np.log1p(counts[row, 2, 0] / at_risk) if counts.shape[1] > 2 else 0.0
+        for j in range(len(failures)):
+            if failures[j] == 0:
+                at_risk -= withdrawn[j]
+                continue
+            step = failures[j] / at_risk
+            if seen == 0:
+                places[0, row] = j
+            if seen <= 0.17 * failed:
+                places[1, row], hazards[0, row] = j, hazard + 0.6 * step
+            if seen <= 0.9 * failed:
+                places[2, row], hazards[1, row] = j, hazard + 0.6 * step
+            seen, hazard, at_risk = (
+                seen + failures[j],
+                hazard + step,
+                at_risk - failures[j] - withdrawn[j],
+            )
+
+
+class Landmarks:
+    """What the coordinates and the starts need to know of each sample."""
+
+    def __init__(self, space: Coordinates, known: dict[str, float], samples: Samples) -> None:
+        self._space, self._known, self._samples = space, known, samples
+        places, self._hazards = (
+            np.zeros((3, len(samples.counts)), np.int64),
+            np.ones((2, len(samples.counts))),
+        )
+        _find_landmarks(samples.counts, places, self._hazards)
+
+        def at(times: np.ndarray, k: int) -> np.ndarray:
+            if len(samples.counts) == 1:
+                return times[:, places[k, 0]]
+            return times[np.arange(len(times)), places[k]]
+
+        t = samples.time if space.whole_line else samples.log_time
+        early, late = at(t, 1), at(t, 2)
+        self._gap = late - early
+        self.constants = np.empty((len(space.constants), len(samples)))
+        centre, spread, first, last = self.constants[:4]
+        centre[:], first[:], last[:] = (
+            early + 0.5 * self._gap,
+            at(samples.time, 0),
+            samples.time[:, -1],
+        )
+        spread[:] = last - first
+        if not spread.all():
+            spread[:] = np.where(spread > 0, spread, np.abs(first) + (first == 0))
+        if not space.whole_line and space.family.law.lower.low < 0:  # times may be negative
+            centre[:] = np.log(spread)
+        for row, name in zip(self.constants[4:], space.known, strict=True):
+            row[:] = known[name]
+
+    def starts(self, levels: tuple[float, ...] = NEAR) -> np.ndarray:
+        """(rows or 1, candidates, p)."""
+        space = self._space
+        found = (
+            self._through_two_points(levels)
+            if space.shifter
+            else grid(len(space.free), levels)[None]
+        )
+        if not space.family.start.keys() & set(space.free):
+            return found
+        found = np.broadcast_to(found, (len(self._samples), *found.shape[1:]))
+        return np.concatenate([self._with_stated(found), found], axis=1)
+
+    def _through_two_points(self, levels: tuple[float, ...]) -> np.ndarray:
+        """For each candidate shape, the shift and stretch that match the two landmarks."""
+        space = self._space
+        assert space.shifter
+        candidates, table = _standard_quantiles(
+            space, tuple(self._known[name] for name in space.known), levels
+        )
+        position = np.clip((np.log(self._hazards) - _LOG_HAZARDS[0]) * 4, 0, len(table) - 1.001)
+        below, share = position.astype(int), (position % 1)[..., None]
+        early, late = table[below] * (1 - share) + table[below + 1] * share
+        starts = np.empty((len(self._samples), *candidates.shape))
+        starts[:] = candidates
+        shift, unit = -0.5 * (early + late), self.constants[1, :, None] if space.whole_line else 1.0
+        if space.stretcher:
+            stretch = self._gap[:, None] / (late - early) / unit
+            starts[:, :, space.free.index(space.stretcher)] = np.log(
+                np.where(stretch > 0, stretch, 1.0)
+            )
+        starts[:, :, space.free.index(space.shifter.name)] = (
+            shift if space.stretcher else shift / unit
+        )
+        return starts
+
+    def _with_stated(self, starts: np.ndarray) -> np.ndarray:
+        """The same candidates with the family's own `start` values put in."""
+        space, samples = self._space, self._samples
+        rows, count, p = starts.shape
+        constants = np.repeat(self.constants, count, axis=1)
+        values = space.values(starts.reshape(-1, p).T, constants)
+        times = np.where(samples.failures + samples.withdrawn > 0, samples.time, np.nan)
+        summaries = [
+            f(times, axis=1) for f in (np.nanmean, np.nanmedian, np.nanstd, np.nanmin, np.nanmax)
+        ]
+        stated = _stated_start(space.family).elementwise(np.array(summaries))
+        values |= {
+            name: np.repeat(value, count)
+            for name, value in zip(space.family.start, stated, strict=True)
+        }
+        point = space.point(np.array([values[name] for name in space.free]), constants)
+        return point.T.reshape(rows, count, p)
+
+
+@cache
+def grid(size: int, levels: tuple[float, ...]) -> np.ndarray:
+    """(candidates, size): every combination of `levels`, or an even spread where that is too many."""
+    if len(levels) ** size <= _MOST_CANDIDATES:
+        return np.array(list(product(levels, repeat=size))).reshape(len(levels) ** size, size)
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29])[:size]
+    spread = 2 * ((0.5 + np.arange(_MOST_CANDIDATES)[:, None] * steps) % 1) - 1
+    return max(levels) * spread * np.abs(spread)
+
+
+@lru_cache(256)
+def _standard_quantiles(
+    space: Coordinates, known: tuple[float, ...], levels: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Candidates without shift or stretch, and their (log) quantiles at _LOG_HAZARDS."""
+    assert space.shifter
+    shapes = [
+        j for j, name in enumerate(space.free) if name not in (space.shifter.name, space.stretcher)
+    ]
+    candidates = np.zeros((len(grid(len(shapes), levels)), len(space.free)))
+    candidates[:, shapes] = grid(len(shapes), levels)
+    constants = np.tile(np.array([0.0, 1.0, 0.0, 1.0, *known])[:, None], len(candidates))
+    params = space.family.matrix(space.values(candidates.T, constants))
+    x = space.family.time_at(params, np.tile(np.exp(_LOG_HAZARDS), (len(params), 1)))
+    return candidates, np.ascontiguousarray((x if space.whole_line else np.log(x)).T)
+
+
+@cache
+def _stated_start(family: Family) -> Map:
+    summaries = {name: symbol(name) for name in START_NAMES}
+    return Map(
+        [parse(str(text), summaries) for text in family.start.values()],
+        [],
+        list(summaries.values()),
+    )

@@ -1,0 +1,83 @@
+"""Exact means, MSEs and risks of estimators that depend on the total time on test alone."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from mcstudy.methods.base import Setting
+from mcstudy.methods.estimands import Estimand
+from mcstudy.methods.rates import RateModel
+
+# The estimate from T and, for an estimand at the sample's own points, from such a point.
+Rule = Callable[[Estimand, np.ndarray, np.ndarray | None], np.ndarray | None]
+
+
+@lru_cache(256)
+def _gamma_rule(shape: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights of the trapezoidal rule, in a variable that stretches both tails."""
+    s = np.linspace(-5.2, 3, count)
+    log = math.log(shape) + np.sinh(s) / math.sqrt(shape)
+    weight = np.exp(shape * log - np.exp(log) - math.lgamma(shape)) * np.cosh(s)
+    return np.exp(log), weight / weight.sum()
+
+
+def _integral(values: np.ndarray, weights: np.ndarray) -> float:
+    """NaN unless the terms die out at the ends and half the nodes give the same answer."""
+    terms = np.where(weights > 0, values * weights, 0)
+    size = np.abs(terms).sum()
+    ends = max(np.abs(terms.take([0, -1], axis)).max() for axis in range(terms.ndim))
+    last = np.abs(terms[weights < 1e-250]).max(initial=0)
+    coarse = terms[(slice(None, None, 2),) * terms.ndim].sum() * 2**terms.ndim
+    trusted = max(ends, last) <= 1e-8 * size < math.inf and abs(coarse - terms.sum()) <= 1e-4 * size
+    return float(terms.sum()) if trusted else math.nan
+
+
+def exact_values(
+    setting: Setting, model: RateModel | None, estimands: Sequence[Estimand], rule: Rule
+) -> list[dict[str, float]]:
+    """By measure, for each estimand. An expectation that diverges is left out."""
+    m = setting.scheme.pivotal_failures
+    if model is None or m is None or not setting.well_specified:
+        return [{} for _ in estimands]
+    assert setting.truth
+    with np.errstate(all="ignore"):
+        rate = np.float64(setting.truth.values[model.name]) ** model.power
+        found = [
+            (_at_own_points if e.pointwise else _at_fixed)(setting, model, m, rate, e, rule)
+            for e in estimands
+        ]
+    return [{name: value for name, value in one.items() if math.isfinite(value)} for one in found]
+
+
+def _at_fixed(
+    setting: Setting, _: RateModel, m: int, rate: float, estimand: Estimand, rule: Rule
+) -> dict[str, float]:
+    nodes, weights = _gamma_rule(m, 1601)
+    if (estimate := rule(estimand, nodes / rate, None)) is None:
+        return {}
+    truth = float(estimand.true_value())
+    bias = _integral(estimate - truth, weights)
+    return {
+        "bias": 0.0 if abs(bias) < 1e-12 * abs(truth) else bias,
+        "mse": _integral((estimate - truth) ** 2, weights),
+        **{f"risk:{loss}": _integral(loss(estimate, truth), weights) for loss in setting.losses},
+    }
+
+
+def _at_own_points(
+    setting: Setting, model: RateModel, m: int, rate: float, estimand: Estimand, rule: Rule
+) -> dict[str, float]:
+    """In a complete sample, one unit's share of T is beta(1, m - 1) and independent of T."""
+    if not setting.scheme.complete or m < 2:
+        return {}
+    nodes, weights = _gamma_rule(m, 121)
+    gaps, gap_weights = _gamma_rule(1, 121)
+    hazard = nodes[:, None] * -np.expm1(-gaps / (m - 1))
+    x = model.family.time_at(model.family.matrix(model.values(rate)), hazard)
+    if (estimate := rule(estimand, nodes[:, None] / rate, x)) is None:
+        return {}
+    return {
+        "mse": _integral((estimate - estimand.true_value(x)) ** 2, weights[:, None] * gap_weights)
+    }
