@@ -39,6 +39,11 @@ COLUMNS = (
     "selected",  # 1 where a criterion picked the family that the estimand names, else 0
     "ess",  # effective sample size of a chain
 )
+# A factor of one of these names would clash with a column of the summary or of the replicates.
+RESERVED_NAMES = {
+    "cell", "method", "estimand", "measure", "value", "mcse", "used", "exact", "replicate",
+    "status", "message", *COLUMNS,
+}  # fmt: skip
 
 
 @dataclass
@@ -52,6 +57,31 @@ class Estimates:
     messages: dict[int, str] = field(default_factory=dict)
     # The first exception's traceback. It is shown when a run stops early, and is not stored.
     traceback: str = ""
+
+
+def join(runs: Sequence[Estimates]) -> Estimates:
+    if len(runs) == 1:
+        return runs[0]
+    messages, offset = {}, 0
+    for run in runs:
+        messages.update({offset + at: text for at, text in run.messages.items()})
+        offset += len(run.status)
+    # A plug-in that failed throughout a run may not have shown which columns it reports.
+    heights = {name: len(values) for run in runs for name, values in run.columns.items()}
+    columns = {
+        name: np.concatenate(
+            [
+                run.columns[name]
+                if name in run.columns
+                else np.full((height, len(run.status)), np.nan)
+                for run in runs
+            ],
+            axis=1,
+        )
+        for name, height in heights.items()
+    }
+    traceback = next((run.traceback for run in runs if run.traceback), "")
+    return Estimates(np.concatenate([run.status for run in runs]), columns, messages, traceback)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from mcstudy.analysis.roles import Roles, read_levels, read_values
 from mcstudy.data.table import Table
 from mcstudy.errors import InputError, unknown
 from mcstudy.records import (
-    COLUMNS,
+    RESERVED_NAMES,
     Block,
     CellDesign,
     Design,
@@ -24,11 +24,6 @@ from mcstudy.records import (
 )
 
 _BLOCK = 65_536
-# A factor of one of these names would clash with a column of the summary or of the replicates.
-_RESERVED = {
-    "cell", "method", "estimand", "measure", "value", "mcse", "used", "exact", "replicate",
-    "status", "message", *COLUMNS,
-}  # fmt: skip
 
 
 def _runs(keys: Sequence[np.ndarray], rows: np.ndarray) -> list[np.ndarray]:
@@ -191,7 +186,7 @@ def _factor_names(columns: list[str]) -> dict[str, str]:
     shown: dict[str, str] = {}
     for column in columns:
         name = column
-        while name in _RESERVED or (name != column and name in [*columns, *shown.values()]):
+        while name in RESERVED_NAMES or (name != column and name in [*columns, *shown.values()]):
             name = f"by_{name}"
         shown[column] = name
     return shown

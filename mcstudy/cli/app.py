@@ -1,6 +1,7 @@
 """The `mcstudy` command. Commands import the library inside their bodies, to keep --help quick."""
 
 import sys
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Annotated
@@ -32,7 +33,12 @@ def _about(
         raise typer.Exit
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
 def main() -> None:
+    warnings.showwarning = _show_warning
     try:
         app(prog_name="mcstudy")
     except InputError as error:

@@ -1,9 +1,6 @@
-"""Runs of consecutive replicates in memory: cutting them, joining them and sizing them."""
+"""Runs of consecutive replicates in memory: cutting them and sizing them."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from mcstudy.records import CellDesign, Estimates
 
@@ -43,28 +40,3 @@ def cut(estimates: Estimates, start: int, stop: int) -> Estimates:
         {at - start: text for at, text in estimates.messages.items() if start <= at < stop},
         estimates.traceback,
     )
-
-
-def join(runs: Sequence[Estimates]) -> Estimates:
-    if len(runs) == 1:
-        return runs[0]
-    messages, offset = {}, 0
-    for run in runs:
-        messages.update({offset + at: text for at, text in run.messages.items()})
-        offset += len(run.status)
-    # A plug-in that failed throughout a run may not have shown which columns it reports.
-    heights = {name: len(values) for run in runs for name, values in run.columns.items()}
-    columns = {
-        name: np.concatenate(
-            [
-                run.columns[name]
-                if name in run.columns
-                else np.full((height, len(run.status)), np.nan)
-                for run in runs
-            ],
-            axis=1,
-        )
-        for name, height in heights.items()
-    }
-    traceback = next((run.traceback for run in runs if run.traceback), "")
-    return Estimates(np.concatenate([run.status for run in runs]), columns, messages, traceback)

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcstudy.engine import ranges
-from mcstudy.engine.chunks import Chunk, block_size, join
+from mcstudy.engine.chunks import Chunk, block_size
 from mcstudy.engine.inventory import Inventory, Use
 from mcstudy.engine.rows import OpenPart
 from mcstudy.engine.tallies import OpenTallies, TallyChunk
 from mcstudy.errors import InputError
-from mcstudy.records import Block, CellDesign, Estimates, MethodDesign
+from mcstudy.records import Block, CellDesign, Estimates, MethodDesign, join
 
 if TYPE_CHECKING:
     from mcstudy.measures.tally import Tally

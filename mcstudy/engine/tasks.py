@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from mcstudy.engine import tallies
-from mcstudy.engine.chunks import Chunk, join
+from mcstudy.engine.chunks import Chunk
 from mcstudy.engine.tallies import TallyChunk
-from mcstudy.records import Design, Estimates
+from mcstudy.records import Design, Estimates, join
 
 if TYPE_CHECKING:
     from mcstudy.study.loading import Study

@@ -6,11 +6,10 @@ The rule reads fixed replicates of fixed cells, so it gives one verdict for any 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from mcstudy.engine.chunks import join
 from mcstudy.engine.inventory import Inventory, distinct_methods
 from mcstudy.engine.tasks import Piece
 from mcstudy.errors import InputError
-from mcstudy.records import Design, Estimates, Status
+from mcstudy.records import Design, Estimates, Status, join
 
 if TYPE_CHECKING:
     from mcstudy.study.loading import Study

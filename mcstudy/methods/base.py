@@ -1,6 +1,6 @@
 """What every method is given and what it gives back."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -83,6 +83,7 @@ class Work:
     samples: Any  # Samples; or a list, from a plug-in generator
     streams: Streams
     debug: bool = False  # let a plug-in's exception through
+    lost: Collection[int] = ()  # rows for which a plug-in failed to make data
     _made: dict[Hashable, Any] = field(default_factory=dict)
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:

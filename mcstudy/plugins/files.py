@@ -1,0 +1,105 @@
+"""Runs a study's plug-in files, and packs plug-ins for other processes."""
+
+import hashlib
+import sys
+import traceback
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from mcstudy.errors import InputError
+from mcstudy.plugins.fingerprint import own_file, source_hash
+from mcstudy.plugins.registry import Registry, declared
+
+_neighbours: dict[str, ModuleType] = {}  # the user's modules that plug-in files have imported
+
+
+def run_files(paths: Iterable[Path]) -> Registry:
+    found: Registry = {}
+    for path in paths:
+        own = _run(path)
+        for kind, name in own.keys() & found.keys():
+            raise InputError(f"two files declare the {kind} '{name}': rename one")
+        found |= own
+    return found
+
+
+def _run(path: Path) -> Registry:
+    try:
+        source = path.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"cannot read {path}: {reason}. Paths start at the study file's folder"
+        ) from None
+    # Imported afresh, so that a long-lived process sees edits to them.
+    for name in _neighbours:
+        sys.modules.pop(name, None)
+    _neighbours.clear()
+    found: Registry = {}
+    module = ModuleType(f"mcstudy_plugin_{path.stem}")
+    module.__file__ = str(path)
+    token, before, caching = declared.set(found), set(sys.modules), sys.dont_write_bytecode
+    sys.path.insert(0, str(path.parent))
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    sys.dont_write_bytecode = True  # cached bytecode misses an edit made within a second
+    try:
+        exec(compile(source, str(path), "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{path} failed as it was loaded:\n{users_traceback(error).rstrip()}"
+        ) from None
+    finally:
+        declared.reset(token)
+        sys.path.remove(str(path.parent))
+        del sys.modules[module.__name__]  # which makes cloudpickle send its functions whole
+        sys.dont_write_bytecode = caching
+    if not found:
+        raise InputError(f"{path} declares no plug-in: put @mcstudy.method, say, above a function")
+    hashes = [source_hash(path)]
+    for name in sorted(set(sys.modules) - before):
+        if (file := own_file(sys.modules[name])) and file.is_relative_to(path.parent):
+            _neighbours[name] = sys.modules[name]
+            hashes.append(source_hash(file))
+    identity = hashlib.sha256(repr(hashes).encode()).hexdigest()
+    return {
+        key: replace(plug_in, identity=identity, from_file=True) for key, plug_in in found.items()
+    }
+
+
+def users_traceback(error: BaseException) -> str:
+    """Without the frames of mcstudy that led to the user's code."""
+    frames, package = error.__traceback__, Path(__file__).parents[1]
+    while frames and Path(frames.tb_frame.f_code.co_filename).is_relative_to(package):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames))
+
+
+def pack(content: Any, plug_ins: Registry) -> bytes:
+    """Pickled with the user's own modules included, which a worker may not be able to import."""
+    homes = (sys.modules.get(plug_in.source_function.__module__) for plug_in in plug_ins.values())
+    own = [
+        module for module in homes if module and own_file(module) and module.__name__ != "__main__"
+    ]
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = {
+        m
+        for m in (*own, *_neighbours.values())
+        if m.__name__ not in registered and m.__name__ in sys.modules
+    }
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(content))
+    except Exception as error:  # pickling may raise anything
+        raise InputError(
+            f"a plug-in cannot be sent to worker processes ({error}): "
+            "create that object inside the function, or use --jobs 1"
+        ) from None
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)

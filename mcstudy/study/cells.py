@@ -1,0 +1,208 @@
+"""Models and samples, and the cells that they make."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcstudy.censoring.catalogue import SCHEMES, Population, sample_size
+from mcstudy.censoring.schemes import RandomCensoring, Scheme
+from mcstudy.errors import InputError, located, unknown
+from mcstudy.families.family import Family
+from mcstudy.families.validity import check_distribution, parameter_values
+from mcstudy.formulas.keys import Keys, finite_number, spelt
+from mcstudy.formulas.parser import NAME
+from mcstudy.methods.estimands import Truth
+from mcstudy.numerics.streams import Streams
+from mcstudy.plugins.calling import Log, Signature, plain_value
+from mcstudy.plugins.registry import PlugIn
+from mcstudy.plugins.sources import Generator, PlugInScheme
+from mcstudy.records import RESERVED_NAMES
+from mcstudy.study.vocabulary import Vocabulary
+
+
+def content_key(*content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def numeric(factors: Mapping[str, Any]) -> dict[str, float]:
+    return {name: value for name, value in factors.items() if type(value) in (int, float)}
+
+
+@dataclass(frozen=True)
+class Model:
+    values: dict[str, Any]  # the parameters, then the model's own factors
+    identity: Any
+    description: str
+    population: Population | None = None
+    generator: PlugIn | None = None
+
+
+@dataclass(frozen=True)
+class Cell:
+    key: str
+    factors: dict[str, Any]  # as tables show them
+    values: dict[str, Any]  # by the names that formulas and plug-ins use
+    descriptions: tuple[str, ...]
+    source: Scheme | Generator
+    truth: Truth | None = None
+    params: np.ndarray | None = None
+
+    @property
+    def in_python(self) -> bool:
+        return isinstance(self.source, Generator | PlugInScheme)
+
+    @property
+    def width(self) -> int:
+        # A generator's data may be of any size, so few are held at once.
+        return self.source.width if isinstance(self.source, Scheme) else 8192
+
+    def draw(self, streams: Streams, log: Log) -> Any:
+        if isinstance(self.source, Generator):
+            return self.source.draw(streams, log)
+        assert self.truth and self.params is not None
+        if isinstance(self.source, PlugInScheme):
+            return self.source.draw(self.truth.family, self.params, streams, log)
+        return self.source.draw(self.truth.family, self.params, streams)
+
+
+def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> Model:
+    given = spelt(table, ("family", "generator", "factors"), others=True)
+    with located(".factors"):
+        factors = _own_factors(given.pop("factors", {}))
+    if ("family" in given) == ("generator" in given):
+        raise InputError('name its family, as in family = "weibull", or else a plug-in generator')
+    if "generator" in given:
+        with located(".generator"):
+            _, generator = vocabulary.find("generator", given.pop("generator"))
+        assert generator
+        values = factors | _generator_values(generator, given, factors)
+        return Model(
+            values,
+            [generator.name, generator.identity, values],
+            generator.description,
+            generator=generator,
+        )
+    with located(".family"):
+        family = vocabulary.family(given.pop("family"))
+    for name in factors.keys() & family.parameters.keys():
+        raise InputError(
+            f".factors.{name} is a parameter of {family.name}: give it outside factors"
+        )
+    values = parameter_values(
+        family, _numbers(spelt(given, family.parameters, others=True), family, factors)
+    )
+    check_distribution(family, values)
+    population = Population(family, family.matrix(values), vocabulary.family)
+    return Model(
+        values | factors,
+        [family.identity, values, factors],
+        f"{family.name}: {family.description}",
+        population,
+    )
+
+
+def _own_factors(table: object) -> dict[str, Any]:
+    factors: dict[str, Any] = {}
+    for name, value in spelt(table, (), others=True).items():
+        with located(f".{name}"):
+            if not NAME.fullmatch(name) or name == "x":
+                raise InputError("a factor is named by letters, digits and _, and not x")
+            factors[name] = plain_value(finite_number(value, factors), {})
+    return factors
+
+
+def _numbers(given: dict[str, Any], family: Family, factors: dict[str, float]) -> dict[str, float]:
+    """A parameter may be a formula in the factors and in the parameters written before it."""
+    values: dict[str, float] = {}
+    for name, value in given.items():
+        if name not in family.parameters:
+            raise unknown(f"parameter of {family.name}", name, family.parameters)
+        with located(f".{name}"):
+            values[name] = finite_number(value, factors | values)
+    return values
+
+
+def _generator_values(
+    generator: PlugIn, table: dict[str, Any], factors: dict[str, Any]
+) -> dict[str, Any]:
+    signature = Signature(generator, 0, ["rng"])
+    return signature.values(spelt(table, signature.options), numeric(factors))
+
+
+def read_cell(seed: int, model: Model, table: dict[str, Any], vocabulary: Vocabulary) -> Cell:
+    if model.generator:
+        return _generated_cell(seed, model, model.generator, table)
+    assert model.population
+    family, given = model.population.family, spelt(table, ["censoring"], others=True)
+    with located(".censoring"):
+        name, plug_in = vocabulary.find("scheme", given.pop("censoring", "none"))
+    identity: list[Any] = [name]
+    if plug_in:
+        scheme, read = _plugged_scheme(plug_in, given, model)
+        identity.append(plug_in.identity)
+    else:
+        _refuse_keys_of_others(name, given)
+        keys = Keys(given, SCHEMES[name].keys, model.values)
+        scheme, read = SCHEMES[name].build(keys, model.population), keys.read
+    parameters = {parameter: model.values[parameter] for parameter in family.parameters}
+    if isinstance(scheme, RandomCensoring):
+        identity.append(scheme.censor.identity)
+        parameters |= {f"censor_{parameter}": value for parameter, value in scheme.values.items()}
+    sampling = {"n": read["n"], "censoring": name} | read
+    return Cell(
+        content_key(seed, model.identity, identity, read),
+        _displayed({"family": family.name}, model.values, sampling),
+        sampling | model.values | parameters,
+        (model.description, plug_in.description if plug_in else SCHEMES[name].description),
+        scheme,
+        Truth(family, parameters),
+        model.population.params,
+    )
+
+
+def _refuse_keys_of_others(name: str, given: dict[str, Any]) -> None:
+    for key in map(str.lower, given):
+        users = [other for other, entry in SCHEMES.items() if key in entry.keys]
+        if users and name not in users:
+            raise InputError(
+                f'.{key} does not go with censoring = "{name}": remove it, or choose {", ".join(users)}'
+            )
+
+
+def _plugged_scheme(
+    plug_in: PlugIn, given: dict[str, Any], model: Model
+) -> tuple[Scheme, dict[str, Any]]:
+    signature = Signature(plug_in, 1, ["rng"])
+    given = spelt(given, ["n", *signature.options])
+    n = sample_size(Keys(given, given, model.values))
+    read = signature.values(given, model.values | {"n": n}) | {"n": n}
+    return PlugInScheme(plug_in, signature, n, signature.fill(read, model.values)), read
+
+
+def _generated_cell(seed: int, model: Model, generator: PlugIn, table: dict[str, Any]) -> Cell:
+    read = _generator_values(generator, table, model.values)
+    for name in read.keys() & model.values.keys():
+        raise InputError(f".{name} is given in the model too: give it once")
+    values, signature = model.values | read, Signature(generator, 0, ["rng"])
+    return Cell(
+        content_key(seed, generator.name, generator.identity, values),
+        _displayed({"generator": generator.name}, values, {}),
+        values,
+        (model.description,),
+        Generator(generator, signature, signature.fill(values)),
+    )
+
+
+def _displayed(
+    kind: dict[str, str], model: dict[str, Any], sampling: dict[str, Any]
+) -> dict[str, Any]:
+    """A name that a column of the results already has gets "model_" or "sample_" before it."""
+    taken = RESERVED_NAMES | kind.keys()
+    factors: dict[str, Any] = dict(kind)
+    factors |= {f"model_{k}" if k in taken or k in sampling else k: v for k, v in model.items()}
+    factors |= {f"sample_{k}" if k in taken else k: v for k, v in sampling.items()}
+    return {k: v if type(v) in (int, float, str) else json.dumps(v) for k, v in factors.items()}

@@ -1,0 +1,259 @@
+"""[[method]] entries: their labels, and the method that each becomes in a cell."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from mcstudy.censoring.schemes import Scheme
+from mcstudy.errors import InputError, located, unknown
+from mcstudy.families.family import Family
+from mcstudy.families.structure import confounded
+from mcstudy.families.validity import parameter_values
+from mcstudy.formulas.keys import Keys, finite_number, spelt
+from mcstudy.formulas.parser import find_name
+from mcstudy.losses import Loss
+from mcstudy.methods.base import Method, Setting
+from mcstudy.methods.catalogue import METHODS
+from mcstudy.methods.estimands import Estimand
+from mcstudy.plugins.calling import Signature
+from mcstudy.plugins.measures import Measured
+from mcstudy.plugins.methods import PlugInMethod
+from mcstudy.plugins.registry import PlugIn
+from mcstudy.records import MethodDesign, Target
+from mcstudy.study.cells import Cell, content_key, numeric
+from mcstudy.study.estimands import StudyEstimands
+from mcstudy.study.grid import Entry
+from mcstudy.study.vocabulary import Vocabulary
+
+SHARED_KEYS = ("family", "known", "estimands", "level")
+Named = TypeVar("Named", Estimand, Target)
+
+
+@dataclass
+class Plan:
+    """One variant of an entry."""
+
+    place: str
+    name: str
+    label: str
+    table: dict[str, Any]
+    plug_in: PlugIn | None
+    signature: Signature | None
+
+    @property
+    def description(self) -> str:
+        options = "; ".join(f"{key} = {_written(value)}" for key, value in self.table.items())
+        text = self.plug_in.description if self.plug_in else METHODS[self.name].description
+        return f"{text}, with {options}" if options else text
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}:{_written(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return ",".join(map(_written, value)) or "none"
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+
+
+def read_plans(entries: Sequence[Entry], vocabulary: Vocabulary) -> list[Plan]:
+    plans: list[Plan] = []
+    for entry in entries:
+        for variant in entry.variants():
+            with located(entry.place):
+                plan = _plan(entry.place, variant, vocabulary)
+            if not any(
+                (p.name, p.label, p.table) == (plan.name, plan.label, plan.table) for p in plans
+            ):
+                plans.append(plan)
+    namesakes: dict[str, list[Plan]] = {}
+    for plan in plans:
+        namesakes.setdefault(plan.label, []).append(plan)
+    for group in namesakes.values():
+        _tell_apart(group)
+    labels = [plan.label for plan in plans]
+    for plan in plans:
+        if labels.count(plan.label) > 1:
+            raise InputError(
+                f"{plan.place}: two methods are labelled '{plan.label}': give one another label"
+            )
+    return plans
+
+
+def _plan(place: str, variant: dict[str, Any], vocabulary: Vocabulary) -> Plan:
+    table = spelt(variant, ("name", "label"), others=True)
+    if "name" not in table:
+        raise InputError('.name is missing: write, say, name = "mle"')
+    with located(".name"):
+        name, plug_in = vocabulary.find("method", table.pop("name"))
+    if not isinstance(label := table.pop("label", name), str) or not label.strip():
+        raise InputError(".label must be some text in quotes")
+    signature = Signature(plug_in, 1, ["rng"]) if plug_in else None
+    own = signature.options if signature else METHODS[name].keys
+    allowed = ["name", "label", *SHARED_KEYS, *own]
+    return Plan(place, name, label.strip(), spelt(table, allowed), plug_in, signature)
+
+
+def _tell_apart(group: list[Plan]) -> None:
+    """Add to a shared label what varies among those who share it."""
+    tables = [{"name": plan.name} | plan.table for plan in group]
+    keys = dict.fromkeys(key for table in tables for key in table)
+    varying = [key for key in keys if any(table.get(key) != tables[0].get(key) for table in tables)]
+    for plan, table in zip(group, tables, strict=True):
+        # Text such as "linex(1)" says what it is; a number or a list needs its key.
+        parts = [
+            table[key] if isinstance(table[key], str) and key in _SELF_EVIDENT else f"{key}={_written(table[key])}"
+            for key in varying if key in table
+        ]  # fmt: skip
+        plan.label = " ".join([plan.label, *parts])
+
+
+_SELF_EVIDENT = ("name", "interval", "loss", "kind", "family", "criterion", "prior")
+
+
+@dataclass(frozen=True)
+class Builder:
+    vocabulary: Vocabulary
+    estimands: StudyEstimands
+    level: float
+    losses: tuple[Loss, ...]
+    measures: Sequence[PlugIn]
+
+    def build(
+        self, plan: Plan, cell: Cell, own: list[Estimand] | list[Target]
+    ) -> tuple[Method, MethodDesign]:
+        """`own` are the cell's estimands."""
+        keys = Keys(plan.table, plan.table, numeric(cell.values))
+        level = keys.number("level", self.level, 0, 1)
+        identity: list[Any] = [plan.name, level]
+        if cell.truth:
+            setting = self._setting(keys, cell, level, [e for e in own if isinstance(e, Estimand)])
+            identity += [setting.family.identity, setting.known]
+            method = (
+                self._plugged(plan, cell, keys, level, setting)
+                if plan.plug_in
+                else self._built_in(plan, keys, setting)
+            )
+        elif plan.plug_in:
+            for key in ("family", "known"):
+                keys.refuse(key, "has no meaning for data from a generator")
+            method = self._plugged(
+                plan,
+                cell,
+                keys,
+                level,
+                self._chosen(keys, [t for t in own if isinstance(t, Target)]),
+            )
+        else:
+            raise InputError(
+                "it needs lifetimes from a family: a generator's data goes to plug-in methods"
+            )
+        if self.measures:
+            method = Measured(method, self.measures, cell.values | {"level": level})
+        formulas = [
+            (t.name, "".join(self.estimands.formulas.get(t.name, t.name).split()))
+            for t in method.targets
+        ]
+        code = [plug_in.identity for plug_in in (plan.plug_in, *self.measures) if plug_in]
+        keys.read.pop("level", None)
+        key = content_key(identity, keys.read, formulas, code)
+        return method, MethodDesign(plan.label, key, plan.description, level, method.targets)
+
+    def _setting(self, keys: Keys, cell: Cell, level: float, estimands: list[Estimand]) -> Setting:
+        assert cell.truth and isinstance(cell.source, Scheme)
+        family = cell.truth.family
+        if "family" in keys:
+            with located(".family"):
+                family = self.vocabulary.family(keys.raw("family"))
+        if family is not cell.truth.family:
+            estimands = self.estimands.of(cell, family)
+        with located(".known"):
+            known = _known(keys, family)
+        chosen = tuple(self._chosen(keys, estimands))
+        return Setting(
+            family,
+            known,
+            cell.source,
+            level,
+            chosen,
+            self.vocabulary.family,
+            cell.truth,
+            self.losses,
+        )
+
+    def _chosen(self, keys: Keys, estimands: list[Named]) -> list[Named]:
+        if "estimands" not in keys:
+            return estimands
+        names = self.estimands.formulas or [estimand.name for estimand in estimands]
+        wanted = keys.texts("estimands")
+        with located(".estimands"):
+            for name in wanted:
+                if find_name(name, names) is None:
+                    raise unknown("estimand", name, names)
+        return [e for e in estimands if any(find_name(name, names) == e.name for name in wanted)]
+
+    def _built_in(self, plan: Plan, keys: Keys, setting: Setting) -> Method:
+        if not setting.free:
+            raise InputError(".known leaves no parameter to estimate")
+        if plan.name not in ("bayes", "select") and (
+            lost := confounded(setting.family, setting.free)
+        ):
+            raise InputError(
+                f"{setting.family.name} is not identifiable: {' and '.join(lost)} can change together "
+                f'without changing the distribution. Hold one fixed, as in known = ["{lost[-1]}"]'
+            )
+        return METHODS[plan.name].build(setting, keys)
+
+    def _plugged(
+        self, plan: Plan, cell: Cell, keys: Keys, level: float, aim: Setting | list[Target]
+    ) -> Method:
+        assert plan.plug_in and plan.signature
+        given = plan.signature.values(
+            {k: v for k, v in plan.table.items() if k not in SHARED_KEYS}, keys.factors
+        )
+        keys.note("options", given)
+        known = aim.known if isinstance(aim, Setting) else {}
+        options = plan.signature.fill(given, {"level": level, "known": known}, known, cell.values)
+        ignored = list(self.estimands.formulas)
+        if not isinstance(aim, Setting):
+            return PlugInMethod(plan.plug_in, plan.signature, options, level, aim, ignored=ignored)
+        estimands = [
+            e
+            for e in aim.estimands
+            if not e.pointwise and not (e.depends_on and e.depends_on <= known.keys())
+        ]
+        if not estimands:
+            raise InputError(
+                "it has no estimand here: add one that is a single number and is not known"
+            )
+        ignored += aim.family.parameters
+        return PlugInMethod(
+            plan.plug_in,
+            plan.signature,
+            options,
+            level,
+            aim.targets(estimands),
+            estimands,
+            known,
+            ignored,
+        )
+
+
+def _known(keys: Keys, family: Family) -> dict[str, float]:
+    """A list holds parameters at their true values; a table, at any."""
+    given = keys.raw("known", [])
+    if not isinstance(given, dict):
+        names = given if isinstance(given, list) else [given]
+        given = dict.fromkeys(map(str, names))
+    values = {}
+    for name, value in (
+        dict.fromkeys(family.fixed) | spelt(given, family.parameters, others=True)
+    ).items():
+        if name not in family.parameters:
+            raise unknown(f"parameter of {family.name}", name, family.parameters)
+        if value is None and name not in keys.factors:
+            raise InputError(
+                f"the model has no {name}: give its value, as in known = {{ {name} = 2 }}"
+            )
+        values[name] = finite_number(keys.factors[name] if value is None else value, keys.factors)
+    return parameter_values(family, values, complete=False)

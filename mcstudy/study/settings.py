@@ -1,0 +1,117 @@
+"""The keys at the top of a study file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mcstudy import limits
+from mcstudy.errors import InputError, located, unknown
+from mcstudy.formulas.keys import Keys, spelt
+from mcstudy.losses import Loss
+from mcstudy.measures.catalogue import check_measure
+from mcstudy.measures.layout import check_measures, check_table, levels, plug_in_measures
+from mcstudy.records import Design, Precision
+from mcstudy.study.estimands import read_formulas
+from mcstudy.study.grid import entries
+
+KEYS = (
+    "title", "aims", "seed", "replicates", "level", "estimands", "measures", "loss", "reference", "keep",
+    "target_mcse", "published", "plugins", "family", "model", "sample", "method", "table",
+)  # fmt: skip
+
+
+def read_settings(keys: Keys, folder: Path) -> Design:
+    """A design that has no cells yet."""
+    losses = keys.texts("loss", [])
+    with located(".loss"):
+        losses = list(dict.fromkeys(str(Loss.parse(loss)) for loss in losses))
+    with located(".estimands"):
+        formulas = read_formulas(keys.raw("estimands", []))
+    with located(".published"):
+        published = _published(keys.raw("published"), folder) if "published" in keys else {}
+    return Design(
+        title=keys.text("title", ""),
+        aims=keys.text("aims", ""),
+        seed=keys.whole("seed", 1, low=0),
+        replicates=keys.whole("replicates", 1000, high=limits.REPLICATES),
+        level=keys.number("level", 0.95, 0, 1),
+        cells=(),
+        estimand_formulas=formulas,
+        losses=tuple(losses),
+        published=published,
+        keep=keys.choice("keep", ("replicates", "summary"), "replicates"),
+    )
+
+
+def _published(table: object, folder: Path) -> dict[str, Any]:
+    keys = Keys({"file": table} if isinstance(table, str) else table, ("file", "replicates"))
+    file = {"file": str((folder / keys.text("file")).absolute())}
+    return file | ({"replicates": keys.whole("replicates")} if "replicates" in keys else {})
+
+
+def named_measures(keys: Keys) -> set[str]:
+    """Every word that may name a plug-in measure."""
+    tables = [
+        keys.raw("target_mcse", {}),
+        *(entry.table for entry in entries("table", keys.raw("table", []))),
+    ]
+    given = [keys.raw("measures", [])]
+    given += [
+        v
+        for table in tables
+        if isinstance(table, dict)
+        for k, v in table.items()
+        if k.lower().startswith("measure")
+    ]
+    return {
+        word.strip()
+        for value in given
+        for item in (value if isinstance(value, list) else [value])
+        for word in str(item).split(",")
+    }
+
+
+def with_reporting(design: Design, keys: Keys) -> Design:
+    """Adds the keys that refer to cells and methods."""
+    with located(".measures"):
+        design = replace(design, measures=check_measures(keys.raw("measures", []), design))
+        for name in design.measures if design.keep == "summary" else ():
+            if name != "all" and not name.startswith("risk"):
+                check_measure(name, design.losses, plug_in_measures(design), tallied=True)
+    reference = _one_of(keys, "reference", "method", design)
+    tables = []
+    for entry in entries("table", keys.raw("table", [])):
+        with located(entry.place):
+            tables.append(spelt(entry.table, [key.lower() for key in entry.table]))
+            check_table(tables[-1], design)
+    with located(".target_mcse"):
+        precision = _precision(keys.raw("target_mcse"), design) if "target_mcse" in keys else None
+    return replace(design, reference=reference, tables=tuple(tables), target_mcse=precision)
+
+
+def _one_of(keys: Keys, key: str, dimension: str, design: Design) -> str:
+    if not (name := keys.text(key, "")):
+        return ""
+    choices = levels(design, dimension)
+    alike = [choice for choice in choices if choice.lower() == name.lower()]
+    with located(f".{key}"):
+        if name not in choices and len(alike) != 1:
+            raise unknown(dimension, name, choices)
+    return name if name in choices else str(alike[0])
+
+
+def _precision(table: object, design: Design) -> Precision:
+    keys = Keys(table, ("measure", "mcse", "max_replicates", "estimand", "method"))
+    measure, plug_ins = keys.text("measure"), plug_in_measures(design)
+    measure = measure if measure in plug_ins else measure.lower()
+    with located(".measure"):
+        check_measure(measure, design.losses, plug_ins, tallied=True)
+    most = keys.whole("max_replicates", high=limits.REPLICATES)
+    if most < design.replicates:
+        raise InputError(
+            f".max_replicates is {most:,} but replicates is {design.replicates:,}: raise it"
+        )
+    return Precision(
+        measure, keys.number("mcse", above=0), most,
+        _one_of(keys, "estimand", "estimand", design), _one_of(keys, "method", "method", design),
+    )  # fmt: skip
