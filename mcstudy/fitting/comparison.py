@@ -1,0 +1,64 @@
+"""Fits every family asked for, and ranks them. One that fails never stops the others."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mcstudy.data.lifetimes import Lifetimes
+from mcstudy.errors import InputError, located
+from mcstudy.families.family import Family
+from mcstudy.fitting.fitter import Fitter, estimand_of
+from mcstudy.fitting.request import Request
+from mcstudy.fitting.result import FamilyFit
+from mcstudy.formulas.keys import shown
+
+
+def fit_families(request: Request, data: Lifetimes) -> list[FamilyFit]:
+    """In the order asked. If every family is refused, the first refusal is raised."""
+    fits, refusals = [], []
+    with np.errstate(all="ignore"):
+        _check_estimands(request)
+        for family in request.families:
+            try:
+                fits.append(Fitter(request, family, data).fit())
+            except InputError as error:
+                refusals.append(error)
+                fits.append(_refused(request, family, str(error)))
+    if len(refusals) == len(fits):
+        raise refusals[0]
+    ranked = [k for k, fit in enumerate(fits) if fit.distribution and math.isfinite(fit.aic)]
+    for rank, k in enumerate(sorted(ranked, key=lambda k: fits[k].aic), 1):
+        fits[k] = replace(fits[k], rank=rank)
+    return fits
+
+
+def _check_estimands(request: Request) -> None:
+    """Each must have a meaning in at least one of the families."""
+    for name, text in request.formulas.items():
+        problems = []
+        with located(f"estimand {shown(text)}"):
+            for family in request.families:
+                if name in family.parameters and name != text.strip():
+                    raise InputError(f"{name} is a parameter of {family.name}: choose another name")
+                try:
+                    estimand_of(name, text, request, family, 1.0)
+                except InputError as error:
+                    problems.append(error)
+            if len(problems) == len(request.families):
+                raise problems[0]
+
+
+def _refused(request: Request, family: Family, message: str) -> FamilyFit:
+    free = [name for name in family.parameters if name not in request.known[family.name]]
+    return FamilyFit(
+        family.name,
+        request.method,
+        "error",
+        message,
+        family.description,
+        request.level,
+        estimates=dict.fromkeys(free, math.nan),
+        se=dict.fromkeys(free, math.nan),
+        intervals=dict.fromkeys(free, (math.nan, math.nan)),
+    )

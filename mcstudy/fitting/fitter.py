@@ -1,0 +1,234 @@
+"""Fits one family to real data, through the method that a study would use."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcstudy import limits
+from mcstudy.censoring.observed import observed_scheme
+from mcstudy.censoring.samples import Samples
+from mcstudy.data.lifetimes import Lifetimes
+from mcstudy.errors import InputError, located
+from mcstudy.families.family import Family
+from mcstudy.families.structure import confounded
+from mcstudy.families.validity import parameter_values
+from mcstudy.fitting.distribution import Distribution
+from mcstudy.fitting.models import JointModel, Model, Values
+from mcstudy.fitting.reasons import reason
+from mcstudy.fitting.region import Region
+from mcstudy.fitting.request import Request
+from mcstudy.fitting.result import FamilyFit
+from mcstudy.fitting.sample import sample_for
+from mcstudy.formulas.keys import Keys, finite_number
+from mcstudy.methods import bootstrap
+from mcstudy.methods.base import Fit, Method, Setting, Work
+from mcstudy.methods.catalogue import METHODS
+from mcstudy.methods.decisions import CRITERIA, criterion
+from mcstudy.methods.estimands import Estimand
+from mcstudy.methods.likelihood import mle
+from mcstudy.methods.point import PointMethod
+from mcstudy.methods.regions import RegionMethod
+from mcstudy.numerics.streams import Streams
+from mcstudy.records import FIRST_FAILURE, STATUS_NAMES, Status
+
+_BESIDE_MLE = ("region", "test")  # they estimate nothing themselves
+_TAKE_ANY_COUNT = ("mle", "em", "bayes", "lindley")
+
+
+def estimand_of(name: str, text: str, request: Request, family: Family, units: float) -> Estimand:
+    also = ("censor_scale",) if request.method.startswith("joint-") else ()
+    estimand = Estimand(name, text, family, (*family.parameters, *also), {"n": units}, None)
+    if estimand.pointwise:
+        raise InputError("x has no value here: write a time in its place, as in sf(1.5)")
+    return estimand
+
+
+class Fitter:
+    """Raises InputError where the family cannot be used with these data, method or options."""
+
+    def __init__(self, request: Request, family: Family, data: Lifetimes) -> None:
+        self._request, self._family = request, family
+        self._units = float((data.failures + data.withdrawn).sum())
+        if self._units > limits.SAMPLE_SIZE and request.method not in _TAKE_ANY_COUNT:
+            raise InputError(
+                f"{request.method} takes at most {limits.SAMPLE_SIZE:,} units: use mle or bayes"
+            )
+        with located("known"):
+            known = self._known()
+        self._samples = sample_for(data, family, known)
+        scheme, design = observed_scheme(self._samples, data.progressive)
+        setting = Setting(family, known, scheme, request.level, (), request.vocabulary.family)
+        kind = JointModel if request.method.startswith("joint-") else Model
+        self._model = kind(setting, design)
+        self._parameters = tuple(self._estimand(name, name) for name in self._model.free)
+        self._setting = replace(setting, estimands=(*self._parameters, *self._extra_estimands()))
+        self._streams = Streams.of(f"fit {request.seed}", 0, 1)
+        self._work = Work(self._samples, self._streams)
+
+    def _known(self) -> dict[str, float]:
+        family, given = self._family, self._request.known[self._family.name]
+        for name in family.fixed:
+            if name not in given:
+                raise InputError(f"{family.name} never estimates {name}: give it, as in {name}=3")
+        values = {}
+        for name, value in given.items():
+            with located(f".{name}"):
+                values[name] = finite_number(value, {"n": self._units})
+        if len(values) == len(family.parameters):
+            raise InputError(f"it leaves no parameter of {family.name} to estimate: give fewer")
+        return parameter_values(family, values, complete=False)
+
+    def _estimand(self, name: str, text: str) -> Estimand:
+        return estimand_of(name, text, self._request, self._family, self._units)
+
+    def _extra_estimands(self) -> list[Estimand]:
+        """One that names another family's parameter is left to that family."""
+        found = []
+        for name, text in self._request.formulas.items():
+            try:
+                estimand = self._estimand(name, text)
+            except InputError:
+                continue
+            if name not in self._family.parameters and name not in self._model.free:
+                found.append(estimand)
+        return found
+
+    def _build(self, name: str, estimands: Sequence[Estimand], options: dict[str, Any]) -> Method:
+        with located(f"method {name}"):
+            setting = replace(self._setting, estimands=tuple(estimands))
+            return METHODS[name].build(
+                setting, Keys(options, METHODS[name].keys, {"n": self._units})
+            )
+
+    def _estimating(self) -> tuple[str, dict[str, Any]]:
+        request = self._request
+        return ("mle", {}) if request.method in _BESIDE_MLE else (request.method, request.options)
+
+    def fit(self) -> FamilyFit:
+        request, setting = self._request, self._setting
+        if request.method != "bayes" and confounded(self._family, setting.free):
+            return self._confounded()
+        beside = None
+        if request.method in _BESIDE_MLE:
+            beside = self._build(request.method, setting.estimands, request.options)
+        name, options = self._estimating()
+        method = self._build(name, setting.estimands, options)
+        found = method.run(self._work)
+        status = Status(int(found.status[0]))
+        estimates, se, lower, upper = (
+            {
+                target.name: float(found.columns[column][k, 0])
+                if column in found.columns
+                else math.nan
+                for k, target in enumerate(method.targets)
+            }
+            for column in ("estimate", "se", "lower", "upper")
+        )
+        values = setting.known | {name: estimates[name] for name in self._model.free}
+        search = method.fit(self._work) if isinstance(method, PointMethod) else None
+        is_likelihood = name in ("mle", "em") and not options.get("bias_correction")
+        result = replace(
+            self._assessed(status, values, search, is_likelihood),
+            estimates=estimates,
+            se=se,
+            intervals={name: (lower[name], upper[name]) for name in estimates},
+        )
+        if request.resamples and result.distribution:
+            result = replace(result, p_values=self._p_values(values))
+        return self._with(beside, result) if beside else result
+
+    def _confounded(self) -> FamilyFit:
+        """The distribution has a maximum-likelihood estimate, though some parameters have none."""
+        setting, nothing = self._setting, (math.nan, math.nan)
+        estimates = dict.fromkeys((e.name for e in setting.estimands), math.nan)
+        status, values, search = Status.NOT_IDENTIFIABLE, dict(estimates), None
+        if self._request.method == "mle":
+            search = mle(setting)(self._samples)
+            status, values = Status(int(search.status[0])), _numbers(search.ended_at or {})
+            identified = _numbers(search.values)
+            estimates = {
+                e.name: np.asarray(e(identified if e.named else values)).item()
+                for e in setting.estimands
+            }
+        return replace(
+            self._assessed(status, setting.known | values, search, True),
+            estimates=estimates,
+            se=dict.fromkeys(estimates, math.nan),
+            intervals=dict.fromkeys(estimates, nothing),
+        )
+
+    def _assessed(
+        self, status: Status, values: Values, search: Fit | None, is_likelihood: bool
+    ) -> FamilyFit:
+        model, samples, family = self._model, self._samples, self._family
+        has_law = (status < FIRST_FAILURE or status == Status.NOT_IDENTIFIABLE) and all(
+            math.isfinite(values[name]) for name in family.parameters
+        )
+        loglik = model.log_likelihood(values, samples) if has_law else np.array([np.nan])
+        if is_likelihood and search and search.objective is not None:
+            loglik = search.objective
+        figures: dict[str, Any] = {
+            kind: criterion(kind, loglik, len(model.free), samples.units) for kind in CRITERIA
+        }
+        figures |= model.statistics(values, samples) if has_law and samples.failed[0] else {}
+        ended_at = _numbers(search.ended_at or {}) if search else {}
+        return FamilyFit(
+            family.name,
+            self._request.method,
+            STATUS_NAMES[status],
+            reason(status, self._setting, samples, ended_at, float(loglik[0])),
+            model.words,
+            self._request.level,
+            self._setting.known,
+            distribution=Distribution(family, values) if has_law else None,
+            _sample=model.sample_entry(values),
+            **_numbers(figures | {"loglik": loglik}),  # type: ignore[arg-type]
+        )
+
+    def _p_values(self, values: Values) -> dict[str, float]:
+        """By the parametric bootstrap: each resample is fitted again, by the same method."""
+        model, count = self._model, self._request.resamples
+        name, options = self._estimating()
+        if "interval" in METHODS[name].keys:
+            options = options | {"interval": "none"}
+        method = self._build(name, self._parameters, options)
+        seen = _numbers(model.statistics(values, self._samples))
+        drawn = {statistic: np.full(count, np.nan) for statistic in seen}
+        setting = replace(self._setting, scheme=model.scheme(values))
+        streams, fit = self._streams.named("tests of fit"), Fit(values, np.zeros(1, np.int8))
+        step = max(1, limits.DRAWS // 10 // max(1, method.width))
+        for places, _, block in bootstrap.resamples(setting, fit, streams, count):
+            for start in range(0, len(block), step):
+                again, at = block.take(slice(start, start + step)), places[start : start + step]
+                own = Streams.of(f"refit {self._request.seed}", int(at[0]), int(at[-1]) + 1)
+                estimates = method.run(Work(again, own)).columns["estimate"]
+                refitted = setting.known | dict(zip(model.free, estimates, strict=True))
+                for statistic, found in model.statistics(refitted, again).items():
+                    if statistic in drawn:
+                        drawn[statistic][at] = found
+        return {
+            statistic: float(
+                (1 + (drawn[statistic] >= value).sum())
+                / (1 + bootstrap.usable_counts(drawn[statistic]))
+                + 0 * value
+            )
+            for statistic, value in seen.items()
+        }
+
+    def _with(self, method: Method, result: FamilyFit) -> FamilyFit:
+        """The maximum-likelihood fit, with a region's intervals or a test's p-value."""
+        if not isinstance(method, RegionMethod):
+            p_value = float(method.run(self._work).columns["p_value"][0, 0])
+            return replace(result, p_values=result.p_values | {method.targets[0].name: p_value})
+        if not result.distribution:
+            return result
+        region = Region(method.regions(self._samples), lambda text: self._estimand(text, text))
+        intervals = {e.name: region.interval(e.text) for e in self._setting.estimands}
+        return replace(result, region=region, intervals=intervals)
+
+
+def _numbers(values: dict[str, Any]) -> dict[str, float]:
+    return {name: float(np.ravel(value)[0]) for name, value in values.items()}

@@ -1,0 +1,91 @@
+"""What is said of the data once the parameters have values: a likelihood, a fit, resamples."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcstudy import limits
+from mcstudy.censoring.samples import Samples
+from mcstudy.censoring.schemes import Progressive, RandomCensoring, Scheme
+from mcstudy.methods import goodness
+from mcstudy.methods.base import Setting, log_likelihood
+from mcstudy.methods.joint import recorded
+
+Values = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A law for the lifetimes alone. Censoring is taken as it came."""
+
+    setting: Setting
+    design: dict[str, Any]  # the [[sample]] entry nearest to the data
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return self.setting.free
+
+    @property
+    def words(self) -> str:
+        return self.setting.family.description
+
+    def log_likelihood(self, values: Values, samples: Samples) -> np.ndarray:
+        return log_likelihood(self.setting.family, values, samples)
+
+    def statistics(self, values: Values, samples: Samples) -> dict[str, np.ndarray]:
+        if samples.failed[0] <= limits.SAMPLE_SIZE:
+            return goodness.statistics(self.setting, values, samples)
+        # Counts this large cannot be spread out into a column for each failure.
+        family = self.setting.family
+        survival = np.exp(-family.cumulative_hazard(family.matrix(values), samples.time))
+        return {"ks": goodness.kolmogorov_smirnov(survival, samples)}
+
+    def scheme(self, values: Values) -> Scheme:
+        return self.setting.scheme
+
+    def sample_entry(self, values: Values) -> dict[str, Any]:
+        return self.design
+
+
+class JointModel(Model):
+    """Lifetimes and censoring times are both exponential, from one location."""
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return (*self.setting.free, "censor_scale")
+
+    @property
+    def words(self) -> str:
+        return f"{super().words}; censoring times follow the same law, with censor_scale for scale"
+
+    def _censoring(self, values: Values) -> Values:
+        law = values | {"scale": values["censor_scale"]}
+        return {name: law[name] for name in self.setting.family.parameters}
+
+    def log_likelihood(self, values: Values, samples: Samples) -> np.ndarray:
+        own = super().log_likelihood(values, samples)
+        theirs = super().log_likelihood(self._censoring(values), samples.flipped())
+        # With nothing censored, the censoring law's factor tends to 1 as its scale grows.
+        return own + np.where(_uncensored(values, samples), 0, theirs)
+
+    def statistics(self, values: Values, samples: Samples) -> dict[str, np.ndarray]:
+        """Of all the recorded times, which are exponential with the sum of the two rates."""
+        other = np.where(_uncensored(values, samples), 0, 1 / np.float64(values["censor_scale"]))
+        law = values | {"scale": 1 / (1 / np.float64(values["scale"]) + other)}
+        complete = replace(self.setting, scheme=Progressive(np.zeros(1)))
+        return goodness.statistics(complete, law, recorded(samples))
+
+    def scheme(self, values: Values) -> Scheme:
+        units = self.setting.scheme.units
+        if np.isnan(values["censor_scale"]):
+            return Progressive(np.zeros(units))
+        return RandomCensoring(units, self.setting.family, self._censoring(values))
+
+    def sample_entry(self, values: Values) -> dict[str, Any]:
+        censor = {"family": self.setting.family.name} | self._censoring(values)
+        return {"n": self.setting.scheme.units, "censoring": "random", "censor": censor}
+
+
+def _uncensored(values: Values, samples: Samples) -> np.ndarray:
+    return np.isnan(values["censor_scale"]) & (samples.failed == samples.units)
