@@ -7,10 +7,10 @@ import time
 from collections import Counter
 
 import pandas as pd
-from mcstudy.study.loading import Study
 
 from mcstudy.cli import app
 from mcstudy.engine.stored import StoredResults
+from mcstudy.study.loading import Study
 
 WALD = {"name": "mle", "label": "wald"}
 KNOWN = {"name": "mle", "label": "known", "known": ["shape"]}
@@ -117,6 +117,7 @@ def contents(folder):
 def count_fits(monkeypatch):
     """Returns a function that counts the fits made in this process since it was last called."""
     calls, compute = [], Study.compute
+    monkeypatch.setattr(Study, "prepare", lambda self: None)  # its fits only set off compiling
 
     def counting(self, cell, methods, start, stop):
         calls.extend((self.design.cells[cell].methods[at].label, stop - start) for at in methods)

@@ -4,14 +4,15 @@ Timing decides only how work is cut, which changes no replicate.
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 from mcstudy.engine.chunks import BLOCK_ROWS, block_size
 from mcstudy.engine.tasks import GROWTH, Outcome, Piece, Task, Timing
 from mcstudy.records import Design
 
 _SHORTEST_TASK = 0.01  # seconds
-_FIRST_STEP = 4  # replicates of a cell that has not been timed
+_FIRST_STEP = 4  # replicates of a cell that is like none that has been timed
+_SURPRISE = 64  # how much dearer than a cell of its kind another may be, and still end in time
 
 
 class Backlog:
@@ -20,7 +21,9 @@ class Backlog:
         self._pieces: deque[Piece] = deque()
         self._replicates = 0
         self._timings: dict[tuple[int, tuple[int, ...]], Timing] = {}
-        self._latest: float | None = None  # seconds a replicate: the guess for an untimed cell
+        # Seconds a replicate, as guesses for a cell that has not been timed.
+        self._by_kind: dict[Hashable, float] = {}
+        self._latest: float | None = None
 
     def __bool__(self) -> bool:
         return bool(self._pieces)
@@ -33,12 +36,13 @@ class Backlog:
     def learn(self, outcome: Outcome) -> None:
         for piece, timing in outcome.done:
             self._timings[piece[:2]] = timing
-            self._latest = timing.seconds
+            self._latest = self._by_kind[self._kind(piece)] = timing.seconds
         self._pieces.extendleft(reversed(outcome.left))
         self._replicates += sum(piece.size for piece in outcome.left)
 
     def take(self, seconds: float, workers: int) -> Task:
         """A task of about `seconds`, or less near the end so that all workers finish together."""
+        safe = seconds / _SURPRISE
         remaining = self._replicates * self._cost(self._pieces[0])
         seconds = min(seconds, max(_SHORTEST_TASK, remaining / (2 * workers)))
         task = Task([], [], 2 * seconds)
@@ -46,7 +50,6 @@ class Backlog:
         while self._pieces and seconds > 0 and rows < BLOCK_ROWS // 2:
             piece = self._pieces.popleft()
             cell, cost = self._cells[piece.cell], self._cost(piece)
-            timing = self._timings.get(piece[:2])
             # Pieces end where blocks do, so that most blocks are read back without a copy.
             block = block_size(cell)
             size = min(piece.size, block - piece.start % block)
@@ -59,8 +62,7 @@ class Backlog:
             if size < piece.size:
                 self._pieces.appendleft(piece._replace(start=piece.start + size))
             task.pieces.append(piece._replace(stop=piece.start + size))
-            untimed_step = _FIRST_STEP if cost < _SHORTEST_TASK else 1
-            task.first_steps.append(GROWTH * timing.replicates if timing else untimed_step)
+            task.first_steps.append(self._first_step(piece, safe))
             self._replicates -= size
             seconds -= size * cost
             rows += size * sum(len(cell.methods[at].targets) for at in piece.methods)
@@ -68,4 +70,21 @@ class Backlog:
 
     def _cost(self, piece: Piece) -> float:
         timing = self._timings.get(piece[:2])
-        return timing.seconds if timing else self._latest or _SHORTEST_TASK
+        if timing:
+            return timing.seconds
+        return self._by_kind.get(self._kind(piece)) or self._latest or _SHORTEST_TASK
+
+    def _first_step(self, piece: Piece, seconds: float) -> int:
+        """Each step costs as much as hundreds of fast fits, so a small cell should take one."""
+        if timing := self._timings.get(piece[:2]):
+            return GROWTH * timing.replicates
+        least = _FIRST_STEP if self._cost(piece) < _SHORTEST_TASK else 1
+        alike = self._by_kind.get(self._kind(piece))
+        return max(least, int(seconds / alike)) if alike else least
+
+    def _kind(self, piece: Piece) -> Hashable:
+        """What mostly decides the cost. A generator's cell that has no n is like no other."""
+        cell = self._cells[piece.cell]
+        sample = [cell.factors.get(name) for name in ("family", "generator", "censoring")]
+        size = cell.factors.get("n", cell.key)
+        return *sample, size, *(cell.methods[at].label for at in piece.methods)

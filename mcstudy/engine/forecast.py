@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 from mcstudy.engine import ranges, trial
 from mcstudy.engine.chunks import block_size
 from mcstudy.engine.folder import free_bytes
-from mcstudy.engine.inventory import distinct_methods
+from mcstudy.engine.inventory import Inventory, distinct_methods
 from mcstudy.engine.progress import disk_size
 from mcstudy.engine.tasks import Piece, Task, perform
 from mcstudy.errors import InputError
-from mcstudy.records import Design
+from mcstudy.records import COLUMNS, Design
 
 if TYPE_CHECKING:
     from mcstudy.study.loading import Study
@@ -38,6 +38,16 @@ def bytes_of(
                 each = 8 * piece.size * (columns or {}).get(method.label, 1)
             total += each * len(method.targets)
     return total
+
+
+def stored_columns(design: Design, inventory: Inventory) -> dict[str, int]:
+    """By label, how many columns a method has reported so far."""
+    return {
+        method.label: sum(name in COLUMNS for name in held[0].columns)
+        for cell in design.cells
+        for method in cell.methods
+        if (held := inventory.segments.get((cell.key, method.key)))
+    }
 
 
 def least_bytes(design: Design, shard: tuple[int, int] | None = None) -> int:

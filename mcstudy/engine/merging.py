@@ -88,7 +88,7 @@ def _copy(source: StoredResults, inventory: Inventory, manifest: Manifest) -> tu
     """Returns the fits that were added, and those that the source offered."""
     if source.versions != manifest.versions:
         say(f"warning: {source.folder} was computed with other library versions; all are recorded")
-    reader, writer = Reader(source.inventory), Writer(inventory, durable=True)
+    reader, writer = Reader(source.inventory), Writer(inventory)
     added = offered = 0
     for cell in manifest.design.cells:
         wanted = manifest.wanted(cell)

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import suppress
+from multiprocessing import parent_process
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -166,9 +166,12 @@ def _start_process(bundle: bytes, parent: int) -> None:
 
 def _follow(parent: int) -> None:
     """End with the parent, which cannot tidy up after `kill -9`."""
-    # On Windows the parent's id never changes, and may be a launcher's.
-    with suppress(OSError):
-        while os.name == "nt" or os.getppid() == parent:
+    if os.name == "nt":  # the parent's id never changes there, but loky passes on its handle
+        if not (process := parent_process()):
+            return
+        process.join()
+    else:
+        while os.getppid() == parent:
             time.sleep(0.5)
     os._exit(1)
 

@@ -3,11 +3,10 @@
 import time
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mcstudy.engine import forecast, ranges, trial, upkeep
+from mcstudy.engine import forecast, ranges, tallies, trial, upkeep
 from mcstudy.engine.chunks import cut
 from mcstudy.engine.dispatch import Dispatcher
 from mcstudy.engine.folder import explained, has_parts, locked
@@ -81,7 +80,7 @@ class _Run:
         self._recorded: object = None
         self._inventory = Inventory.of(folder.absolute(), design)
         upkeep.repair(self._inventory)
-        self._writer = Writer(self._inventory)
+        self._writer = Writer(self._inventory, design)
         self._progress = Progress(options.quiet)
         self._resources = ExitStack()
         self._dispatcher: Dispatcher | None = None
@@ -148,13 +147,17 @@ class _Run:
         if not pieces:
             return
         self._progress.total += missing
-        forecast.require_room(self._folder, forecast.bytes_of(self._design, pieces))
+        self._require_room(pieces, {})
         if not self._dispatcher:
             self._announce(pieces, missing)
             self._dispatcher = self._start(missing)
             pieces = self._try_out(self._dispatcher, spans, pieces)
         self._record()
         self._dispatcher.store(pieces)
+
+    def _require_room(self, pieces: list[Piece], columns: dict[str, int]) -> None:
+        columns = forecast.stored_columns(self._design, self._inventory) | columns
+        forecast.require_room(self._folder, forecast.bytes_of(self._design, pieces, columns))
 
     def _announce(self, pieces: list[Piece], missing: int) -> None:
         design = self._design
@@ -174,6 +177,8 @@ class _Run:
 
     def _start(self, replicates: int) -> Dispatcher:
         study, options = self._study, self._options
+        if self._design.keep == "summary":
+            self._stopper.call(lambda: tallies.prepare(self._design))
         pool: Pool
         if options.scheduler is not None:
             from mcstudy.engine.cluster import Cluster
@@ -204,7 +209,7 @@ class _Run:
             design.cells[piece.cell].methods[piece.methods[0]].label: len(estimates.columns)
             for piece, estimates in tried
         }
-        forecast.require_room(self._folder, forecast.bytes_of(design, pieces, widths))
+        self._require_room(pieces, widths)
         self._note_versions()
         self._record()
         taken: dict[tuple[int, int], list[ranges.Range]] = {}
@@ -212,8 +217,7 @@ class _Run:
             start, stop = spans.get(piece.cell, (0, 0))
             if start < (stop := min(stop, piece.stop)):
                 kept = piece._replace(start=start, stop=stop)
-                convert = partial(to_chunks, design, kept, [cut(estimates, start, stop)])
-                self._writer.add(self._stopper.call(convert))  # a tally may have to be compiled
+                self._writer.add(to_chunks(design, kept, [cut(estimates, start, stop)]))
                 taken[piece.cell, piece.methods[0]] = [(start, stop)]
         left = _without(pieces, taken)
         self._progress.advance(sum(p.size for p in pieces) - sum(p.size for p in left))

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcstudy.engine import parts
 from mcstudy.engine.rows import Segment
-from mcstudy.records import Design
+from mcstudy.records import Design, Estimates, MethodDesign
 
 
 class TallyChunk(NamedTuple):
@@ -32,6 +32,27 @@ def signature(design: Design) -> list[str]:
     from mcstudy.measures import slots
 
     return [str(slots.FORMAT), *design.losses]
+
+
+def prepare(design: Design) -> None:
+    """Compile now, so that saving on Ctrl-C never waits for the compiler."""
+    from mcstudy.measures.tally import Tally
+
+    method = design.cells[0].methods[0]
+    tally = Tally(method, design.losses)
+    tally.add(Estimates(np.zeros(1, np.int8), {"estimate": np.ones((len(method.targets), 1))}))
+    tally.merge(Tally(method, design.losses))
+
+
+def join_tallies(
+    run: Sequence[TallyChunk], method: MethodDesign, losses: Sequence[str]
+) -> TallyChunk:
+    from mcstudy.measures.tally import Tally
+
+    total = Tally(method, losses)
+    for chunk in run:
+        total.merge(Tally.from_array(chunk.sums, method, losses, chunk.messages))
+    return run[0]._replace(stop=run[-1].stop, sums=total.data, messages=total.messages)
 
 
 def write_tallies(

@@ -111,7 +111,7 @@ def _share_used(inventory: Inventory, path: Path, uses: dict[Path, list[Use]]) -
 
 
 def _rewrite(inventory: Inventory, uses: dict[Path, list[Use]], doomed: list[Path]) -> None:
-    reader, writer = Reader(inventory), Writer(inventory, durable=True)
+    reader, writer = Reader(inventory), Writer(inventory)
     batch, size = set(), 0
     for path in doomed:
         for use in uses[path]:

@@ -14,9 +14,10 @@ from mcstudy.records import CellDesign, Design, Estimates, MethodDesign, Target
 METHOD = MethodDesign("m", "m", "", 0.95, (Target("t", 0),))
 
 
-def simulate(costs, replicates, workers, monkeypatch):
+def simulate(costs, replicates, workers, monkeypatch, sizes=None):
     """When the last worker ends, the longest task, and the calls made. A call costs 0.1 ms."""
-    cells = tuple(CellDesign(k + 1, str(k), {}, (METHOD,)) for k in range(len(costs)))
+    factors = [{"n": n} for n in sizes] if sizes else [{}] * len(costs)
+    cells = tuple(CellDesign(k + 1, str(k), each, (METHOD,)) for k, each in enumerate(factors))
     design, clock, calls = Design("", 1, replicates, 0.95, cells), [0.0], []
 
     def compute(cell, methods, start, stop):
@@ -48,11 +49,21 @@ def simulate(costs, replicates, workers, monkeypatch):
     "costs",
     [[5e-7] * 50 + [0.05], [0.05] + [5e-7] * 50, [1e-6, 1e-2] * 10, [1e-6] * 9 + [1e-2] * 9],
 )
-def test_cells_of_very_different_cost_are_balanced(costs, monkeypatch):
-    ended, longest, _ = simulate(costs, 2000, 8, monkeypatch)
+@pytest.mark.parametrize("told_by_n", [False, True])
+def test_cells_of_very_different_cost_are_balanced(costs, told_by_n, monkeypatch):
+    sizes = [round(cost * 1e8) for cost in costs] if told_by_n else None
+    ended, longest, _ = simulate(costs, 2000, 8, monkeypatch, sizes)
     assert ended < 1.1 * 2000 * sum(costs) / 8
     assert longest < 1
 
 
 def test_a_small_cell_takes_few_calls(monkeypatch):
     assert simulate([5e-7] * 1000, 200, 2, monkeypatch)[2] < 2.1 * 1000
+    assert simulate([5e-7] * 1000, 200, 2, monkeypatch, [50] * 1000)[2] < 1.1 * 1000
+
+
+def test_a_cell_far_dearer_than_its_like_holds_no_worker(monkeypatch):
+    costs = [1e-5] * 30 + [1e-3]
+    ended, longest, _ = simulate(costs, 20_000, 8, monkeypatch, [50] * len(costs))
+    assert ended < 1.1 * 20_000 * sum(costs) / 8
+    assert longest < 1

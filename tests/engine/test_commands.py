@@ -5,12 +5,12 @@ import sys
 
 import pytest
 from engine_studies import PLUG_IN, command, weibull, write_plug_in_study, write_study
-from mcstudy.study.loading import load_study
 
 import mcstudy
 from mcstudy.engine import progress
 from mcstudy.engine.forecast import forecast
 from mcstudy.engine.pools import count_jobs
+from mcstudy.study.loading import load_study
 
 
 @pytest.fixture(autouse=True)

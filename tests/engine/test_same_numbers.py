@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from engine_studies import KNOWN, WALD, fingerprint, plain_rows, weibull, write_plug_in_study
-from mcstudy.study.loading import load_study
 
 import mcstudy
 from mcstudy.engine import backlog, chunks, writing
 from mcstudy.engine.stored import StoredResults
 from mcstudy.records import STATUS_NAMES
+from mcstudy.study.loading import load_study
 
 
 def test_the_store_gives_back_what_one_call_computes(tmp_path):
