@@ -1,0 +1,81 @@
+"""Comparisons with printed figures, as tables."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from mcstudy.analysis.comparison import VERDICTS, Comparison
+from mcstudy.analysis.published import Printed
+from mcstudy.output.table import Table
+
+_HEADINGS = (
+    "table", "case", "method", "quantity", "printed", "ours", "mcse", "exact", "reference",
+    "verdict", "note", "problem",
+)  # fmt: skip
+_LABELS = 4
+
+
+def counts(comparisons: Sequence[Comparison]) -> dict[str, int]:
+    seen = Counter(one.verdict for one in comparisons)
+    return {verdict: seen[verdict] for verdict in VERDICTS}
+
+
+def counts_in_words(comparisons: Sequence[Comparison]) -> str:
+    return ", ".join(f"{verdict}: {count:,}" for verdict, count in counts(comparisons).items())
+
+
+def number(value: float, digits: int = 6) -> str:
+    return "-" if math.isnan(value) else f"{value:.{digits}g}"
+
+
+def labels(printed: Printed) -> list[str]:
+    """Its table, case, method and quantity."""
+    keys = dict(printed.keys)
+    method = keys.pop("method", "")
+    quantity = " of ".join(keys.pop(k) for k in ("quantity", "measure", "estimand") if k in keys)
+    case = " ".join(text if name == "case" else f"{name}={text}" for name, text in keys.items())
+    return [printed.table, case, method, quantity]
+
+
+def problem_in_words(one: Comparison) -> str:
+    place = ", ".join(filter(None, labels(one.printed)))
+    return f"{place}: printed {one.printed.text}, ours {number(one.ours.value)}: {one.problem}"
+
+
+def _line(one: Comparison) -> list[str]:
+    printed, ours = one.printed, one.ours
+    return [
+        *labels(printed),
+        printed.text,
+        number(ours.value, 5 if ours.mcse else 7),
+        number(ours.mcse or math.nan, 2),
+        number(ours.exact, 7),
+        number(printed.reference, 7),
+        one.verdict,
+        printed.note,
+        one.problem,
+    ]
+
+
+def listing(comparisons: Sequence[Comparison]) -> Table:
+    """Every column, for programs."""
+    return Table(_HEADINGS, list(map(_line, comparisons)), _LABELS)
+
+
+def for_reading(comparisons: Sequence[Comparison], title: str, warning: str = "") -> Table:
+    """Without empty columns, and with each note written once, below."""
+    notes = list(dict.fromkeys(one.printed.note for one in comparisons if one.printed.note))
+    lines = [_line(one) for one in comparisons]
+    at = _HEADINGS.index("note")
+    for line in lines:
+        line[at] = line[at] and str(notes.index(line[at]) + 1)
+    kept = [j for j in range(len(_HEADINGS)) if any(line[j] not in ("", "-") for line in lines)]
+    return Table(
+        [_HEADINGS[j] for j in kept],
+        [[line[j] for j in kept] for line in lines],
+        sum(j < _LABELS for j in kept),
+        title,
+        [counts_in_words(comparisons)],
+        footnotes=[(str(k), note) for k, note in enumerate(notes, 1)],
+        warning=warning,
+    )
