@@ -16,7 +16,7 @@ def fit(
     method: str = "mle",
     *,
     known: Mapping[str, float | str] | None = None,
-    estimands: str | Sequence[str] | Mapping[str, str] | None = None,
+    estimands: str | Sequence[str | Mapping[str, str]] | Mapping[str, str] | None = None,
     define: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     level: float = 0.95,
     p_values: int | bool = 0,

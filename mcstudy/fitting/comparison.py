@@ -9,6 +9,7 @@ from mcstudy.data.lifetimes import Lifetimes
 from mcstudy.errors import InputError, located
 from mcstudy.families.family import Family
 from mcstudy.fitting.fitter import Fitter, estimand_of
+from mcstudy.fitting.models import in_words
 from mcstudy.fitting.request import Request
 from mcstudy.fitting.result import FamilyFit
 from mcstudy.formulas.keys import shown
@@ -22,9 +23,10 @@ def fit_families(request: Request, data: Lifetimes) -> list[FamilyFit]:
         for family in request.families:
             try:
                 fits.append(Fitter(request, family, data).fit())
-            except InputError as error:
+            except Exception as error:
                 refusals.append(error)
-                fits.append(_refused(request, family, str(error)))
+                message = str(error) if isinstance(error, InputError) else repr(error)
+                fits.append(_refused(request, family, message))
     if len(refusals) == len(fits):
         raise refusals[0]
     ranked = [k for k, fit in enumerate(fits) if fit.distribution and math.isfinite(fit.aic)]
@@ -56,7 +58,7 @@ def _refused(request: Request, family: Family, message: str) -> FamilyFit:
         request.method,
         "error",
         message,
-        family.description,
+        in_words(family),
         request.level,
         estimates=dict.fromkeys(free, math.nan),
         se=dict.fromkeys(free, math.nan),

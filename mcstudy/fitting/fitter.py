@@ -9,7 +9,6 @@ import numpy as np
 
 from mcstudy import limits
 from mcstudy.censoring.observed import observed_scheme
-from mcstudy.censoring.samples import Samples
 from mcstudy.data.lifetimes import Lifetimes
 from mcstudy.errors import InputError, located
 from mcstudy.families.family import Family
@@ -19,10 +18,10 @@ from mcstudy.fitting.distribution import Distribution
 from mcstudy.fitting.models import JointModel, Model, Values
 from mcstudy.fitting.reasons import reason
 from mcstudy.fitting.region import Region
-from mcstudy.fitting.request import Request
+from mcstudy.fitting.request import BESIDE_MLE, Request
 from mcstudy.fitting.result import FamilyFit
 from mcstudy.fitting.sample import sample_for
-from mcstudy.formulas.keys import Keys, finite_number
+from mcstudy.formulas.keys import Keys, finite_number, spelt
 from mcstudy.methods import bootstrap
 from mcstudy.methods.base import Fit, Method, Setting, Work
 from mcstudy.methods.catalogue import METHODS
@@ -34,7 +33,6 @@ from mcstudy.methods.regions import RegionMethod
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import FIRST_FAILURE, STATUS_NAMES, Status
 
-_BESIDE_MLE = ("region", "test")  # they estimate nothing themselves
 _TAKE_ANY_COUNT = ("mle", "em", "bayes", "lindley")
 
 
@@ -51,6 +49,7 @@ class Fitter:
 
     def __init__(self, request: Request, family: Family, data: Lifetimes) -> None:
         self._request, self._family = request, family
+        self._options = request.options_for(family.name)
         self._units = float((data.failures + data.withdrawn).sum())
         if self._units > limits.SAMPLE_SIZE and request.method not in _TAKE_ANY_COUNT:
             raise InputError(
@@ -99,21 +98,19 @@ class Fitter:
     def _build(self, name: str, estimands: Sequence[Estimand], options: dict[str, Any]) -> Method:
         with located(f"method {name}"):
             setting = replace(self._setting, estimands=tuple(estimands))
-            return METHODS[name].build(
-                setting, Keys(options, METHODS[name].keys, {"n": self._units})
-            )
+            return METHODS[name].build(setting, Keys(options, options, {"n": self._units}))
 
     def _estimating(self) -> tuple[str, dict[str, Any]]:
         request = self._request
-        return ("mle", {}) if request.method in _BESIDE_MLE else (request.method, request.options)
+        return ("mle", {}) if request.method in BESIDE_MLE else (request.method, self._options)
 
     def fit(self) -> FamilyFit:
         request, setting = self._request, self._setting
         if request.method != "bayes" and confounded(self._family, setting.free):
             return self._confounded()
         beside = None
-        if request.method in _BESIDE_MLE:
-            beside = self._build(request.method, setting.estimands, request.options)
+        if request.method in BESIDE_MLE:
+            beside = self._build(request.method, setting.estimands, self._options)
         name, options = self._estimating()
         method = self._build(name, setting.estimands, options)
         found = method.run(self._work)
@@ -227,7 +224,18 @@ class Fitter:
             return result
         region = Region(method.regions(self._samples), lambda text: self._estimand(text, text))
         intervals = {e.name: region.interval(e.text) for e in self._setting.estimands}
-        return replace(result, region=region, intervals=intervals)
+        return replace(result, region=region, intervals=intervals, rejected=self._tested(region))
+
+    def _tested(self, region: Region) -> dict[str, bool]:
+        if "null" not in self._options:
+            return {}
+        with located("method region.null"):
+            given = spelt(self._options["null"], self._family.parameters)
+            point = parameter_values(
+                self._family, {name: finite_number(value, {}) for name, value in given.items()}
+            )
+        name = ", ".join(f"{name} = {value:g}" for name, value in point.items())
+        return {name: not region.contains(**point)}
 
 
 def _numbers(values: dict[str, Any]) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """What is said of the data once the parameters have values: a likelihood, a fit, resamples."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +9,19 @@ import numpy as np
 from mcstudy import limits
 from mcstudy.censoring.samples import Samples
 from mcstudy.censoring.schemes import Progressive, RandomCensoring, Scheme
+from mcstudy.families.family import Family
 from mcstudy.methods import goodness
 from mcstudy.methods.base import Setting, log_likelihood
 from mcstudy.methods.joint import recorded
 
 Values = dict[str, Any]
+_CURVES = {"F": "distribution function", "S": "survival function", "H": "cumulative hazard"}
+
+
+def in_words(family: Family) -> str:
+    """Its parametrisation."""
+    text = re.sub(r"\b([FSH])\(x\) =", lambda m: f"{_CURVES[m[1]]} {m[0]}", family.description)
+    return f"{text}; {', '.join(f'{name} {domain}' for name, domain in family.parameters.items())}"
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,7 @@ class Model:
 
     @property
     def words(self) -> str:
-        return self.setting.family.description
+        return in_words(self.setting.family)
 
     def log_likelihood(self, values: Values, samples: Samples) -> np.ndarray:
         return log_likelihood(self.setting.family, values, samples)

@@ -18,6 +18,7 @@ from mcstudy.study.reading import plain, read_study
 from mcstudy.study.vocabulary import Vocabulary
 
 USUAL_FAMILIES = ("exponential", "weibull", "gamma", "lognormal", "loglogistic")
+BESIDE_MLE = ("region", "test")  # they estimate nothing themselves
 _FOR_STUDIES = {
     "select": "name several families, and they are ranked",
     "longest-time": "its estimate is the last time in the data",
@@ -25,7 +26,7 @@ _FOR_STUDIES = {
 
 
 def read_definitions(define: object) -> tuple[dict[str, Any], Vocabulary]:
-    """The [family.NAME] tables of a TOML file or a dict, and the families that can then be named."""
+    """The [family.NAME] tables of a TOML file or a dict, and the families then on offer."""
     if define is None:
         return {}, Vocabulary({}, {})
     if isinstance(define, str | os.PathLike):
@@ -55,6 +56,15 @@ class Request:
     seed: int
     resamples: int  # for the p-values of the tests of fit; 0 for none
 
+    def options_for(self, family: str) -> dict[str, Any]:
+        """Without the priors that are meant for the parameters of other families."""
+        if not isinstance(prior := self.options.get("prior"), dict):
+            return self.options
+        own = next(f.parameters for f in self.families if f.name == family)
+        others = [name for f in self.families for name in f.parameters if name not in own]
+        kept = {k: v for k, v in prior.items() if find_name(k, own) or not find_name(k, others)}
+        return self.options | {"prior": kept}
+
 
 def read_request(
     family: object,
@@ -68,7 +78,7 @@ def read_request(
     """`numbers` has level, seed and p_values."""
     definitions, vocabulary = read_definitions(define)
     families = _families(family, definitions, vocabulary)
-    name, options = _method(method, options)
+    name, options = check_options(method, options)
     with located("known"):
         held = _known(plain(known or {}), families)
     with located("estimands"):
@@ -102,12 +112,14 @@ def _families(
     return tuple({family.name: family for family in found}.values())
 
 
-def _method(method: object, options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+def check_options(method: object, options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The method's name and its options, properly spelt."""
     name = find_choice("method", plain(method), METHODS)
     if name in _FOR_STUDIES:
         raise InputError(f"the method {name} is for studies: {_FOR_STUDIES[name]}")
     with located(f"method {name}"):
-        return name, spelt(plain(options), METHODS[name].keys)
+        allowed = (*METHODS[name].keys, *(["null"] if name == "region" else []))
+        return name, spelt(plain(options), allowed)
 
 
 def _known(given: object, families: tuple[Family, ...]) -> dict[str, dict[str, Any]]:

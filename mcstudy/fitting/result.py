@@ -34,4 +34,5 @@ class FamilyFit:
     rank: int | None = None  # by AIC, among the fits that have a distribution
     distribution: Distribution | None = None
     region: Region | None = None
+    rejected: dict[str, bool] = field(default_factory=dict)  # a point that the region tested
     _sample: dict[str, Any] = field(default_factory=dict, repr=False)  # a study's [[sample]]
