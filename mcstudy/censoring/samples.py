@@ -27,6 +27,7 @@ class Samples:
     # (rows, kinds, width), or one row for all. The kinds are failures, units withdrawn and, only
     # where the scheme has them, units that had failed unseen before the first time.
     counts: np.ndarray
+    logs: np.ndarray | None = None  # of the times, where sampling gave them for nothing
 
     @classmethod
     def single(cls, time: np.ndarray, failures: np.ndarray, withdrawn: np.ndarray) -> "Samples":
@@ -37,7 +38,7 @@ class Samples:
 
     @cached_property
     def log_time(self) -> np.ndarray:
-        return _logarithm().elementwise(self.time[None])[0]
+        return _logarithm().elementwise(self.time[None])[0] if self.logs is None else self.logs
 
     @property
     def failures(self) -> np.ndarray:
@@ -71,7 +72,8 @@ class Samples:
         return np.cumsum((self.failures + self.withdrawn)[:, ::-1], axis=1)[:, ::-1]
 
     def take(self, rows: np.ndarray | slice) -> "Samples":
-        return Samples(self.time[rows], self.counts[rows] if len(self.counts) > 1 else self.counts)
+        counts = self.counts[rows] if len(self.counts) > 1 else self.counts
+        return Samples(self.time[rows], counts, None if self.logs is None else self.logs[rows])
 
     def flipped(self) -> "Samples":
         """The same times as a sample of the censoring law."""

@@ -69,7 +69,8 @@ class Progressive(Scheme):
         mean_gap, counts = self._plan
         hazard = streams.exponential(len(mean_gap))
         kernels.accumulate(hazard, mean_gap)
-        return Samples(family.time_at(params, hazard[:, self.skipped :]), counts)
+        time, logs = family.time_and_log_at(params, hazard[:, self.skipped :])
+        return Samples(time, counts, logs)
 
     def censored_fraction(self, family: Family, params: np.ndarray) -> float:
         return 1 - (len(self.removals) - self.skipped) / self.units

@@ -1,5 +1,7 @@
 """The `mcstudy` command. Commands import the library inside their bodies, to keep --help quick."""
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -38,6 +40,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main() -> None:
+    # Collecting during imports and at exit takes a quarter of a short run, and frees nothing.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     try:
         app(prog_name="mcstudy")

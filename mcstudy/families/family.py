@@ -66,6 +66,22 @@ class Family:
         t[hazard == 0], t[hazard == np.inf] = -np.inf, np.inf
         return back(params, t[None])[0]
 
+    def time_and_log_at(
+        self, params: np.ndarray, hazard: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """`time_at`, and its log if that is a step on the way."""
+        if self._inverse_and_log is None:
+            return self.time_at(params, hazard), None
+        time, logs = self._inverse_and_log(params, hazard[None])
+        return time, logs
+
+    @cached_property
+    def _inverse_and_log(self) -> Map | None:
+        inverse = self.law.inverse
+        if inverse is None or not any(e.op == "exp" for e in (inverse, *inverse.args)):
+            return None
+        return self.program(inverse, fn.log(inverse), column=HAZARD)
+
     @cached_property
     def _curves(self) -> Map:
         law = self.law.guarded(always=True)

@@ -13,6 +13,7 @@ from mcstudy.methods.priors import read_priors
 from mcstudy.methods.rates import rate_model
 from mcstudy.methods.theory import exact_values
 from mcstudy.methods.wald import Limits
+from mcstudy.numerics.tails import tails
 from mcstudy.records import Estimates, Status
 
 KEYS = ("prior", "loss", "interval", "draws")
@@ -43,21 +44,25 @@ def bayes_estimate(draws: np.ndarray, loss: Loss) -> np.ndarray:
     )
 
 
-def equal_tailed(ordered: np.ndarray, level: float) -> Limits:
-    count = ordered.shape[1]
-    rank = max(0.0, (count + 1) * (1 - level) / 2 - 1)
-    k, share = int(rank), rank % 1
-    return tuple(  # type: ignore[return-value]
-        ordered[:, near] + share * (ordered[:, far] - ordered[:, near])
-        for near, far in ((k, k + 1), (-1 - k, -2 - k))
+def _left_out(count: int, level: float) -> int:
+    return max(1, count - max(1, int(level * count + 1e-9)))
+
+
+def equal_tailed(low: np.ndarray, high: np.ndarray, count: int, level: float) -> Limits:
+    """From the `tails` of `count` draws."""
+    k, share = divmod(max(0.0, (count + 1) * (1 - level) / 2 - 1), 1)
+    lower, upper = (
+        end[:, int(k)] + share * (end[:, int(k) + 1] - end[:, int(k)]) for end in (low, high)
     )
+    return lower, upper
 
 
-def shortest(ordered: np.ndarray, level: float) -> Limits:
+def shortest(low: np.ndarray, high: np.ndarray, count: int, level: float) -> Limits:
     """The HPD interval of Chen and Shao (1999)."""
-    span = max(1, min(int(level * ordered.shape[1] + 1e-9), ordered.shape[1] - 1))
-    start, rows = (ordered[:, span:] - ordered[:, :-span]).argmin(axis=1), np.arange(len(ordered))
-    return ordered[rows, start], ordered[rows, start + span]
+    size = _left_out(count, level)
+    low, high = low[:, :size], high[:, size - 1 :: -1]
+    start, rows = (high - low).argmin(axis=1), np.arange(len(low))
+    return low[rows, start], high[rows, start]
 
 
 def _spread(draws: np.ndarray) -> np.ndarray:
@@ -131,7 +136,8 @@ class Bayes(Method):
         if "se" not in found:
             found["se"] = work.once((key, "se"), lambda: finite_or_nan(_spread(draws())))
         if "lower" not in found and self._interval != "none":
-            ordered = work.once((key, "sorted"), lambda: np.sort(draws(), axis=1))
-            ends = (equal_tailed if tailed else shortest)(ordered, level)
-            found["lower"], found["upper"] = np.where(np.isnan(ordered[:, -1]), np.nan, ends)
+            size = _left_out(self._draws, level) + 1
+            ends = work.once((key, size), lambda: tails(draws(), size))
+            interval = equal_tailed if tailed else shortest
+            found["lower"], found["upper"] = interval(*ends, self._draws, level)
         return found

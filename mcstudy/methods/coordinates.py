@@ -18,7 +18,8 @@ from mcstudy.families.structure import Carrier
 from mcstudy.numerics import functions as fn
 from mcstudy.numerics.calculus import Derivative, substitute
 from mcstudy.numerics.expr import ONE, ZERO, Expr, const, product, symbol, total
-from mcstudy.numerics.programs import LOG_TIME, Map, Sum
+from mcstudy.numerics.programs import Map
+from mcstudy.numerics.sums import LOG_TIME, Sum
 
 # Of each sample: a central log time, its range, its first failure and its last time.
 CENTRE, SPREAD, FIRST, LAST = (

@@ -11,7 +11,7 @@ from mcstudy.methods.maximiser import Maximiser, Objective
 from mcstudy.numerics import functions as fn
 from mcstudy.numerics.calculus import substitute
 from mcstudy.numerics.expr import symbol
-from mcstudy.numerics.programs import EXTRA
+from mcstudy.numerics.sums import EXTRA
 
 _TIED = 1e-6  # closer than this, relative to the data, a spacing is taken from the density
 

@@ -36,6 +36,9 @@ from mcstudy.methods.pivots import location_limits
 from mcstudy.methods.point import plug_in_estimates
 from mcstudy.methods.posteriors import Draws, Posterior, Summary, finite_or_nan, log_gamma_ratio
 from mcstudy.methods.priors import read_priors
+from mcstudy.numerics.expr import symbol
+from mcstudy.numerics.functions import expm1
+from mcstudy.numerics.programs import Map
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import Estimates, Status
 
@@ -152,6 +155,17 @@ class Joint(Method):
         return estimates_of(fit.status, estimate=estimate, se=se, lower=lower, upper=upper)
 
 
+@cache
+def _joint_draws() -> Map:
+    """The location and both scales, from an exponential variate and two gamma variates."""
+    first, n, scale, k, exponential, *gammas = map(
+        symbol, ["first", "n", "b", "k", "e", "g1", "g2"]
+    )
+    growth = scale * expm1(exponential / k)
+    outputs = [first - growth / n, *((scale + growth) / gamma for gamma in gammas)]
+    return Map(outputs, [first, n, scale, k], [exponential, *gammas])
+
+
 class _JointPosterior(Posterior):
     """Inverse-gamma priors on the scales, flat on the location: the draws are independent."""
 
@@ -190,20 +204,13 @@ class _JointPosterior(Posterior):
 
     def draw(self, samples: Samples, streams: Streams, count: int) -> Draws:
         shapes, scales, k = self._updated(samples)
-        location, scales = self._location, scales[:, :, None]
-        if location is None:
-            growth = streams.exponential(count)
-            growth /= k[:, None]
-            growth = np.multiply(np.expm1(growth, out=growth), scales[0], out=growth)
-            location, scales = (
-                samples.time[:, :1] - growth / samples.units[:, None],
-                [scales[0] + growth] * 2,
-            )
         gammas = [streams.gamma(shapes[j], count, part=1 + 2 * j) for j in range(2)]
-        drawn = [
-            np.divide(scale, gamma, out=gamma) for scale, gamma in zip(scales, gammas, strict=True)
-        ]
-        return Draws(Fit(_values(location, *drawn), self.status(samples)))
+        if self._location is not None:
+            drawn = [self._location, *(scales[:, :, None] / gammas)]
+        else:
+            params = np.stack([samples.time[:, 0], samples.units, scales[0], k], axis=1)
+            drawn = [*_joint_draws()(params, np.array([streams.exponential(count), *gammas]))]
+        return Draws(Fit(_values(*drawn), self.status(samples)))
 
     def closed_forms(
         self, estimand: Estimand, samples: Samples, loss: Loss, level: float | None

@@ -10,10 +10,10 @@ from mcstudy.methods import starts
 from mcstudy.methods.base import Estimator, Fit, blank_failed, status_where
 from mcstudy.methods.coordinates import Coordinates
 from mcstudy.methods.starts import Landmarks
-from mcstudy.numerics import newton
+from mcstudy.numerics import abreast, newton
 from mcstudy.numerics.newton import CONVERGED, ESCAPED, INFEASIBLE, LEVELLED, STUCK, Optimum, Search
 from mcstudy.numerics.packing import Rows
-from mcstudy.numerics.programs import Sum
+from mcstudy.numerics.sums import Sum
 from mcstudy.records import Status
 
 NO_EXTRAS = np.empty((0, 1, 1))
@@ -49,33 +49,35 @@ class Maximiser(Estimator):
         return Rows(samples.time, samples.log_time, *self.weigh(samples), constants)
 
     def search(self, samples: Samples, near: np.ndarray | None = None) -> tuple[Rows, Optimum]:
-        space, p = self.space, len(self.space.free)
+        """Each way of searching takes the samples that the quicker one before it leaves in doubt."""
+        space, objective, p = self.space, self.objective, len(self.space.free)
         landmarks = Landmarks(space, self.known, samples)
         rows = self.rows(samples, landmarks)
-        tries = 1 if p <= 2 else 3 if p == 3 else 4 * p
-        tries += 2 * bool(space.thresholds)
-        hinted = near is not None and space.absolute and tries == 1
-        first = (
-            np.ascontiguousarray(near.T[:, None])
-            if hinted and near is not None
-            else landmarks.starts()
-        )
-        found = newton.maximise(self._plan(tries), rows, first, space.limits)
-        # A second look from further afield, where the first is in doubt.
-        doubtful = found.outcome >= (LEVELLED if hinted else ESCAPED)
-        if len(again := np.flatnonzero(doubtful & (samples.failed >= self.least_failures))):
+        tries = (1 if p <= 2 else 3 if p == 3 else 4 * p) + 2 * bool(space.thresholds)
+        if tries == 1 and rows.short and not objective.surrogate:
+            hint = (
+                np.ascontiguousarray(near.T[:, None])
+                if near is not None and space.absolute
+                else None
+            )
+            first = landmarks.starts() if hint is None else hint
+            found = abreast.maximise(objective.value, objective.jet, rows, first, space.limits)
+            if len(again := np.flatnonzero(found.outcome)):
+                own = Landmarks(space, self.known, samples.take(again)).starts()
+                second = newton.maximise(self._plan(tries), rows.take(again), own, space.limits)
+                found.replace(again, second, np.ones(len(again), dtype=bool))
+        else:
+            found = newton.maximise(self._plan(tries), rows, landmarks.starts(), space.limits)
+        doubtful = (found.outcome >= ESCAPED) & (samples.failed >= self.least_failures)
+        if len(again := np.flatnonzero(doubtful)):
             wide = Landmarks(space, self.known, samples.take(again)).starts(starts.WIDE)
-            spread = np.broadcast_to(
-                starts.grid(p, starts.NEAR), (len(wide), *starts.grid(p, starts.NEAR).shape)
-            )
-            second = newton.maximise(
-                self._plan(tries + 2), rows.take(again), np.hstack([wide, spread]), space.limits
-            )
+            plain = starts.grid(p, starts.NEAR)
+            wide = np.hstack([wide, np.broadcast_to(plain, (len(wide), *plain.shape))])
+            second = newton.maximise(self._plan(tries + 2), rows.take(again), wide, space.limits)
             margin = np.where(second.outcome < found.outcome[again], -1e-7, 1e-7)
             better = second.value > found.value[again] + margin
-            found.replace(
-                again, second, better | (bool(space.thresholds) & (second.outcome == CONVERGED))
-            )
+            local = bool(space.thresholds) & (second.outcome == CONVERGED)
+            found.replace(again, second, better | local)
         return rows, found
 
     def _plan(self, tries: int) -> Search:

@@ -182,7 +182,7 @@ class Chain(Posterior):
         status = status_where(
             (samples.failed == 0) & bool(space.thresholds), Status.UNDEFINED, status
         )
-        program = self._mode.objective.value.address
+        program = self._mode.objective.value
         chains = metropolis.sample(
             program, rows, mode.point, mode.root, streams, self._burn_in, count
         )

@@ -1,7 +1,7 @@
 """Writes LLVM instructions on vectors of eight doubles.
 
 The width is the same on every CPU (LLVM splits vectors to fit), so a sum's order never changes.
-Equal instructions are written once, and those that no lane varies go before the loop.
+Equal instructions are written once, and those that do not depend on the data go before the loop.
 """
 
 import struct
@@ -17,7 +17,8 @@ class Value:
     emitter: "Emitter"
     text: str
     kind: str  # "double", "i64" or "i1"
-    varying: bool = False
+    varying: bool = False  # a vector
+    looped: bool = False  # it changes from one turn of the loop to the next
 
     def __add__(self, other: "Value | float") -> "Value":
         return self.emitter.binary("fadd" if self.kind == "double" else "add", self, other)
@@ -102,8 +103,9 @@ class Emitter:
     ) -> Value:
         if text not in self._written:
             self.registers += 1
-            self._written[text] = Value(self, f"%r{self.registers}", kind, varying)
-            lines = self.body if (varying if in_loop is None else in_loop) else self.prologue
+            looped = varying if in_loop is None else in_loop
+            self._written[text] = Value(self, f"%r{self.registers}", kind, varying, looped)
+            lines = self.body if looped else self.prologue
             lines.append(f"%r{self.registers} = {text}")
         return self._written[text]
 
@@ -134,7 +136,7 @@ class Emitter:
         bare = [self.widened(operand) if varying else operand.text for operand in operands]
         typed = [f"{type_of(o.kind, varying)} {b}" for o, b in zip(operands, bare, strict=True)]
         text = template.format(*typed, bare=bare, type=type_of(kind, varying))
-        return self.instruction(text, kind, varying)
+        return self.instruction(text, kind, varying, any(operand.looped for operand in operands))
 
     def binary(self, opcode: str, a: Value, b: Value | float, kind: str = "") -> Value:
         return self.write(opcode + " {0}, {bare[1]}", kind or a.kind, a, self.literal(b, a.kind))
@@ -155,20 +157,21 @@ class Emitter:
         if not argument.varying:
             return self.write(call, "double", argument)
         vector = type_of("double", True)
-        result = Value(self, "poison", "double", True)
+        result, looped = Value(self, "poison", "double", True), argument.looped
         for lane in range(LANES):
             extract = f"extractelement {vector} {argument.text}, i64 {lane}"
-            one = self.instruction(extract, "double", False, in_loop=True)
-            one = self.instruction(call.format(f"double {one.text}"), "double", False, in_loop=True)
+            one = self.instruction(extract, "double", False, looped)
+            one = self.instruction(call.format(f"double {one.text}"), "double", False, looped)
             insert = f"insertelement {vector} {result.text}, double {one.text}, i64 {lane}"
-            result = self.instruction(insert, "double", True)
+            result = self.instruction(insert, "double", True, looped)
         return result
 
     def through_memory(self, name: str, inputs: list[Value], outputs: int) -> list[Value]:
-        """Call `void name(double *slots, i64 lanes)`: a slot of LANES per input, then per output."""
+        """Call `void name(double *slots, i64 lanes)`: LANES for each input, then each output."""
         self.declarations[f"declare void @mcstudy_{name}(ptr, i64)"] = None
         varying = any(value.varying for value in inputs)
-        kind, lines = type_of("double", varying), self.body if varying else self.prologue
+        looped = any(value.looped for value in inputs)
+        kind, lines = type_of("double", varying), self.body if looped else self.prologue
         operands = [self.widened(value) if varying else value.text for value in inputs]
         count = len(inputs) + outputs
         allocate = f"alloca [{count * LANES} x double], align 64 ; for {name} of {operands}"
@@ -184,4 +187,4 @@ class Emitter:
             ]
             lines.append(f"call void @mcstudy_{name}(ptr {base}, i64 {LANES if varying else 1})")
         loads = (f"load {kind}, ptr {slot.text}" for slot in slots[len(inputs) :])
-        return [self.instruction(load, "double", varying) for load in loads]
+        return [self.instruction(load, "double", varying, looped) for load in loads]

@@ -10,6 +10,7 @@ from filelock import FileLock
 from llvmlite import ir
 from numba.core import caching, config, types
 from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from mcstudy.numerics.cache import cache_folder
@@ -22,7 +23,9 @@ class _SharedCache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba's own version first imports all that compiling needs, which takes 0.4 s.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
                 self.flush()

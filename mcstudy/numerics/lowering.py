@@ -124,6 +124,6 @@ class Lowering:
         return self._emitter.each_lane(e.op, args[0])
 
     def _fold(self, opcode: str, operands: list[Value | float]) -> Value:
-        """Combine what no lane varies first, so that it leaves the loop."""
-        values = sorted(map(self._emitter.literal, operands), key=lambda value: value.varying)
+        """Combine what the data does not change first, so that it leaves the loop."""
+        values = sorted(map(self._emitter.literal, operands), key=lambda value: value.looped)
         return reduce(lambda a, b: self._emitter.binary(f"{opcode} contract", a, b), values)

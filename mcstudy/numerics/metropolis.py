@@ -4,18 +4,20 @@ import math
 
 import numpy as np
 
-from mcstudy.numerics.jit import invoke, kernel, lean_kernel, subroutine
+from mcstudy.numerics.emitter import LANES
+from mcstudy.numerics.jit import invoke, lean_kernel, subroutine
 from mcstudy.numerics.newton import load_row
-from mcstudy.numerics.packing import Rows
-from mcstudy.numerics.steps import ALONG, BASE, MATRIX, TRIAL, VECTORS, WORKSPACE
+from mcstudy.numerics.packing import Rows, aligned, pack_abreast
 from mcstudy.numerics.streams import Streams
+from mcstudy.numerics.sums import Sum
 
 _TRUST = 50  # the first proposal counts for this many draws in the adapted one
 _BATCH = 5
+_HERE, _SCALE, _POINT, _MEAN = range(4)  # the rows of a chain's state
 
 
 def sample(
-    program: int,
+    density: Sum,
     rows: Rows,
     start: np.ndarray,
     root: np.ndarray,
@@ -27,28 +29,43 @@ def sample(
 
     The proposal adapts during the burn-in only, so the kept draws are a plain Markov chain.
     """
-    p, count = start.shape
-    steps = burn_in + draws
+    (p, count), steps = start.shape, burn_in + draws
+    program, lanes = (density.abreast, LANES) if rows.short else (density.address, 1)
     out = np.empty((p, count, draws))
     noise = streams.normal(steps * p).reshape(count, steps, p), streams.exponential(steps, part=1)
     guess = np.ascontiguousarray(start), np.ascontiguousarray(root)
-    _chains(program, rows, *guess, *noise, np.zeros(WORKSPACE), *rows.buffers(), out)
+    room = aligned((2 * p + len(rows.constants)) * lanes), aligned(lanes)
+    room[0][:] = 0
+    state = np.zeros((lanes, 4, p)), np.zeros((lanes, 2, p, p))
+    _chains(program, rows, *guess, *noise, *room, *state, *rows.buffers(lanes), out)
     return out
 
 
 @subroutine
-def _factorise(w: np.ndarray, p: int) -> None:
-    """Cholesky's factor of MATRIX, into VECTORS."""
+def _factorise(covariance: np.ndarray, factor: np.ndarray) -> None:
+    for i in range(len(factor)):
+        for j in range(i + 1):
+            entry = covariance[i, j]
+            for k in range(j):
+                entry -= factor[i, k] * factor[j, k]
+            factor[i, j] = (
+                math.sqrt(max(entry, 1e-12 * covariance[i, i])) if i == j else entry / factor[j, j]
+            )
+
+
+@subroutine
+def _adapt(state: np.ndarray, matrices: np.ndarray, t: int, accepted: bool) -> None:
+    p, share = state.shape[1], 1.0 / (t + _TRUST)
+    aim = 0.234 + 0.206 / p  # the best acceptance rate falls from 0.44 in one dimension
+    state[_SCALE, 0] *= 1.0 + (accepted - aim) / math.sqrt(t + 25.0)
     for i in range(p):
         for j in range(i + 1):
-            entry = w[MATRIX + i * p + j]
-            for k in range(j):
-                entry -= w[VECTORS + i * p + k] * w[VECTORS + j * p + k]
-            w[VECTORS + i * p + j] = (
-                math.sqrt(max(entry, 1e-12 * w[MATRIX + i * p + i]))
-                if i == j
-                else entry / w[VECTORS + j * p + j]
-            )
+            moved = (state[_POINT, i] - state[_MEAN, i]) * (state[_POINT, j] - state[_MEAN, j])
+            matrices[0, i, j] += share * (moved - matrices[0, i, j])
+    for i in range(p):
+        state[_MEAN, i] += share * (state[_POINT, i] - state[_MEAN, i])
+    if t % 25 == 24:
+        _factorise(matrices[0], matrices[1])
 
 
 @lean_kernel
@@ -60,66 +77,78 @@ def _chains(
     normals: np.ndarray,
     exponentials: np.ndarray,
     w: np.ndarray,
+    density: np.ndarray,
+    state: np.ndarray,
+    matrices: np.ndarray,
     data: np.ndarray,
     picks: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    p, count, draws = out.shape
+    (p, count, draws), width = out.shape, len(state)
     burn_in = normals.shape[1] - draws
-    aim = 0.234 + 0.206 / p  # the best acceptance rate falls from 0.44 in one dimension
-    for row in range(count):
-        load_row(rows, row, p, w, data, picks)
-        for i in range(p):
-            w[i] = w[BASE + i] = w[ALONG + i] = start[i, row]  # ALONG is the running mean
-            for j in range(p):
-                w[MATRIX + i * p + j] = 0.0
-                for k in range(p):
-                    w[MATRIX + i * p + j] += root[i, k, row] * root[j, k, row]
-        _factorise(w, p)
-        invoke(program, w, data, w[TRIAL:], 0, picks.shape[1])
-        here, scale = w[TRIAL], 2.38 / math.sqrt(p)
+    for first in range(0, count, width):
+        lanes = min(width, count - first)
+        if width == 1:
+            load_row(rows, first, p, w, data, picks)
+        else:
+            pack_abreast(rows, first, True, 2 * p, w, data, picks)
+        for lane in range(lanes):
+            for i in range(p):
+                w[i * width + lane] = start[i, first + lane]
+                state[lane, _POINT, i] = state[lane, _MEAN, i] = start[i, first + lane]
+                for j in range(p):
+                    matrices[lane, 0, i, j] = 0.0
+                    for k in range(p):
+                        matrices[lane, 0, i, j] += (
+                            root[i, k, first + lane] * root[j, k, first + lane]
+                        )
+            _factorise(matrices[lane, 0], matrices[lane, 1])
+        invoke(program, w, data, density, 0, picks.shape[1])
+        for lane in range(lanes):
+            state[lane, _HERE, 0], state[lane, _SCALE, 0] = density[lane], 2.38 / math.sqrt(p)
         for t in range(burn_in + draws):
-            for i in range(p):
-                jump = 0.0
-                for j in range(i + 1):
-                    jump += w[VECTORS + i * p + j] * normals[row, t, j]
-                w[i] = w[BASE + i] + scale * jump
-            invoke(program, w, data, w[TRIAL:], 0, picks.shape[1])
-            accepted = here - exponentials[row, t] < w[TRIAL] < math.inf
-            if accepted:
-                here = w[TRIAL]
+            for lane in range(lanes):
                 for i in range(p):
-                    w[BASE + i] = w[i]
-            if t >= burn_in:
-                for i in range(p):
-                    out[i, row, t - burn_in] = w[BASE + i]
-                continue
-            scale *= 1.0 + (accepted - aim) / math.sqrt(t + 25.0)
-            share = 1.0 / (t + _TRUST)
-            for i in range(p):
-                for j in range(i + 1):
-                    moved = (w[BASE + i] - w[ALONG + i]) * (w[BASE + j] - w[ALONG + j])
-                    w[MATRIX + i * p + j] += share * (moved - w[MATRIX + i * p + j])
-            for i in range(p):
-                w[ALONG + i] += share * (w[BASE + i] - w[ALONG + i])
-            if t % 25 == 24:
-                _factorise(w, p)
+                    jump = 0.0
+                    for j in range(i + 1):
+                        jump += matrices[lane, 1, i, j] * normals[first + lane, t, j]
+                    w[i * width + lane] = state[lane, _POINT, i] + state[lane, _SCALE, 0] * jump
+            invoke(program, w, data, density, 0, picks.shape[1])
+            for lane in range(lanes):
+                here, there = state[lane, _HERE, 0], density[lane]
+                accepted = (here - exponentials[first + lane, t] < there) & (there < math.inf)
+                if accepted:
+                    state[lane, _HERE, 0] = there
+                    for i in range(p):
+                        state[lane, _POINT, i] = w[i * width + lane]
+                if t < burn_in:
+                    _adapt(state[lane], matrices[lane], t, accepted)
+                else:
+                    for i in range(p):
+                        out[i, first + lane, t - burn_in] = state[lane, _POINT, i]
 
 
-@kernel
 def effective_size(chains: np.ndarray) -> np.ndarray:
     """For each row, by Geyer's (1992) initial positive sequence on means of a few draws."""
+    sizes = np.zeros(len(chains))
+    _effective_sizes(chains, np.empty(chains.shape[1] // _BATCH), sizes)
+    return sizes
+
+
+@lean_kernel
+def _effective_sizes(chains: np.ndarray, means: np.ndarray, sizes: np.ndarray) -> None:
     count, draws = chains.shape
-    sizes, means = np.zeros(count), np.empty(draws // _BATCH)
     for row in range(count):
         centre = variance = 0.0
         for t in range(draws):
-            centre += (chains[row, t] - chains[row, 0]) / draws
-        means[:] = 0.0
-        for t in range(len(means) * _BATCH):
-            gap = chains[row, t] - chains[row, 0] - centre
-            variance += gap * gap
-            means[t // _BATCH] += gap
+            centre += chains[row, t] - chains[row, 0]
+        centre = chains[row, 0] + centre / draws
+        for batch in range(len(means)):
+            total = squares = 0.0
+            for t in range(batch * _BATCH, (batch + 1) * _BATCH):
+                total += chains[row, t] - centre
+                squares += (chains[row, t] - centre) ** 2
+            means[batch], variance = total, variance + squares
         spread = 0.0
         for lag in range(0, len(means) - 1, 2):
             even = odd = 0.0
@@ -131,4 +160,3 @@ def effective_size(chains: np.ndarray) -> np.ndarray:
             spread += 2.0 * odd + (2.0 if lag else 1.0) * even
         if variance > 0.0:
             sizes[row] = draws * variance / max(spread, variance)
-    return sizes

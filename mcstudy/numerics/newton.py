@@ -8,7 +8,7 @@ import numpy as np
 
 from mcstudy.numerics.jit import invoke, lean_kernel, subroutine
 from mcstudy.numerics.packing import Rows, pack
-from mcstudy.numerics.programs import HEADER
+from mcstudy.numerics.sums import HEADER
 from mcstudy.numerics.steps import (
     BASE,
     BEST,
@@ -34,6 +34,7 @@ STUCK = 3  # out of iterations, or no step helps
 INFEASIBLE = 4  # no start has a finite value
 _DUPLICATE, _UNFINISHED = 5, 6
 
+NEGLIGIBLE_GAIN, NEGLIGIBLE_STEP = 1e-9, 1e-6
 _APART = 2.0  # starts closer than this to an earlier search are not tried
 
 
@@ -57,6 +58,18 @@ class Optimum:
     step: np.ndarray  # where not CONVERGED: the direction in which the point was going
     curvature: np.ndarray  # there too: the Hessian's diagonal
 
+    @classmethod
+    def blank(cls, p: int, count: int) -> "Optimum":
+        point, step, curvature = np.zeros((3, p, count))
+        return cls(
+            point,
+            np.empty(count),
+            np.empty(count, np.int8),
+            np.zeros((p, p, count)),
+            step,
+            curvature,
+        )
+
     def replace(self, rows: np.ndarray, other: "Optimum", chosen: np.ndarray) -> None:
         """Where `chosen`, take `other`, which is a second search of these `rows`."""
         for part in fields(self):
@@ -66,10 +79,7 @@ class Optimum:
 def maximise(search: Search, rows: Rows, starts: np.ndarray, limits: np.ndarray) -> Optimum:
     """`starts` is (rows or 1, candidates, p). No variable's size passes its limit."""
     count, (candidates, p) = len(rows.time), starts.shape[1:]
-    point, step, curvature = np.zeros((3, p, count))
-    found = Optimum(
-        point, np.empty(count), np.empty(count, np.int8), np.zeros((p, p, count)), step, curvature
-    )
+    found = Optimum.blank(p, count)
     room = np.zeros(WORKSPACE), np.empty(candidates), *rows.buffers()
     _maximise_rows(search, rows, starts, limits, *room, *vars(found).values())
     return found
@@ -164,7 +174,7 @@ def _climb(
     """Raise the objective from the workspace's point. It never falls by more than rounding."""
     p = len(limits)
     size = (p + 1) * (p + 2) // 2
-    negligible = 1e-9 * max(1.0, 0.01 * data[HEADER - 1])
+    negligible = NEGLIGIBLE_GAIN * max(1.0, 0.01 * data[HEADER - 1])
     reached = _try_point(jet, w, data, stride, size)
     if reached == -math.inf:
         return INFEASIBLE
@@ -176,7 +186,11 @@ def _climb(
         concave = newton_step(w, p)
         length, predicted = _step_length(w, p), w[GAIN]
         held_back = not (concave and length <= w[RADIUS])
-        if concave and predicted < 10 * negligible and length < (1e-3 if w[STALLS] else 1e-6):
+        if (
+            concave
+            and predicted < 10 * negligible
+            and length < (1e-3 if w[STALLS] else NEGLIGIBLE_STEP)
+        ):
             for i in range(p):
                 w[i] += w[STEP + i]
             w[JET] += predicted
@@ -230,7 +244,7 @@ def _climb(
 def _search_from(
     search: Search, w: np.ndarray, data: np.ndarray, stride: int, limits: np.ndarray, best: float
 ) -> int:
-    """One search. With a surrogate, each cycle is an EM step and then two steps on the objective."""
+    """With a surrogate, each cycle is an EM step and then two steps on the objective."""
     p = len(limits)
     radius, stalls, outcome = 2.0, 0.0, _UNFINISHED
     cycles, steps = (search.iterations, 2) if search.surrogate else (1, search.iterations)

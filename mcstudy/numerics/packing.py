@@ -1,4 +1,4 @@
-"""Lays one sample out as a Sum program reads it: only the points that weigh, in whole vectors."""
+"""Lays samples out as a Sum program reads them: only the points that weigh."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from mcstudy.numerics.emitter import LANES
 from mcstudy.numerics.jit import subroutine
-from mcstudy.numerics.programs import HEADER, SECTION_COLUMNS
+from mcstudy.numerics.sums import HEADER, SECTION_COLUMNS
+
+_LONGEST_ABREAST = 512
 
 
 class Rows(NamedTuple):
@@ -23,14 +25,25 @@ class Rows(NamedTuple):
         constants = np.ascontiguousarray(self.constants[:, rows])
         return Rows(self.time[rows], self.log_time[rows], weights, extras, constants)
 
-    def buffers(self) -> tuple[np.ndarray, np.ndarray]:
-        """Room for `pack`: the packed sample, and where each of its points came from."""
+    @property
+    def short(self) -> bool:
+        """Whether to run them abreast. It must not depend on their number, or results would."""
+        return self.time.shape[1] <= _LONGEST_ABREAST
+
+    def buffers(self, abreast: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """Room for packing: the packed data, and where each of its points came from."""
         sections, width = self.weights.shape[1:]
-        stride = (width // LANES + 1) * LANES
-        size = HEADER + sections * SECTION_COLUMNS * stride
-        room = np.zeros(size + LANES)
-        aligned = -room.ctypes.data // 8 % LANES  # so that no vector straddles two cache lines
-        return room[aligned : aligned + size], np.zeros((sections, stride), dtype=np.uint32)
+        stride = (width * abreast // LANES + 1) * LANES
+        data = aligned(HEADER + sections * SECTION_COLUMNS * stride)
+        data[:] = 0
+        return data, np.zeros((sections, stride), dtype=np.uint32)
+
+
+def aligned(size: int) -> np.ndarray:
+    """Unset memory in which no vector straddles two cache lines."""
+    room = np.empty(size + LANES)
+    start = -room.__array_interface__["data"][0] // 8 % LANES
+    return room[start : start + size]
 
 
 @subroutine
@@ -59,3 +72,52 @@ def pack(rows: Rows, row: int, data: np.ndarray, picks: np.ndarray) -> None:
             extras = rows.extras[min(row, len(rows.extras) - 1), s]
             for i in range(int(data[s])):
                 section[3 * stride + i] = extras[pick[i]]
+
+
+@subroutine
+def pack_abreast(
+    rows: Rows,
+    first: int,
+    reads_time: bool,
+    skip: int,
+    w: np.ndarray,
+    data: np.ndarray,
+    picks: np.ndarray,
+) -> None:
+    """LANES rows from `first` on, interleaved, with their constants after `skip` params in `w`."""
+    sections, stride = picks.shape
+    lanes, shared = min(LANES, len(rows.time) - first), len(rows.weights) == 1
+    for c in range(len(rows.constants)):
+        for lane in range(lanes):
+            w[(skip + c) * LANES + lane] = rows.constants[c, first + lane]
+    for s in range(sections):
+        section, pick = data[HEADER + s * SECTION_COLUMNS * stride :], picks[s]
+        logs, weight, extra = section[stride:], section[2 * stride :], section[3 * stride :]
+        if first == 0 or not shared:
+            weight[:stride] = 0.0
+            longest = 0
+            for lane in range(lanes):
+                weights, at = rows.weights[0 if shared else first + lane, s], lane
+                for j in range(len(weights)):
+                    pick[np.uint64(at)], weight[np.uint64(at)] = j, weights[j]
+                    at += LANES * (weights[j] != 0)
+                longest = max(longest, at - lane)
+            data[s] = longest
+        for lane in range(lanes):
+            row = first + lane
+            _interleave(rows.log_time[row], pick, lane, int(data[s]), logs)
+            if reads_time:
+                _interleave(rows.time[row], pick, lane, int(data[s]), section)
+            if len(rows.extras):
+                _interleave(
+                    rows.extras[min(row, len(rows.extras) - 1), s], pick, lane, int(data[s]), extra
+                )
+
+
+@subroutine
+def _interleave(
+    values: np.ndarray, pick: np.ndarray, lane: int, length: int, out: np.ndarray
+) -> None:
+    for k in range(length // LANES):
+        at = np.uint64(k * LANES + lane)  # unsigned, or numba would test for a negative index
+        out[at] = values[pick[at]]

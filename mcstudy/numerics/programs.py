@@ -9,20 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from mcstudy.numerics import native
-from mcstudy.numerics.calculus import jet
 from mcstudy.numerics.emitter import LANES, Emitter, Value, type_of
-from mcstudy.numerics.expr import ZERO, Expr, symbol
+from mcstudy.numerics.expr import Expr
 from mcstudy.numerics.jit import invoke, lean_kernel
 from mcstudy.numerics.lowering import Lowering
 
 VECTOR, MASK = type_of("double", True), type_of("i1", True)
 LANE_NUMBERS = "<" + ", ".join(f"i64 {lane}" for lane in range(LANES)) + ">"
-
-# A Sum's data starts with HEADER numbers: each section's length, a multiple of LANES. Then come
-# the sections, each with these columns, `stride` apart.
-HEADER = 8
-LOG_TIME, WEIGHT, EXTRA = symbol("#log_time"), symbol("#weight"), symbol("#extra")
-SECTION_COLUMNS = 4  # time, LOG_TIME, WEIGHT, EXTRA
+_ONES, _FIRST_LANE = "splat (double 1.0)", f"<{LANES} x i32> zeroinitializer"
 
 
 def module_text(emitter: Emitter, blocks: Sequence[str]) -> str:
@@ -39,7 +33,7 @@ def load_scalar(emitter: Emitter, base: str, index: int, kind: str = "double") -
     return emitter.instruction(f"load {kind}, ptr {place.text}", kind, False)
 
 
-def _place(emitter: Emitter, base: str, column: int, offset: int, index: str) -> str:
+def place_of(emitter: Emitter, base: str, column: int, offset: int, index: str) -> str:
     """The address of element `index` of a column."""
     skip = emitter.instruction(f"mul i64 %stride, {column}", "i64", False)
     start = emitter.instruction(
@@ -50,14 +44,7 @@ def _place(emitter: Emitter, base: str, column: int, offset: int, index: str) ->
     ).text
 
 
-def _lowering(
-    emitter: Emitter, params: Sequence[Expr], columns: dict[str, Value], jets: bool
-) -> Lowering:
-    uniform = {p.data: load_scalar(emitter, "%params", i) for i, p in enumerate(params)}
-    return Lowering(emitter, uniform | columns, jets)
-
-
-def _identity(kind: str, *groups: Sequence[Expr]) -> bytes:
+def identity_of(kind: str, *groups: Sequence[Expr]) -> bytes:
     return repr((kind, [[e.key for e in group] for group in groups])).encode()
 
 
@@ -75,7 +62,7 @@ class Map:
 
     @cached_property
     def address(self) -> int:
-        identity = _identity(f"map {self._jets}", self._outputs, self._params, self._columns)
+        identity = identity_of(f"map {self._jets}", self._outputs, self._params, self._columns)
         return native.load(identity, self.source)
 
     def __call__(self, params: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -103,12 +90,13 @@ class Map:
         emitter.declarations[f"declare void {store}({VECTOR}, ptr, i32, {MASK})"] = None
         columns = {}
         for k, column in enumerate(self._columns):
-            place = _place(emitter, "%data", k, 0, "%i")
-            text = f"call {VECTOR} {load}(ptr {place}, i32 8, {MASK} %mask, {VECTOR} splat (double 1.0))"
+            place = place_of(emitter, "%data", k, 0, "%i")
+            text = f"call {VECTOR} {load}(ptr {place}, i32 8, {MASK} %mask, {VECTOR} {_ONES})"
             columns[column.data] = emitter.instruction(text, "double", True)
-        lower = _lowering(emitter, self._params, columns, self._jets)
+        params = {p.data: load_scalar(emitter, "%params", i) for i, p in enumerate(self._params)}
+        lower = Lowering(emitter, params | columns, self._jets)
         results = [
-            f"{VECTOR} {emitter.widened(lower(e))}, ptr {_place(emitter, '%out', k, 0, '%i')}"
+            f"{VECTOR} {emitter.widened(lower(e))}, ptr {place_of(emitter, '%out', k, 0, '%i')}"
             for k, e in enumerate(self._outputs)
         ]
         return module_text(emitter, [
@@ -116,7 +104,7 @@ class Map:
             "%i = phi i64 [0, %entry], [%next, %whole]",
             "%left = sub i64 %n, %i",
             f"%left0 = insertelement {lanes} poison, i64 %left, i64 0",
-            f"%lefts = shufflevector {lanes} %left0, {lanes} poison, <{LANES} x i32> zeroinitializer",
+            f"%lefts = shufflevector {lanes} %left0, {lanes} poison, {_FIRST_LANE}",
             f"%mask = icmp slt {lanes} {LANE_NUMBERS}, %lefts",
             *emitter.end_loop(),
             f"%more = icmp sgt i64 %left, {LANES}",
@@ -136,87 +124,3 @@ def _map_rows(
         return
     for row in range(rows):
         invoke(address, params[row], data[row * n :], out[row * n :], n, rows * n)
-
-
-class Sum:
-    """`once` plus, for each section, the sum of WEIGHT times its term: an objective function.
-
-    With `variables`, the output is a jet in them: value, gradient, lower triangle of the Hessian.
-    `jets` replaces the terms' own derivatives.
-    """
-
-    def __init__(
-        self,
-        terms: Sequence[Expr],
-        params: Sequence[Expr],
-        time: Expr,
-        variables: Sequence[Expr] = (),
-        once: Expr = ZERO,
-        jets: Sequence[Sequence[Expr]] = (),
-    ) -> None:
-        self._terms, self._params, self._variables, self._once = terms, params, variables, once
-        self._columns = (time, LOG_TIME, WEIGHT, EXTRA)
-        self._jets = jets
-
-    @cached_property
-    def address(self) -> int:
-        groups = self._terms, self._params, self._variables, [self._once]
-        return native.load(_identity("sum", *groups, *self._jets), self.source)
-
-    def source(self) -> str:
-        emitter, jets = Emitter(), bool(self._variables)
-        lower = _lowering(emitter, self._params, {}, jets)
-        once = [lower(e) for e in jet(self._once, self._variables)]
-        blocks, totals, came_from = [], ["zeroinitializer"] * len(once), "entry"
-        for s, term in enumerate(self._terms):
-            columns = {}
-            for k, column in enumerate(self._columns):
-                place = _place(emitter, "%data", s * SECTION_COLUMNS + k, HEADER, f"%i{s}")
-                columns[column.data] = emitter.instruction(
-                    f"load {VECTOR}, ptr {place}, align 8", "double", True
-                )
-            lower = _lowering(emitter, self._params, columns, jets)
-            sums = [Value(emitter, f"%sum{s}_{k}", "double", True) for k in range(len(once))]
-            parts = self._jets[s] if self._jets else jet(term, self._variables)
-            updated = [
-                lower(e).times_plus(lower(WEIGHT), total)
-                for e, total in zip(parts, sums, strict=True)
-            ]
-            count = emitter.write("fptosi {0} to i64", "i64", load_scalar(emitter, "%data", s))
-            blocks += [
-                f"br label %head{s}", f"head{s}:",
-                f"%i{s} = phi i64 [0, %{came_from}], [%next{s}, %loop{s}]",
-                *(
-                    f"{total.text} = phi {VECTOR} [{before}, %{came_from}], [{after.text}, %loop{s}]"
-                    for total, before, after in zip(sums, totals, updated, strict=True)
-                ),
-                f"%more{s} = icmp slt i64 %i{s}, {count.text}",
-                f"br i1 %more{s}, label %loop{s}, label %done{s}", f"loop{s}:",
-                *emitter.end_loop(),
-                f"%next{s} = add i64 %i{s}, {LANES}", f"br label %head{s}", f"done{s}:",
-            ]  # fmt: skip
-            totals, came_from = [total.text for total in sums], f"done{s}"
-        for k, (total, extra) in enumerate(zip(totals, once, strict=True)):
-            blocks += _store_total(k, total, extra)
-        return module_text(emitter, blocks)
-
-
-def _store_total(k: int, vector: str, extra: Value) -> list[str]:
-    """out[k] = extra + the sum of the lanes, by halves."""
-    lines, width = [], LANES
-    while width > 1:
-        whole, width = f"<{width} x double>", width // 2
-        for half in (0, 1):
-            picks = ", ".join(f"i32 {half * width + lane}" for lane in range(width))
-            lines.append(
-                f"%h{k}_{width}_{half} = shufflevector {whole} {vector}, {whole} poison, <{width} x i32> <{picks}>"
-            )
-        vector = f"%h{k}_{width}"
-        lines.append(f"{vector} = fadd <{width} x double> {vector}_0, {vector}_1")
-    return [
-        *lines,
-        f"%lanes{k} = extractelement <1 x double> {vector}, i64 0",
-        f"%total{k} = fadd double %lanes{k}, {extra.text}",
-        f"%to{k} = getelementptr double, ptr %out, i64 {k}",
-        f"store double %total{k}, ptr %to{k}",
-    ]

@@ -16,11 +16,13 @@ from mcstudy.numerics import native
 from mcstudy.numerics.emitter import LANES, Emitter, Value, type_of
 from mcstudy.numerics.expr import Expr, symbol
 from mcstudy.numerics.jit import invoke, lean_kernel
+from mcstudy.numerics.packing import aligned
 from mcstudy.numerics.programs import LANE_NUMBERS, VECTOR, Map, load_scalar, module_text
 
 BATCH = 2 * LANES  # uniforms per round of the generator
 _WORD = 2**32 - 1
-_U = [symbol(f"#u{i}", 0, 1) for i in range(3)]
+_TRIALS = 64  # pairs of gamma trials in a round
+_U = [symbol(f"#u{i}", 0, 1) for i in range(4)]
 _SHAPE = symbol("#shape", 0)
 
 
@@ -39,7 +41,7 @@ def philox_source() -> str:
     key0, key1, first, *others = (
         load_scalar(emitter, "%params", i, "i64") & _WORD for i in range(6)
     )
-    words = [(Value(emitter, "%position", "i64", True) + first) & _WORD, *others]
+    words = [(Value(emitter, "%position", "i64", True, True) + first) & _WORD, *others]
     for _ in range(10):
         a, b = (words[0] & _WORD) * 0xD2511F53, (words[2] & _WORD) * 0xCD9E8D57
         # Bits above the 32nd are left in place: every use masks or shifts them away.
@@ -67,25 +69,32 @@ def philox_source() -> str:
     ])  # fmt: skip
 
 
-def _normal() -> Expr:
-    """Box and Muller's transform, with the sine of a half turn by its Taylor series."""
-    angle = fn.hold(math.pi * (_U[1] - 0.5))
-    series = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
-    return fn.sqrt(-2 * fn.log(_U[0])) * angle * fn.polynomial(angle * angle, series)
+def _normals() -> list[Expr]:
+    """Box and Muller's pair, from the Taylor series of the sine and cosine of half the angle."""
+    half = fn.hold(math.pi * (_U[1] - 0.5))
+    odd, even = ([(-1) ** k / math.factorial(2 * k + first) for k in range(11)] for first in (1, 0))
+    sine, cosine = half * fn.polynomial(half * half, odd), fn.polynomial(half * half, even)
+    radius = fn.sqrt(-2 * fn.log(_U[0]))
+    return [radius * 2 * sine * cosine, radius * (1 - 2 * sine * sine)]
+
+
+def _gamma_trial(normal: Expr, uniform: Expr) -> Expr:
+    """Of Marsaglia and Tsang's (2000) generator; -1 for a rejection."""
+    d = fn.hold(_SHAPE - 1 / 3)
+    root = 1 + normal / fn.sqrt(9 * d)
+    cube = root * root * root
+    chance = fn.exp(0.5 * normal * normal + d * (1 - cube + 3 * fn.log(root)))
+    return fn.where_below(uniform, chance, d * cube, -1)
 
 
 @cache
 def _transform(law: str) -> Map:
+    """From some columns of uniforms to as many of variates; for the gamma, to half as many."""
     if law == "exponential":
         return Map([-fn.log(_U[0])], [], _U[:1])
     if law == "normal":
-        return Map([_normal()], [], _U[:2])
-    # One trial of Marsaglia and Tsang's (2000) gamma generator; -1 for a rejection.
-    z, d = _normal(), fn.hold(_SHAPE - 1 / 3)
-    root = 1 + z / fn.sqrt(9 * d)
-    cube = root * root * root
-    bound = 0.5 * z * z + d * (1 - cube + 3 * fn.log(root))
-    return Map([fn.where_below(fn.log(_U[2]), bound, d * cube, -1)], [_SHAPE], _U)
+        return Map(_normals(), [], _U[:2])
+    return Map(list(map(_gamma_trial, _normals(), _U[2:])), [_SHAPE], _U)
 
 
 @dataclass(frozen=True)
@@ -128,7 +137,8 @@ class Streams:
         return self._draw(_transform("exponential").address, 1, count, part)
 
     def normal(self, count: int, part: int = 0) -> np.ndarray:
-        return self._draw(_transform("normal").address, 2, count, part)
+        even = self._draw(_transform("normal").address, 2, count + count % 2, part)
+        return np.ascontiguousarray(even[:, :count])
 
     def gamma(self, shape: np.ndarray, count: int, part: int = 0) -> np.ndarray:
         """One shape per row, and NaN where it is not positive. Uses `part` and `part + 1`."""
@@ -144,7 +154,7 @@ class Streams:
             self.replicate,
             self.resample,
             raised,
-            np.empty(4 * 64),
+            aligned(6 * _TRIALS),
             out,
         )
         if len(small):
@@ -157,12 +167,10 @@ class Streams:
         return np.array([self.key & _WORD, self.key >> 32, 0, 0, 0, part], dtype=np.int64)
 
     def _draw(self, transform: int, inputs: int, count: int, part: int) -> np.ndarray:
-        out = np.empty((len(self), count))
-        room = np.empty(inputs * count + BATCH)
-        _fill(
-            philox(), transform, inputs, self._words(part), self.replicate, self.resample, room, out
-        )
-        return out
+        out = aligned(len(self) * count + BATCH)  # the generator overruns a row
+        rows = self.replicate, self.resample
+        _fill(philox(), transform, inputs, self._words(part), *rows, count, out)
+        return out[:-BATCH].reshape(len(self), count)
 
 
 @lean_kernel
@@ -173,18 +181,19 @@ def _fill(
     words: np.ndarray,
     replicate: np.ndarray,
     resample: np.ndarray,
-    room: np.ndarray,
+    count: int,
     out: np.ndarray,
 ) -> None:
-    count = out.shape[1]
-    for row in range(len(out)):
+    """A transform of one input takes many rows at a time, while they are still in cache."""
+    waiting = 0
+    for row in range(len(replicate)):
         words[3], words[4] = replicate[row], resample[row]
-        invoke(generator, words, room, room, inputs * count, 0)
-        if transform:
-            invoke(transform, room, room, out[row], count, count)
-        else:
-            for i in range(count):
-                out[row, i] = room[i]
+        invoke(generator, words, out, out[row * count :], count, 0)
+        waiting += count
+        if transform and (inputs > 1 or waiting > 2000 or row == len(replicate) - 1):
+            fresh = out[(row + 1) * count - waiting :]
+            invoke(transform, out, fresh, fresh, waiting // inputs, waiting // inputs)
+            waiting = 0
 
 
 @lean_kernel
@@ -198,8 +207,7 @@ def _fill_gamma(
     room: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    batch = len(room) // 4
-    trials = room[3 * batch :]
+    trials = room[4 * _TRIALS :]
     for row in range(len(out)):
         words[2], words[3], words[4] = 0, replicate[row], resample[row]
         draws, filled = out[row], 0
@@ -207,11 +215,11 @@ def _fill_gamma(
             draws[:] = math.nan
             continue
         while filled < len(draws):
-            invoke(generator, words, room, room, 3 * batch, 0)
-            invoke(trial, shape[row:], room, trials, batch, batch)
-            words[2] += 3 * batch // 2
+            invoke(generator, words, room, room, 4 * _TRIALS, 0)
+            invoke(trial, shape[row:], room, trials, _TRIALS, _TRIALS)
+            words[2] += 2 * _TRIALS
             for value in trials:
-                draws[filled] = value
+                draws[np.uint64(filled)] = value
                 filled += value > 0
                 if filled == len(draws):
                     break

@@ -1,0 +1,102 @@
+"""Plain Newton steps on eight samples at once, for the fits that need nothing more.
+
+A fit that is not concave all the way, or that ever falls, is left to `newton.maximise`.
+"""
+
+import math
+
+import numpy as np
+
+from mcstudy.numerics.emitter import LANES
+from mcstudy.numerics.jit import invoke, lean_kernel
+from mcstudy.numerics.newton import CONVERGED, NEGLIGIBLE_GAIN, NEGLIGIBLE_STEP, STUCK, Optimum
+from mcstudy.numerics.packing import Rows, aligned, pack_abreast
+from mcstudy.numerics.sums import Sum
+
+_ITERATIONS, _LONGEST_STEP = 12, 1.5
+_VALUE, _GAIN, _LENGTH, _STEP = (k * LANES for k in range(4))
+
+
+def maximise(value: Sum, jet: Sum, rows: Rows, starts: np.ndarray, limits: np.ndarray) -> Optimum:
+    """From the best of each row's `starts`. The outcome is CONVERGED or STUCK."""
+    p = len(limits)
+    found = Optimum.blank(p, len(rows.time))
+    scan = value.abreast if starts.shape[1] > 1 else 0
+    room = aligned((2 * p + len(rows.constants)) * LANES), aligned((4 + p + p * p) * LANES)
+    room[0][:], room[1][:] = 0, 0
+    results = found.point, found.value, found.outcome, found.root
+    _maximise_tiles(
+        scan,
+        jet.abreast,
+        jet.reads_time,
+        rows,
+        starts,
+        limits,
+        *room,
+        *rows.buffers(LANES),
+        *results,
+    )
+    return found
+
+
+@lean_kernel
+def _maximise_tiles(
+    scan: int,
+    jet: int,
+    reads_time: bool,
+    rows: Rows,
+    starts: np.ndarray,
+    limits: np.ndarray,
+    w: np.ndarray,
+    out: np.ndarray,
+    data: np.ndarray,
+    picks: np.ndarray,
+    point: np.ndarray,
+    value: np.ndarray,
+    outcome: np.ndarray,
+    root: np.ndarray,
+) -> None:
+    (p, count), stride = point.shape, picks.shape[1]
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        pack_abreast(rows, first, reads_time, 2 * p, w, data, picks)
+        for k in range(starts.shape[1]):
+            for lane in range(lanes):
+                for i in range(p):
+                    w[i * LANES + lane] = starts[min(first + lane, len(starts) - 1), k, i]
+            if scan:
+                invoke(scan, w, data, out, 0, stride)
+            for lane in range(lanes):
+                if k == 0 or out[lane] > value[first + lane]:
+                    value[first + lane] = out[lane] if out[lane] < math.inf else -math.inf
+                    for i in range(p):
+                        point[i, first + lane] = w[i * LANES + lane]
+        for lane in range(lanes):
+            value[first + lane], outcome[first + lane] = -math.inf, STUCK
+            for i in range(p):
+                w[i * LANES + lane] = point[i, first + lane]
+        running = (1 << lanes) - 1
+        for _ in range(_ITERATIONS):
+            invoke(jet, w, data, out, 0, stride)
+            for lane in range(lanes):
+                if not running >> lane & 1:
+                    continue
+                row, here, length = first + lane, out[_VALUE + lane], out[_LENGTH + lane]
+                sound = value[row] - 1e-12 * abs(here) <= here < math.inf and length < math.inf
+                share = 1.0 if length <= _LONGEST_STEP else _LONGEST_STEP / length
+                value[row] = here
+                for i in range(p):
+                    w[i * LANES + lane] += share * out[_STEP + i * LANES + lane]
+                if not sound:
+                    running ^= 1 << lane
+                elif length < NEGLIGIBLE_STEP and out[_GAIN + lane] < 10 * NEGLIGIBLE_GAIN:
+                    running ^= 1 << lane
+                    value[row], outcome[row] = here + out[_GAIN + lane], CONVERGED
+                    for i in range(p):
+                        point[i, row] = w[i * LANES + lane]
+                        if not abs(point[i, row]) < limits[i]:
+                            outcome[row] = STUCK
+                        for j in range(p):
+                            root[i, j, row] = out[_STEP + (p + i * p + j) * LANES + lane]
+            if not running:
+                break
