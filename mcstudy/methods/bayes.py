@@ -102,7 +102,8 @@ class Bayes(Method):
                 lambda e, total, _: conjugate.estimate(e, self._loss, m, total),
             )
         self.targets = setting.targets(self._estimands, exact)
-        self.width = self._draws // 2 if isinstance(posterior, Chain) else self._draws // 4
+        closed = bool(exact) and self._interval != "hpd" and all(exact)
+        self.width = 0 if closed else self._draws
 
     def run(self, work: Work) -> Estimates:
         summaries = [self._summary(work, estimand) for estimand in self._estimands]

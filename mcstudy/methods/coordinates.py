@@ -60,9 +60,10 @@ class Coordinates:
                 limits[name] = 27
             else:
                 self.natural[name], self._inverse[name] = domain.from_line(u), domain.to_line(value)
+                # Beyond 36, a bounded parameter rounds to the end of its range.
                 bounded = math.isfinite(domain.high - domain.low)
                 limits[name] = (
-                    25 if domain == REAL else 60 if bounded else 40 if self.shifter else 300
+                    25 if domain == REAL else 36 if bounded else 40 if self.shifter else 300
                 )
         if self.shifter:
             self._shift_and_stretch(self.shifter)

@@ -61,7 +61,7 @@ class _Program:
 
     def __init__(self, formula: Formula, body: Expr, family: Family) -> None:
         self._family, needed = family, formula.reached(body)
-        self._stages: list[tuple[str, _Program | None]] = []
+        self.stages: list[tuple[str, _Program | None]] = []
         self.fixed_at_truth: dict[str, Expr] = {}
         replaced = {symbol(name): own for name, own in family.symbols.items()}
         for stand_in, (kind, argument) in formula.calls.items():
@@ -73,18 +73,19 @@ class _Program:
                 replaced[stand_in] = closed
             else:
                 level = _Program(formula, argument, family) if kind == "quantile" else None
-                self._stages.append((stand_in.data, level))
-        self._expression = substitute(body, replaced)
-        self._inputs = sorted(self._expression.symbols)
-        self.depends_on = set(self._inputs) | (set(family.parameters) if self._stages else set())
-        self.alone = self._expression.data if self._expression.op == "symbol" else None
+                self.stages.append((stand_in.data, level))
+                replaced[stand_in] = symbol(stand_in.data, family.law.lower.low)
+        self.expression = substitute(body, replaced)
+        self._inputs = sorted(self.expression.symbols)
+        self.depends_on = set(self._inputs) | (set(family.parameters) if self.stages else set())
+        self.alone = self.expression.data if self.expression.op == "symbol" else None
 
     @cached_property
     def _map(self) -> Map:
-        return Map([self._expression], [], [symbol(name) for name in self._inputs or ["#none"]])
+        return Map([self.expression], [], [symbol(name) for name in self._inputs or ["#none"]])
 
     def __call__(self, values: Values) -> np.ndarray:
-        for name, level in self._stages:
+        for name, level in self.stages:
             values = {**values, name: self._numerically(values, level)}
         if self.alone:
             return np.asarray(values[self.alone], dtype=float)
@@ -153,6 +154,8 @@ class Estimand:
         self._program = self._compile(formula.body, family)
         self.depends_on = self._program.depends_on & {*parameters, *family.parameters}
         self.parameter = self._program.alone if self._program.alone in parameters else None
+        # In the family's symbols and `constants`; if not `closed`, in some numerical parts too.
+        self.expression, self.closed = self._program.expression, not self._program.stages
         self.constants = {k: v for k, v in factors.items() if k in reached and k not in parameters}
         self._at_truth = {**factors, **(truth.values if truth else {})}
         self.constants |= self._true_parts(self._program)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcstudy.censoring.samples import Samples
-from mcstudy.methods import starts
 from mcstudy.methods.base import Estimator, Fit, blank_failed, status_where
 from mcstudy.methods.coordinates import Coordinates
 from mcstudy.methods.starts import Landmarks
@@ -49,35 +48,41 @@ class Maximiser(Estimator):
         return Rows(samples.time, samples.log_time, *self.weigh(samples), constants)
 
     def search(self, samples: Samples, near: np.ndarray | None = None) -> tuple[Rows, Optimum]:
-        """Each way of searching takes the samples that the quicker one before it leaves in doubt."""
+        """Each way of searching takes the samples that a quicker one before it leaves in doubt."""
         space, objective, p = self.space, self.objective, len(self.space.free)
         landmarks = Landmarks(space, self.known, samples)
         rows = self.rows(samples, landmarks)
-        tries = (1 if p <= 2 else 3 if p == 3 else 4 * p) + 2 * bool(space.thresholds)
-        if tries == 1 and rows.short and not objective.surrogate:
-            hint = (
-                np.ascontiguousarray(near.T[:, None])
-                if near is not None and space.absolute
-                else None
+        tries = (1 if p <= 2 else 4 if p == 3 else 4 * p) + 2 * bool(space.thresholds)
+
+        def look_again(doubtful: np.ndarray, wide: bool) -> None:
+            if not len(again := np.flatnonzero(doubtful & (samples.failed >= self.least_failures))):
+                return
+            own = Landmarks(space, self.known, samples.take(again))
+            points = own.far_and_wide() if wide else own.starts()
+            second = newton.maximise(
+                self._plan(tries + 2 * wide), rows.take(again), points, space.limits
             )
-            first = landmarks.starts() if hint is None else hint
-            found = abreast.maximise(objective.value, objective.jet, rows, first, space.limits)
-            if len(again := np.flatnonzero(found.outcome)):
-                own = Landmarks(space, self.known, samples.take(again)).starts()
-                second = newton.maximise(self._plan(tries), rows.take(again), own, space.limits)
-                found.replace(again, second, np.ones(len(again), dtype=bool))
+            margin = np.where(second.outcome < found.outcome[again], -1e-7, 1e-7)
+            local = bool(space.thresholds) & (second.outcome == CONVERGED)
+            found.replace(again, second, local | ~(second.value <= found.value[again] + margin))
+
+        if rows.short and tries == 1 and not objective.surrogate:
+            hinted = near is not None and space.absolute
+            points = (
+                np.ascontiguousarray(near.T[:, None])
+                if hinted and near is not None
+                else landmarks.starts()
+            )
+            found = abreast.maximise(objective.value, objective.jet, rows, points, space.limits)
+            found.value[found.outcome != CONVERGED] = -np.inf
+            look_again(found.outcome != CONVERGED, wide=False)
+        elif rows.short and p == 3 and space.stretcher:
+            points = landmarks.with_stated(landmarks.peaks(objective.value, rows))
+            found = newton.maximise(self._plan(tries), rows, points, space.limits)
+            look_again((found.outcome == LEVELLED) & (found.point.max(axis=0) > _FAR), wide=False)
         else:
             found = newton.maximise(self._plan(tries), rows, landmarks.starts(), space.limits)
-        doubtful = (found.outcome >= ESCAPED) & (samples.failed >= self.least_failures)
-        if len(again := np.flatnonzero(doubtful)):
-            wide = Landmarks(space, self.known, samples.take(again)).starts(starts.WIDE)
-            plain = starts.grid(p, starts.NEAR)
-            wide = np.hstack([wide, np.broadcast_to(plain, (len(wide), *plain.shape))])
-            second = newton.maximise(self._plan(tries + 2), rows.take(again), wide, space.limits)
-            margin = np.where(second.outcome < found.outcome[again], -1e-7, 1e-7)
-            better = second.value > found.value[again] + margin
-            local = bool(space.thresholds) & (second.outcome == CONVERGED)
-            found.replace(again, second, better | local)
+        look_again(found.outcome >= ESCAPED, wide=True)
         return rows, found
 
     def _plan(self, tries: int) -> Search:
@@ -114,6 +119,9 @@ class Maximiser(Estimator):
             status,
         )
         status = status_where(samples.failed < self.least_failures, Status.UNDEFINED, status)
+        # With every failure at the last time, the density there can grow without bound.
+        if len(lost := np.flatnonzero(status == Status.NOT_CONVERGED)):
+            status[lost[constants[2, lost] == constants[3, lost]]] = Status.NO_MAXIMUM
         settled = (found.outcome <= LEVELLED) & (status <= Status.NO_MAXIMUM)
         return Fit(
             self.known | dict(zip(space.free, blank_failed(values, status), strict=True)),

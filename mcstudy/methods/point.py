@@ -130,7 +130,7 @@ class PointMethod(Method):
             )
         if interval in ("profile", "exact") and not is_mle:
             raise InputError(f"{interval} intervals go with mle: use that, or a bootstrap interval")
-        self._profile = Profile(self._setting) if interval == "profile" else None
+        self._profile = Profile(self._setting, self._estimands) if interval == "profile" else None
         self._exact = (
             ExactIntervals(self._setting, self._estimands) if interval == "exact" else None
         )
@@ -214,7 +214,7 @@ class PointMethod(Method):
                 columns["estimate"], columns["se"], level
             )
         if self._profile:
-            return self._profile.limits(work.samples, self._estimands)
+            return self._profile.limits(work.samples, columns["se"])
         if self._exact:
             return self._exact.limits(self.fit(work))
         draws = self._resampled(work, plug_in_estimates)

@@ -7,17 +7,29 @@ import numpy as np
 
 from mcstudy.censoring.samples import Samples
 from mcstudy.families.definition import START_NAMES
+from mcstudy.families.domains import REAL, Domain
 from mcstudy.families.family import Family
 from mcstudy.formulas.parser import parse
 from mcstudy.methods.coordinates import Coordinates
+from mcstudy.numerics import abreast
 from mcstudy.numerics.expr import symbol
 from mcstudy.numerics.jit import lean_kernel
+from mcstudy.numerics.packing import Rows
 from mcstudy.numerics.programs import Map
+from mcstudy.numerics.sums import Sum
 
 NEAR = (0.0, -1.5, 1.5, -3.0, 3.0, -5.0, 5.0)
 WIDE = (0.0, -1.0, 1.0, -2.5, 2.5, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0)
 _MOST_CANDIDATES = 700
 _LOG_HAZARDS = np.arange(-24, 3.6, 0.25)
+
+
+def _along(domain: Domain) -> tuple[float, ...]:
+    """Ascending levels. Near the top of a bounded range, a compound family has long ridges."""
+    if domain == REAL:
+        return (-5.0, -3.7, -2.9, -2.2, -1.5, -0.8, 0.0, 0.8, 1.5, 2.2, 2.9, 3.7, 5.0)
+    far = (9.0, 17.0, 26.0, 35.0) if np.isfinite(domain.high - domain.low) else (9.0,)
+    return (-5.0, -2.2, -0.7, 0.6, 2.0, 4.2, *far)
 
 
 @lean_kernel
@@ -90,10 +102,36 @@ class Landmarks:
             if space.shifter
             else grid(len(space.free), levels)[None]
         )
-        if not space.family.start.keys() & set(space.free):
-            return found
-        found = np.broadcast_to(found, (len(self._samples), *found.shape[1:]))
-        return np.concatenate([self._with_stated(found), found], axis=1)
+        return self.with_stated(found)
+
+    def far_and_wide(self) -> np.ndarray:
+        wide, plain = self.starts(WIDE), grid(len(self._space.free), NEAR)
+        return np.hstack([wide, np.broadcast_to(plain, (len(wide), *plain.shape))])
+
+    def with_stated(self, starts: np.ndarray) -> np.ndarray:
+        """These candidates, and the same again with the family's own `start` values put in."""
+        if not self._space.family.start.keys() & set(self._space.free):
+            return starts
+        starts = np.broadcast_to(starts, (len(self._samples), *starts.shape[1:]))
+        return np.concatenate([self._stated(starts), starts], axis=1)
+
+    def peaks(self, objective: Sum, rows: Rows) -> np.ndarray:
+        """For a shift, a stretch and one shape: the best peaks of the shape's profile, or NaN."""
+        space = self._space
+        assert space.shifter
+        moved = [space.free.index(name) for name in (space.shifter.name, space.stretcher)]
+        domain = space.domains[space.free[3 - sum(moved)]]
+        path = self._through_two_points(_along(domain))
+        jet = objective.in_variables(tuple(space.u[j] for j in moved))
+        heights = abreast.profile(jet, moved, rows, path)
+        around = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
+        slack = np.r_[4, np.ones(path.shape[1] - 2), 4]  # past an end, a ridge may go on rising
+        near_top = heights > heights.max(axis=1, keepdims=True) - slack
+        # Between two points of a level stretch there may be a peak that neither shows.
+        is_peak = near_top & (heights > np.maximum(around[:, :-2], around[:, 2:]) - 0.02)
+        best = np.argsort(np.where(is_peak, -heights, np.inf), axis=1, kind="stable")[:, :3]
+        each = np.arange(len(path))[:, None]
+        return np.where(is_peak[each, best, None], path[each, best], np.nan)
 
     def _through_two_points(self, levels: tuple[float, ...]) -> np.ndarray:
         """For each candidate shape, the shift and stretch that match the two landmarks."""
@@ -118,8 +156,7 @@ class Landmarks:
         )
         return starts
 
-    def _with_stated(self, starts: np.ndarray) -> np.ndarray:
-        """The same candidates with the family's own `start` values put in."""
+    def _stated(self, starts: np.ndarray) -> np.ndarray:
         space, samples = self._space, self._samples
         rows, count, p = starts.shape
         constants = np.repeat(self.constants, count, axis=1)
@@ -139,7 +176,7 @@ class Landmarks:
 
 @cache
 def grid(size: int, levels: tuple[float, ...]) -> np.ndarray:
-    """(candidates, size): every combination of `levels`, or an even spread where that is too many."""
+    """(candidates, size): every combination of `levels`, or an even spread of fewer."""
     if len(levels) ** size <= _MOST_CANDIDATES:
         return np.array(list(product(levels, repeat=size))).reshape(len(levels) ** size, size)
     steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29])[:size]

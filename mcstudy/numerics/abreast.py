@@ -22,8 +22,6 @@ def maximise(value: Sum, jet: Sum, rows: Rows, starts: np.ndarray, limits: np.nd
     p = len(limits)
     found = Optimum.blank(p, len(rows.time))
     scan = value.abreast if starts.shape[1] > 1 else 0
-    room = aligned((2 * p + len(rows.constants)) * LANES), aligned((4 + p + p * p) * LANES)
-    room[0][:], room[1][:] = 0, 0
     results = found.point, found.value, found.outcome, found.root
     _maximise_tiles(
         scan,
@@ -32,11 +30,86 @@ def maximise(value: Sum, jet: Sum, rows: Rows, starts: np.ndarray, limits: np.nd
         rows,
         starts,
         limits,
-        *room,
-        *rows.buffers(LANES),
+        *_room(rows, p),
         *results,
     )
     return found
+
+
+def profile(jet: Sum, moved: list[int], rows: Rows, path: np.ndarray) -> np.ndarray:
+    """Roughly maximise over the `moved` variables at each point of (rows, points, p), in place.
+
+    Returns the values there. `jet` is in those variables alone.
+    """
+    heights, room = np.empty(path.shape[:2]), _room(rows, path.shape[2])
+    _profile_tiles(
+        jet.abreast,
+        jet.reads_time,
+        rows,
+        np.array(moved),
+        path,
+        np.empty((len(moved), LANES)),
+        *room,
+        heights,
+    )
+    return heights
+
+
+def _room(rows: Rows, p: int) -> tuple[np.ndarray, ...]:
+    params, out = aligned((2 * p + len(rows.constants)) * LANES), aligned((3 + p + p * p) * LANES)
+    params[:], out[:] = 0, 0
+    return params, out, *rows.buffers(LANES)
+
+
+@lean_kernel
+def _profile_tiles(
+    jet: int,
+    reads_time: bool,
+    rows: Rows,
+    moved: np.ndarray,
+    path: np.ndarray,
+    offset: np.ndarray,
+    w: np.ndarray,
+    out: np.ndarray,
+    data: np.ndarray,
+    picks: np.ndarray,
+    heights: np.ndarray,
+) -> None:
+    """What Newton's steps added to one point is added to the next beforehand."""
+    count, points, p = path.shape
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        pack_abreast(rows, first, reads_time, 2 * p, w, data, picks)
+        offset[:] = 0.0
+        for k in range(points):
+            running = (1 << lanes) - 1
+            for turn in range(_ITERATIONS):
+                for lane in range(lanes):
+                    for i in range(p):
+                        w[i * LANES + lane] = path[first + lane, k, i]
+                    for j, i in enumerate(moved):
+                        w[i * LANES + lane] += offset[j, lane]
+                invoke(jet, w, data, out, 0, picks.shape[1])
+                for lane in range(lanes):
+                    if not running >> lane & 1:
+                        continue
+                    here, gain, length = out[lane], out[_GAIN + lane], out[_LENGTH + lane]
+                    sound, near = length < math.inf, gain < 0.25
+                    if sound:
+                        for j in range(len(moved)):
+                            offset[j, lane] += out[_STEP + j * LANES + lane] / max(1.0, length)
+                    elif turn == 0:
+                        offset[:, lane] = 0.0
+                        continue
+                    if near or not sound or turn == _ITERATIONS - 1:
+                        running ^= 1 << lane
+                        height = here + gain if near else here
+                        heights[first + lane, k] = height if height < math.inf else -math.inf
+                if not running:
+                    break
+            for lane in range(lanes):
+                for j, i in enumerate(moved):
+                    path[first + lane, k, i] += offset[j, lane]
 
 
 @lean_kernel

@@ -266,6 +266,14 @@ def _search_from(
 
 
 @subroutine
+def _highest(point: np.ndarray, p: int) -> float:
+    highest = point[0]
+    for i in range(p):
+        highest = max(highest, point[i])
+    return highest
+
+
+@subroutine
 def _rule_out_near(w: np.ndarray, starts: np.ndarray, merit: np.ndarray) -> None:
     for k in range(len(starts)):
         distance = 0.0
@@ -301,7 +309,8 @@ def _maximise_rows(
         for k in range(candidates if candidates > 1 else 0):
             for i in range(p):
                 w[i] = own[k, i]
-            merit[k] = _try_point(search.value, w, data, stride, 1)
+            absent = math.isnan(w[0])
+            merit[k] = -math.inf if absent else _try_point(search.value, w, data, stride, 1)
         best, kind, tries = -math.inf, INFEASIBLE, search.tries
         while tries:
             chosen = 0
@@ -318,8 +327,10 @@ def _maximise_rows(
             tries -= ended != INFEASIBLE
             if ended in (_DUPLICATE, INFEASIBLE):
                 continue
-            # Among equal values, the more conclusive outcome wins.
-            better = w[JET] > best + (1e-7 if ended >= kind else -1e-7)
+            # Among equal values the more conclusive outcome wins; then the lower end of a range,
+            # which is more often a finite one.
+            lower = ended == kind == LEVELLED and _highest(w, p) < _highest(w[BEST:], p) - 1.0
+            better = w[JET] > best + (-1e-7 if ended < kind or lower else 1e-7)
             if search.prefer_local and (ended <= LEVELLED) != (kind <= LEVELLED):
                 better = ended <= LEVELLED
             if better:

@@ -40,6 +40,7 @@ class Sum:
     ) -> None:
         self._terms, self._params, self._variables, self._once = terms, params, variables, once
         self._columns, self._jets = (time, LOG_TIME, WEIGHT, EXTRA), jets
+        self._variants: dict[tuple[Expr, ...], Sum] = {}
         self.reads_time = any(time.data in term.symbols for term in terms)
 
     @cached_property
@@ -50,6 +51,12 @@ class Sum:
     def abreast(self) -> int:
         """With `variables` it gives the value, then what `_newton_step` does."""
         return self._load(abreast=True)
+
+    def in_variables(self, variables: tuple[Expr, ...]) -> "Sum":
+        if variables not in self._variants:
+            time, once = self._columns[0], self._once
+            self._variants[variables] = Sum(self._terms, self._params, time, variables, once)
+        return self._variants[variables]
 
     def _load(self, abreast: bool) -> int:
         groups = self._terms, self._params, self._variables, [self._once], *self._jets

@@ -17,6 +17,7 @@ from mcstudy.errors import InputError, located
 from mcstudy.formulas.keys import Keys, spelt
 from mcstudy.losses import Loss
 from mcstudy.methods.base import Method, Work
+from mcstudy.numerics.emitter import LANES
 from mcstudy.numerics.streams import Streams
 from mcstudy.plugins import files
 from mcstudy.plugins.calling import Log
@@ -138,8 +139,9 @@ class Study:
     def compute(self, cell: int, methods: Sequence[int], start: int, stop: int) -> list[Estimates]:
         """Replicates start..stop of some methods of a cell, all counted from 0."""
         chosen = [self._methods[cell][at] for at in methods]
-        step = max(
-            1, _BLOCK_NUMBERS // max([self.cells[cell].width, *(method.width for method in chosen)])
+        width = max([self.cells[cell].width, *(method.width for method in chosen)])
+        step = _BLOCK_NUMBERS // width // LANES * LANES or min(
+            LANES, 1 + _BLOCK_NUMBERS * LANES // width
         )
         blocks = [
             self._block(cell, chosen, at, min(at + step, stop))[1]
