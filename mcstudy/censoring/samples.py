@@ -63,6 +63,16 @@ class Samples:
         return np.broadcast_to(self.failures.sum(axis=1), len(self))
 
     @property
+    def latest_failure(self) -> np.ndarray:
+        """At each time, that of the last failure so far; -inf before the first."""
+        return np.maximum.accumulate(np.where(self.failures > 0, self.time, -np.inf), axis=1)
+
+    @property
+    def distinct_failures(self) -> np.ndarray:
+        latest = self.latest_failure
+        return (latest[:, 0] > -np.inf) + (latest[:, 1:] > latest[:, :-1]).sum(axis=1)
+
+    @property
     def units(self) -> np.ndarray:
         return np.broadcast_to(self.counts.sum(axis=(1, 2)), len(self))
 

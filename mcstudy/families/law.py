@@ -1,6 +1,7 @@
 """A distribution as expressions, derived from one formula."""
 
 import math
+import sys
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from mcstudy.families.compounding import Compound
 
 HAZARD = symbol("#hazard", 0)  # the cumulative hazard, on which scale samples are drawn
+_TINY = math.ulp(0.0)
 
 
 @dataclass(frozen=True)
@@ -34,21 +36,29 @@ class Law:
         return -fn.where_below(self.log_cdf, -1, fn.log1mexp(self.log_cdf), self.log_sf)
 
     def guarded(self, always: bool = False) -> "Law":
-        """The same, but right outside the support too. Data never leaves (0, inf) unchecked."""
+        """The same, but right outside the support too. Data never leaves (0, inf) unchecked.
+
+        Each test is false for NaN, so that a failed fit gives NaN and not a probability of 0 or 1.
+        """
         law = self
-        if self.lower != const(-INF) and (always or self.lower != ZERO):
+        if always or self.lower not in (ZERO, const(-INF)):
+            lower = const(-sys.float_info.max) if self.lower == const(-INF) else self.lower
+            # Without bounds of its own, since those of x would fold the density's test away.
+            gap = Expr("hold", (self.x - lower,))
             law = replace(
                 law,
-                log_cdf=fn.where_below(self.lower, self.x, law.log_cdf, -math.inf),
-                log_sf=fn.where_below(self.lower, self.x, law.log_sf, 0),
-                log_pdf=fn.where_below(self.x, self.lower, -math.inf, law.log_pdf),
+                log_cdf=fn.where_below(gap, _TINY, -INF, law.log_cdf),
+                log_sf=fn.where_below(gap, _TINY, 0, law.log_sf),
+                log_pdf=fn.where_below(gap, 0, -INF, law.log_pdf),
             )
-        if self.upper != const(INF):
+        if always or self.upper != const(INF):
+            gap = (const(sys.float_info.max) if self.upper == const(INF) else self.upper) - self.x
+            # An end that is a parameter is estimated by the last time, so it is in the support.
             law = replace(
                 law,
-                log_cdf=fn.where_below(self.x, self.upper, law.log_cdf, 0),
-                log_sf=fn.where_below(self.x, self.upper, law.log_sf, -math.inf),
-                log_pdf=fn.where_below(self.upper, self.x, -math.inf, law.log_pdf),
+                log_cdf=fn.where_below(gap, _TINY, 0, law.log_cdf),
+                log_sf=fn.where_below(gap, _TINY, -INF, law.log_sf),
+                log_pdf=fn.where_below(gap, 0 if self.upper.symbols else _TINY, -INF, law.log_pdf),
             )
         return law
 

@@ -39,7 +39,7 @@ def check_distribution(family: Family, values: Mapping[str, float]) -> None:
         at = ", ".join(f"{name} = {value:g}" for name, value in values.items())
         raise InputError(
             f"{family.name} is not a distribution at {at}: {problem}. "
-            "Check the formula, its support and these values"
+            "Check the formula, its support, any quantile formula, and these values"
         )
 
 

@@ -5,13 +5,14 @@ from functools import cache
 import numpy as np
 
 from mcstudy.censoring.samples import Samples
-from mcstudy.methods.base import Fit, Setting
+from mcstudy.methods.base import Fit, Setting, status_where
 from mcstudy.methods.coordinates import Coordinates, coordinates
 from mcstudy.methods.maximiser import Maximiser, Objective
 from mcstudy.numerics import functions as fn
 from mcstudy.numerics.calculus import substitute
 from mcstudy.numerics.expr import symbol
 from mcstudy.numerics.sums import EXTRA
+from mcstudy.records import Status
 
 _TIED = 1e-6  # closer than this, relative to the data, a spacing is taken from the density
 
@@ -68,7 +69,14 @@ class Distance(Maximiser):
         self._kind, self.least_failures = kind, len(setting.free)
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
-        return super().__call__(samples.one_by_one(), near)
+        fit = super().__call__(samples.one_by_one(), near)
+        # A curve through fewer points than it has parameters can be any of many.
+        if self._kind != "mps" and (few := samples.distinct_failures < self.least_failures).any():
+            fit.status = status_where(few, Status.UNDEFINED, fit.status)
+            fit.values |= {
+                name: np.where(few, np.nan, fit.values[name]) for name in self.space.free
+            }
+        return fit
 
     def weigh(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
         positions = (mean_ranks if self._kind in ("ls", "wls") else mid_ranks)(samples)
@@ -97,7 +105,7 @@ class Spacings(Distance):
         time, failed = samples.time, samples.failures > 0
         rank = np.cumsum(failed, axis=1)
         weights, extras = np.zeros((2, len(time), 4, time.shape[1]))
-        extras[:, 0, 1:] = np.maximum.accumulate(np.where(failed, time, -np.inf), axis=1)[:, :-1]
+        extras[:, 0, 1:] = samples.latest_failure[:, :-1]
         tied = time - extras[:, 0] <= _TIED * np.minimum(np.abs(time), time[:, -1:] - time[:, :1])
         weights[:, 0], weights[:, 1] = failed & (rank > 1) & ~tied, failed & (rank > 1) & tied
         weights[:, 2] = samples.withdrawn + (failed & (rank == rank[:, -1:]))

@@ -56,7 +56,8 @@ class _Matching(Estimator):
             misfit, np.clip(found.point.T, -12, 12), np.arange(len(samples)), space.limits
         )
         solved = self._solved(u, cost, moving)
-        if len(again := np.flatnonzero(~solved & (samples.failed >= len(space.free)))):
+        enough = samples.distinct_failures >= len(space.free)
+        if len(again := np.flatnonzero(~solved & (enough))):
             start = self._best_start(misfit, samples.take(again), again)
             second = _descend(misfit, start, again, space.limits)
             better = ~(second[1] >= cost[again])
@@ -67,7 +68,7 @@ class _Matching(Estimator):
         nowhere = Status.UNDEFINED if self.solves_equations else Status.NO_MAXIMUM
         status = status_where(moving & (np.abs(u).max(axis=1) < 6), Status.NOT_CONVERGED, nowhere)
         status = status_where(
-            samples.failed < len(space.free),
+            ~enough,
             Status.UNDEFINED,
             status_where(solved, Status.OK, status),
         )

@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import gammainc, gammainccinv, gammaincinv, lambertw
+from scipy.special import gammainc, gammainccinv, gammaincinv
 
 _OUTLINE_POINTS = 2001
 
@@ -94,13 +94,15 @@ class Contour(Shape):
         k = self.m + 1
         return self.depth + k * np.log(w / k) - (w - k)
 
-    @property
+    @cached_property
     def ends(self) -> tuple[float, float]:
         k = self.m + 1
+        drop = self.depth / k
         low, high = (
-            -k * lambertw(-math.exp(-1 - self.depth / k), branch, 1e-14).real for branch in (0, -1)
+            brentq(lambda t: drop + t - math.expm1(t), 0, side * (2 + drop), xtol=1e-15)
+            for side in (-1, 1)
         )
-        return low, high
+        return k * math.exp(low), k * math.exp(high)
 
     @property
     def probability(self) -> float:
