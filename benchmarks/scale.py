@@ -2,7 +2,7 @@
 
     python benchmarks/scale.py [--huge]
 
-Each figure comes from a fresh process on one core, which runs the study and summarises it.
+Each figure comes from a fresh process, on one core unless it says otherwise.
 --huge adds 100 million replicates, which need 6.4 GB of temporary disk while it runs.
 """
 
@@ -43,12 +43,12 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def run_and_summarise(cells: int, replicates: int, folder: str) -> dict[str, float]:
+def run_and_summarise(cells: int, replicates: int, folder: str, jobs: int = 1) -> dict[str, float]:
     import mcstudy
 
     mcstudy.run(study(1, 100), jobs=1, quiet=True).summary()  # imports and compiled code
     began = time.perf_counter()
-    results = mcstudy.run(study(cells, replicates), folder, jobs=1, quiet=True)
+    results = mcstudy.run(study(cells, replicates), folder, jobs=jobs, quiet=True)
     ran = time.perf_counter()
     results.summary()
     return {"run": ran - began, "seconds": time.perf_counter() - began, "peak": peak_megabytes()}
@@ -67,6 +67,30 @@ def kernels_alone(cells: int, replicates: int, _: str) -> dict[str, float]:
     return {"seconds": time.perf_counter() - began}
 
 
+def on_two_threads(cells: int, replicates: int, folder: str) -> dict[str, float]:
+    return run_and_summarise(cells, replicates, folder, jobs=2)
+
+
+def store_alone(_: int, replicates: int, folder: str) -> dict[str, float]:
+    """One block's fits, stored again and again: the difference of two runs would be all noise."""
+    from mcstudy.engine.chunks import block_size
+    from mcstudy.engine.inventory import Inventory
+    from mcstudy.engine.tasks import Piece, to_chunks
+    from mcstudy.engine.writing import Writer
+    from mcstudy.study.loading import load_study
+
+    loaded = load_study(study(1, replicates))
+    design, step = loaded.design, block_size(loaded.design.cells[0])
+    found = loaded.compute(0, [0], 0, step)
+    writer = Writer(Inventory.of(Path(folder), design), design)
+    starts = range(0, replicates, step)
+    began = time.perf_counter()
+    for start in starts:
+        writer.add(to_chunks(design, Piece(0, (0,), start, start + step), found))
+    writer.close()
+    return {"each": (time.perf_counter() - began) / (len(starts) * step)}
+
+
 def summarise_alone(_: int, replicates: int, folder: str) -> dict[str, float]:
     import mcstudy
 
@@ -76,7 +100,10 @@ def summarise_alone(_: int, replicates: int, folder: str) -> dict[str, float]:
     return {"seconds": time.perf_counter() - began, "peak": peak_megabytes()}
 
 
-JOBS = {job.__name__: job for job in (run_and_summarise, kernels_alone, summarise_alone)}
+JOBS = {
+    job.__name__: job
+    for job in (run_and_summarise, kernels_alone, on_two_threads, store_alone, summarise_alone)
+}
 
 
 def in_fresh_process(job, cells: int, replicates: int, folder: str = "") -> dict[str, float]:
@@ -100,12 +127,15 @@ def main(huge: bool = False) -> None:
     few, many = (in_fresh_process(run_and_summarise, 1, k * REPLICATES) for k in (1, 10))
     compare(f"Ten times {REPLICATES:,} replicates", few, many)
     kernels = in_fresh_process(kernels_alone, 1, 10 * REPLICATES)["seconds"]
+    storing = in_fresh_process(store_alone, 1, 10 * REPLICATES)["each"]
     each = 1e6 / (10 * REPLICATES)
     print(
-        f"A replicate: {kernels * each:.2f} us in the kernels, "
-        f"{(many['run'] - kernels) * each:.2f} us more to store, "
-        f"{(many['seconds'] - many['run']) * each:.2f} us to read and summarise"
+        f"A replicate: {many['run'] * each:.2f} us in a run; apart, {kernels * each:.2f} us in the "
+        f"kernels, {storing * 1e6:.3f} us to store and "
+        f"{(many['seconds'] - many['run']) * each:.3f} us to read and summarise"
     )
+    two = in_fresh_process(on_two_threads, 1, 10 * REPLICATES)
+    print(f"Two threads: x{many['run'] / two['run']:.2f} the speed of one")
 
     few, many = (in_fresh_process(run_and_summarise, k * CELLS, CELL_REPLICATES) for k in (1, 10))
     compare(f"Ten times {CELLS:,} cells of {CELL_REPLICATES}", few, many)

@@ -148,6 +148,8 @@ def command(capsys, *arguments):
 
 
 def spawn(*arguments, before="", **options):
+    # A shell's background job would otherwise pass on an ignored SIGINT.
+    before += "\nimport signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     program = f"{before}\nfrom mcstudy.cli.app import main\nmain()"
     return subprocess.Popen(
         [sys.executable, "-c", program, *map(str, arguments)],

@@ -12,7 +12,7 @@ from mcstudy.engine.dispatch import Dispatcher
 from mcstudy.engine.folder import explained, has_parts, locked
 from mcstudy.engine.inventory import Inventory
 from mcstudy.engine.manifest import Manifest, current_versions, earlier_manifest, write_manifest
-from mcstudy.engine.pools import Pool, Processes, Threads, count_jobs
+from mcstudy.engine.pools import Pool, Processes, RunError, Threads, count_jobs
 from mcstudy.engine.precision import Growth
 from mcstudy.engine.progress import Progress, counted, duration, say
 from mcstudy.engine.stopping import Stopped, Stopper
@@ -94,6 +94,10 @@ class _Run:
                 self._compute_all()
         except Stopped:
             stopped = True
+        except MemoryError:
+            raise RunError(
+                "memory ran out: use fewer jobs, or a smaller n or fewer draws"
+            ) from None
         self._record()
         results = StoredResults(self._folder, self._manifest, self._inventory)
         done = self._progress.done

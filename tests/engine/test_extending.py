@@ -76,6 +76,10 @@ def formula(power):
     }
 
 
+def bayes(**options):
+    return {"replicates": 20, "method": {"name": "bayes", "draws": 200, **options}}
+
+
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -85,6 +89,9 @@ def formula(power):
         ({"estimands": ["shape", "scale"]}, {"estimands": ["scale", "shape"]}),
         ({"estimands": {"rate": "1/scale"}}, {"estimands": {"rate": "2/scale"}}),
         (formula(2), formula(3)),
+        (bayes(loss="linex(1)"), bayes(loss="linex(2)")),
+        (bayes(), bayes(prior="gamma(2, 1)")),
+        (bayes(), bayes(draws=300)),
     ],
 )
 def test_a_change_never_reuses_stale_replicates(tmp_path, fits, first, second):

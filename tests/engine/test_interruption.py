@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,7 @@ from engine_studies import (
     wait_until,
     weibull,
     write_plug_in_study,
+    write_study,
 )
 
 import mcstudy
@@ -28,6 +30,7 @@ from mcstudy.engine import backlog, parts, upkeep, writing
 from mcstudy.engine.folder import list_parts
 from mcstudy.engine.pools import RunError
 from mcstudy.engine.stored import StoredResults
+from mcstudy.study.loading import Study
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -54,8 +57,6 @@ def hanging(plugged, tmp_path):
 
     def start(jobs, before=""):
         marker = tmp_path / "stuck"
-        # A shell's background job would otherwise pass on an ignored SIGINT.
-        before += "\nimport signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
         arguments = ("run", plugged[0], "--out", tmp_path / "out", "--jobs", jobs)
         environment = {**os.environ, "FATE": f"hang {marker}"}
         started.append(spawn(*arguments, before=before, env=environment, start_new_session=True))
@@ -90,6 +91,45 @@ def test_a_signal_saves_and_does_not_wait_for_the_workers(plugged, hanging, tmp_
     assert "partial results" in messages
     assert "Traceback" not in messages
     finishes(plugged, tmp_path / "out")
+
+
+def interrupted(process):
+    process.send_signal(signal.SIGINT)
+    try:
+        return process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+
+
+@posix
+def test_ctrl_c_does_not_wait_for_a_kernel(tmp_path):
+    """The second cell's one chain would take a quarter of an hour."""
+    study, out = write_study(tmp_path), tmp_path / "out"
+    text = study.read_text(encoding="utf-8").replace("[10, 15]", "[5, 500_000]")
+    study.write_text(text.replace('"mle"', '"bayes"\ndraws = 500_000'), encoding="utf-8")
+    process = spawn("run", study, "--out", out, "--replicates", 1)
+    wait_until((out / "cells.parquet").exists, process)
+    time.sleep(0.5)
+    assert "stopped with 1 replicate finished" in interrupted(process)
+    assert process.returncode == 130
+    assert list(StoredResults(out).finished.values()) == [1, 0]
+
+
+@posix
+@pytest.mark.parametrize("compiling", ["fits", "summary"])
+def test_ctrl_c_during_a_cold_compile(tmp_path, compiling):
+    study, out, cache = write_study(tmp_path), tmp_path / "out", tmp_path / "cache"
+    if compiling == "summary":
+        mcstudy.run(study, out)
+    process = spawn("run", study, "--out", out, env={**os.environ, "MCSTUDY_CACHE": str(cache)})
+    assert "comput" in process.stderr.readline()
+    time.sleep(0.3)
+    messages = interrupted(process)
+    if compiling == "fits":
+        assert (process.returncode, messages[:25]) == (130, "stopped with 0 replicates")
+    else:  # a shell shows this as 130 too
+        assert (process.returncode, messages) == (-signal.SIGINT, "")
+    assert not mcstudy.run(study, out).partial
 
 
 @posix
@@ -161,6 +201,44 @@ def test_a_full_disk(tmp_path, monkeypatch, small_parts):
     assert fingerprint(tmp_path / "out") == fingerprint(
         mcstudy.run(weibull(), tmp_path / "calm").folder
     )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sets a POSIX limit")
+def test_a_write_that_the_system_refuses(tmp_path, capsys):
+    import resource
+
+    study, out = write_study(tmp_path), tmp_path / "out"
+    mcstudy.run(study, out)
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, before[1]))
+    try:
+        status, _, messages = command(capsys, "run", study, "--out", out, "--replicates", 20_000)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert status == 2
+    assert "Finished work is kept" in messages
+    assert 600 <= sum(StoredResults(out).finished.values()) < 40_000
+    assert not list(out.rglob(".mcstudy-writing-*"))
+    mcstudy.run(study, out, replicates=20_000)
+    assert fingerprint(out) == fingerprint(
+        mcstudy.run(study, tmp_path / "calm", replicates=20_000).folder
+    )
+
+
+def test_running_out_of_memory_keeps_what_is_done(tmp_path, monkeypatch, small_parts, capsys):
+    compute = Study.compute
+
+    def until_full(self, cell, methods, start, stop):
+        if start >= 200:
+            raise MemoryError
+        return compute(self, cell, methods, start, stop)
+
+    monkeypatch.setattr(Study, "compute", until_full)
+    study, out = write_study(tmp_path), tmp_path / "out"
+    status, _, messages = command(capsys, "run", study, "--out", out, "--jobs", 1)
+    assert status == 1
+    assert "memory ran out: use fewer jobs" in messages
+    assert sum(StoredResults(out).finished.values()) >= 200
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,37 @@ def test_workers_and_the_cutting_of_work_change_no_bit(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(cut.summary(), whole.summary(), check_exact=True)
 
 
+def test_methods_that_draw_and_share_fits_change_no_bit(tmp_path, monkeypatch):
+    """All at once in one piece, against one method after another in pieces of three."""
+    methods = [
+        {"name": "mle", "interval": "bootstrap-t", "resamples": 40},
+        {"name": "mle", "interval": "bootstrap", "resamples": 60},
+        {"name": "mle", "interval": "profile"},
+        {"name": "bayes", "draws": 200, "loss": "linex(1)"},
+        {"name": "bayes", "draws": 200, "interval": "hpd"},
+        {"name": "mps"},
+    ]
+    samples = [
+        {"n": 12, "censoring": "random", "censored": 0.3},
+        {"n": 15, "censoring": "progressive", "failures": 8, "removal_probability": 0.2},
+        {"n": 12, "censoring": "hybrid1", "failures": 9, "time": 2},
+    ]
+    study = weibull(replicates=20, sample=samples, estimands=["shape", "mean", "sf(1)"])
+    mcstudy.run({**study, "method": methods}, tmp_path / "whole", jobs=1)
+    monkeypatch.setattr(backlog, "block_size", lambda cell: 3)
+    for first in reversed(range(len(methods))):
+        mcstudy.run({**study, "method": methods[first:]}, tmp_path / "cut", jobs=2)
+    assert fingerprint(tmp_path / "cut") == fingerprint(tmp_path / "whole")
+
+
+@pytest.mark.parametrize("keep", ["replicates", "summary"])
+def test_a_slow_methods_many_small_pieces_are_stored_as_one(tmp_path, monkeypatch, keep):
+    monkeypatch.setattr(backlog, "block_size", lambda cell: 10)
+    mcstudy.run(weibull(keep=keep), tmp_path, jobs=2)
+    held = StoredResults(tmp_path).inventory.segments.values()
+    assert [[(s.start, s.stop) for s in segments] for segments in held] == [[(0, 300)]] * 2
+
+
 def test_order_and_other_content_change_no_bit(tmp_path):
     mcstudy.run(weibull(), tmp_path / "plain")
     samples = [{"n": 30}, *reversed(weibull()["sample"])]

@@ -1,13 +1,16 @@
 """target_mcse, and keep = "summary"."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
 from engine_studies import KNOWN, WALD, command, count_fits, fingerprint, weibull
 
 import mcstudy
-from mcstudy.engine import backlog
 from mcstudy.engine.folder import list_parts
+from mcstudy.engine.precision import Growth
+from mcstudy.engine.stopping import Stopped
 from mcstudy.engine.stored import StoredResults
 
 MEASURES = ["bias", "emp_se", "mse", "coverage", "width", "failure_rate"]
@@ -78,6 +81,36 @@ def test_the_cap_is_kept_and_reported(tmp_path, capsys):
     assert pd.read_parquet(tmp_path / "cells.parquet")["replicates"].tolist()[:4] == [3000] * 4
 
 
+def test_a_precision_for_one_method_of_a_share(tmp_path):
+    """Coverage's standard error is sqrt(p (1 - p) / K), whatever the other method does."""
+    target = {"measure": "coverage", "mcse": 0.006, "max_replicates": 3000, "method": "known"}
+    study = weibull(sample={"n": 40}, method=[WALD, KNOWN], target_mcse=target)
+    rows = mcstudy.run(study, tmp_path).replicates().query("method == 'known'")
+    covered = ((rows["lower"] <= 2) & (rows["upper"] >= 2)).to_numpy()
+    errors = {k: covered[:k].std() / k**0.5 for k in CHECKPOINTS if k <= len(covered)}
+    assert [k for k, error in errors.items() if error <= 0.006] == counts(tmp_path)
+    assert 300 < len(covered) < 3000
+
+
+def test_a_precision_stopped_in_any_round_ends_where_it_would_have(tmp_path, expected, monkeypatch):
+    judge = Growth.judge
+
+    def once(growth, spans):
+        if next(rounds) == stop_at:
+            raise Stopped
+        return judge(growth, spans)
+
+    for stop_at in (0, 1, 4):
+        with monkeypatch.context() as patch:
+            rounds = itertools.count()
+            patch.setattr(Growth, "judge", once)
+            assert mcstudy.run(precise(), tmp_path).partial
+        assert mcstudy.load(tmp_path).partial
+        assert max(StoredResults(tmp_path).finished.values()) == CHECKPOINTS[stop_at]
+    mcstudy.run(precise(), tmp_path)
+    assert counts(tmp_path) == expected
+
+
 def test_a_precision_cannot_be_sharded(tmp_path):
     with pytest.raises(mcstudy.InputError, match="cannot be cut into shards"):
         mcstudy.run(precise(), tmp_path / "out", shard="1/2")
@@ -86,12 +119,11 @@ def test_a_precision_cannot_be_sharded(tmp_path):
 
 def test_tallies_give_the_summary_of_the_replicates(tmp_path, monkeypatch, capsys):
     study = weibull(method=[WALD, KNOWN], keep="summary")
-    monkeypatch.setattr(backlog, "block_size", lambda cell: 64)
     mcstudy.run(study, tmp_path)
     assert "which loses the measures median" in capsys.readouterr().err
     fits = count_fits(monkeypatch)
     # More; then fewer, which cuts through a stored tally; then back again.
-    for replicates, most in ((500, 2 * 200), (333, 2 * 64), (500, 0)):
+    for replicates, most in ((500, 2 * 200), (333, 2 * 33), (500, 0)):
         fits()
         results = mcstudy.run(study, tmp_path, replicates=replicates)
         assert fits().get("wald", 0) <= most
