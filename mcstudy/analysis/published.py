@@ -64,8 +64,8 @@ def read_printed(
     found = []
     for row in range(len(table)):
         given = {name: texts[name][row] for name in columns if name in keys and texts[name][row]}
-        for name, column in values.items():
-            if math.isnan(value := float(column[row])):
+        for name, numbers in values.items():
+            if math.isnan(value := float(numbers[row])):
                 continue
             relative = texts.get("tolerance", blank)[row].endswith("%")
             extra = np.nan_to_num(tolerance[row]) * (abs(value) if relative else 1)

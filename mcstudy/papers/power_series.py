@@ -1,0 +1,148 @@
+"""The inverse Weibull power series: table 3.1, its plots, and a simulation of our own."""
+
+import numpy as np
+
+from mcstudy.api.distribution import distribution
+from mcstudy.api.fitting import fit
+from mcstudy.api.results import Results
+from mcstudy.fitting.fits import Fits
+from mcstudy.output import style
+from mcstudy.output.digits import rounded
+from mcstudy.output.plots.canvas import log_scale
+from mcstudy.output.table import Entry, Name, Table
+from mcstudy.papers.reproduction import Plot, Reproduction, line
+
+_OWN = {"IWP": "iw_poisson", "IWG": "iw_geometric", "IWL": "iw_logarithmic"}
+_MODELS = {
+    "guinea-pigs": (
+        "IW",
+        "Kw-GHN",
+        "GHN",
+        "HN",
+        "Weibull",
+        "NH",
+        "GIW",
+        "ENH",
+        "EEB",
+        "EWP",
+        *_OWN,
+    ),
+    "toy-prices": ("IW", "Weibull", "NH", "GIW", "ENH", "EEB", "EWP", *_OWN),
+}
+_DRAWN = ("IW", "Weibull", *_OWN)
+_STATISTICS = {"loglik": "loglik", "aic": "AIC", "bic": "BIC", "w_star": "W*", "a_star": "A*"}
+_SHAPES = {
+    "iw_poisson": (-5, 0, 2, 5),
+    "iw_geometric": (0.1, 0.5, 0.8, 0.9),
+    "iw_logarithmic": (0.1, 0.5, 0.9, 0.99),
+    "iw_binomial": (0.1, 0.5, 1, 5),
+}
+
+
+def reproduce(found: Reproduction) -> None:
+    table_3_1(found)
+    _draw_shapes(found)
+    _simulation(found, found.simulate("study.toml"))
+
+
+def _fit(found: Reproduction, case: str, models: tuple[str, ...]) -> Fits:
+    return fit(
+        found.path(f"{case}.csv"),
+        [_OWN.get(model, model) for model in models],
+        define=found.path("families.toml"),
+        known={"EEB.m": "n"} if "EEB" in models else None,
+    )
+
+
+def table_3_1(found: Reproduction) -> None:
+    values = {}
+    for case, models in _MODELS.items():
+        rows: list[list[str | Entry]] = []
+        footnotes: list[tuple[str, str]] = []
+        for model, one in zip(models, _fit(found, case, models), strict=True):
+            # Where there is no maximum, a fit's log-likelihood is only the limit that it nears.
+            statistics = {s: getattr(one, s) if one.distribution else np.nan for s in _STATISTICS}
+            values[case, model] = one.estimates | statistics
+            mark = "" if one.status == "ok" else "abcdefghijklm"[len(footnotes)]
+            footnotes += [(mark, one.message)] if mark else []
+            estimates = ", ".join(
+                f"{name} = {v:.5g}" for name, v in one.estimates.items() if not np.isnan(v)
+            )
+            shown = [
+                Entry(rounded(value, 4 if "star" in s else 3), best=s == "aic" and one.rank == 1)
+                for s, value in statistics.items()
+            ]
+            rows.append([model, *shown, Entry(one.status, marks=mark), Name(estimates)])
+        found.tables.append(
+            Table(
+                ["model", *_STATISTICS.values(), "status", "estimates"],
+                rows,
+                title=f"Table 3.1. Maximum-likelihood fits to the {case} data",
+                notes=["In bold: the least AIC."],
+                footnotes=footnotes,
+            )
+        )
+        _draw_fits(found, case)
+    found.check_examples(values)
+
+
+def _draw_fits(found: Reproduction, case: str) -> None:
+    fits = _fit(found, case, _DRAWN)
+    for kind, words in (
+        ("ttt", "Scaled total time on test of the {} data"),
+        ("survival", "Kaplan-Meier estimate for the {} data, with fitted survival functions"),
+    ):
+        found.plots.append(Plot(f"{case}-{kind}", words.format(case), fits.plot(kind)))
+
+
+def _draw_shapes(found: Reproduction) -> None:
+    x = np.linspace(0.02, 6, 400)
+    caption = "Densities and hazards at α = 1, β = 2 (and m = 5 for the binomial series)"
+    with found.drawing("shapes", caption, 2, 4, sharex=True) as grid:
+        for (top, bottom), (family, thetas) in zip(grid.T, _SHAPES.items(), strict=True):
+            fixed = {"alpha": 1, "beta": 2} | ({"m": 5} if family == "iw_binomial" else {})
+            for k, theta in enumerate(thetas):
+                law = distribution(family, fixed | {"theta": theta})
+                top.plot(x, law.pdf(x), label=f"θ = {theta}", **line(k))
+                bottom.plot(x, law.hazard(x), **line(k))
+            top.set_title(family)
+            top.legend()
+            bottom.set_xlabel("x")
+        grid[0, 0].set_ylabel("density")
+        grid[1, 0].set_ylabel("hazard")
+    x = np.linspace(0.02, 10, 600)
+    caption = "The series C(θ) = θ + θ²⁰ at α = θ = 1: the density has two modes for β = 2 and 3"
+    with found.drawing("two-modes", caption, 1, 2) as ((left, right),):
+        for k, beta in enumerate((1, 2, 3)):
+            parameters = {"alpha": 1, "beta": beta, "theta": 1}
+            law = distribution("two_modes", parameters, define=found.path("families.toml"))
+            left.plot(x, law.pdf(x), label=f"β = {beta}", **line(k))
+            right.plot(x, law.hazard(x), **line(k))
+        left.set(xlabel="x", ylabel="density")
+        right.set(xlabel="x", ylabel="hazard")
+
+
+def _simulation(found: Reproduction, results: Results) -> None:
+    found.appendix += [
+        results.table(
+            title=f"Our simulation: {family}",
+            rows=["censored", "n", "method"],
+            columns=["estimand", "measure"],
+            measures=["bias", "median_bias", "mse", "coverage"],
+            where={"family": family},
+        )
+        for family in _SHAPES
+    ]
+    shares = results.summary("boundary_rate", where={"method": "em", "estimand": "theta"})
+    caption = "Share of EM fits whose maximum is on the boundary, with 95% Monte Carlo intervals"
+    with found.drawing("boundary", caption, 1, 4, sharey=True) as grid:
+        for axes, family in zip(grid.flat, _SHAPES, strict=True):
+            own = shares[shares.family == family]
+            for k, (censored, cases) in enumerate(own.groupby(own.censored.fillna(0))):
+                label = f"{censored:.0%} censored"
+                axes.errorbar(
+                    cases.n, cases.value, 1.96 * cases.mcse, label=label, **style.line_style(k)
+                )
+            log_scale(axes, "x", own.n.min(), own.n.max())
+            axes.set(title=family, xlabel="n")
+        grid[0, 0].set(ylabel="share on the boundary", ylim=0)
