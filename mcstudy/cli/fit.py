@@ -1,5 +1,6 @@
 """mcstudy fit"""
 
+import inspect
 import os
 import sys
 import tomllib
@@ -39,6 +40,9 @@ def command(
         list[str] | None, _option("[NAME=]FORMULA", "Estimate this too, as in 'sf(10)'.")
     ] = None,
     define: Annotated[Path | None, _option("FILE", "TOML with [family.NAME] tables.")] = None,
+    plugin: Annotated[
+        list[Path] | None, _option("FILE", "Python that declares the method.")
+    ] = None,
     level: Annotated[float, typer.Option(help="Of the intervals.")] = 0.95,
     p_values: Annotated[
         int, _option("RESAMPLES", "Bootstrap p-values for the tests of fit, from, say, 1000.")
@@ -68,7 +72,6 @@ def command(
 ) -> None:
     """Fit families to real lifetimes, and compare them."""
     from mcstudy.api.fitting import fit
-    from mcstudy.fitting.request import check_options
     from mcstudy.output import formats, sheets
     from mcstudy.output.table import one_line
 
@@ -79,6 +82,8 @@ def command(
     settings = [*(option or ()), *([f"interval={interval}"] if interval else ())]
     settings += [f"prior.{text}" if "=" in text else f"prior={text}" for text in prior or ()]
     options = _nested(_pairs("--option", settings))
+    for key in options.keys() & inspect.signature(fit).parameters.keys():
+        raise InputError(f"--option {key} is no key of the method: see `mcstudy fit --help`")
     fits = fit(
         data,
         family,
@@ -86,6 +91,7 @@ def command(
         known=_pairs("--known", known or []),
         estimands=[_pairs("--estimand", [e]) if "=" in e else e for e in estimand or ()],
         define=define,
+        plugins=plugin or (),
         level=level,
         p_values=p_values,
         seed=seed,
@@ -97,7 +103,7 @@ def command(
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
-        **check_options(method, options)[1],
+        **options,
     )
     if out or format in ("json", "csv"):
         print(one_line(fits.reading), file=sys.stderr)

@@ -31,14 +31,11 @@ class KaplanMeier:
         cdf = 1 - self.survival[failed]
         return cdf / cdf[-1], area / area[-1]
 
-    def failure_rates(self, most: int) -> tuple[np.ndarray, np.ndarray]:
-        """The edges of spans with about equally many failures; and failures per time at risk."""
-        failed = np.cumsum(self.failures)
+    def failure_rates(self, edges: np.ndarray) -> np.ndarray:
+        """Failures per unit of time at risk, between edges that lie within the data's range."""
         exposure = np.cumsum(self.at_risk * np.diff(self.time, prepend=0))
-        ends = np.unique(np.searchsorted(failed, failed[-1] * (np.arange(1, most + 1) / most)))
-        ends = ends[self.time[ends] > 0]
-        rates = np.diff(failed[ends], prepend=0) / np.diff(exposure[ends], prepend=0)
-        return np.r_[0, self.time[ends]], rates
+        until = np.interp(edges, np.r_[0, self.time], np.r_[0, exposure])
+        return np.histogram(self.time, edges, weights=self.failures)[0] / np.diff(until)
 
 
 def kaplan_meier(data: Lifetimes) -> KaplanMeier:

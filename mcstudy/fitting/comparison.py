@@ -16,7 +16,7 @@ from mcstudy.formulas.keys import shown
 
 
 def fit_families(request: Request, data: Lifetimes) -> list[FamilyFit]:
-    """In the order asked. If every family is refused, the first refusal is raised."""
+    """In the order asked. If every family is refused, that is an error."""
     fits, refusals = [], []
     with np.errstate(all="ignore"):
         _check_estimands(request)
@@ -28,8 +28,10 @@ def fit_families(request: Request, data: Lifetimes) -> list[FamilyFit]:
                 message = str(error) if isinstance(error, InputError) else repr(error)
                 fits.append(_refused(request, family, message))
     if len(refusals) == len(fits):
-        raise refusals[0]
-    ranked = [k for k, fit in enumerate(fits) if fit.distribution and math.isfinite(fit.aic)]
+        if len({str(error) for error in refusals}) == 1:
+            raise refusals[0]
+        raise InputError("\n".join(f"{fit.family}: {fit.message}" for fit in fits))
+    ranked = [k for k, fit in enumerate(fits) if fit.distribution and not math.isnan(fit.aic)]
     for rank, k in enumerate(sorted(ranked, key=lambda k: fits[k].aic), 1):
         fits[k] = replace(fits[k], rank=rank)
     return fits
@@ -55,7 +57,7 @@ def _refused(request: Request, family: Family, message: str) -> FamilyFit:
     free = [name for name in family.parameters if name not in request.known[family.name]]
     return FamilyFit(
         family.name,
-        request.method,
+        request.method.name,
         "error",
         message,
         in_words(family),

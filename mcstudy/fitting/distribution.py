@@ -82,8 +82,15 @@ class Distribution:
 
     @_quietly
     def hazard(self, x: ArrayLike) -> Any:
+        x = _numbers(x)
         _, log_sf, log_pdf = self._logs(x)
-        return np.exp(log_pdf - log_sf)
+        hazard = np.array(np.exp(log_pdf - log_sf))
+        # That far out the two logarithms cancel, so the slope of one is taken instead.
+        if (far := np.asarray((log_sf < -1e6) & (log_sf > -np.inf))).any():
+            step = 1e-6 * (x[far] - self.median())
+            above, below = x[far] + step, x[far] - step
+            hazard[far] = (self.logsf(below) - self.logsf(above)) / (above - below)
+        return hazard[()]
 
     @_quietly
     def cumulative_hazard(self, x: ArrayLike) -> Any:
@@ -129,6 +136,13 @@ class Distribution:
     @_quietly
     def moment(self, order: float) -> float:
         """E[X^order]; inf where it diverges."""
+        if order == 0:
+            return 1.0
+        if order < 0 and self.support()[0] == 0:
+            # Near 0 a quantile is about p^power, whose integral diverges from power * order = -1.
+            power = np.log10(self.ppf(1e-20) / self.ppf(1e-30)) / 10
+            if power * order < -1 + 1e-7:
+                return math.inf
         return float(integrals.moment(self._family, self._params, order, fine=True)[0])
 
     def mean(self) -> float:

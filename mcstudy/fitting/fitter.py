@@ -1,7 +1,6 @@
 """Fits one family to real data, through the method that a study would use."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,15 +15,14 @@ from mcstudy.families.structure import confounded
 from mcstudy.families.validity import parameter_values
 from mcstudy.fitting.distribution import Distribution
 from mcstudy.fitting.models import JointModel, Model, Values
-from mcstudy.fitting.reasons import reason
+from mcstudy.fitting.reasons import doubt, reason
 from mcstudy.fitting.region import Region
-from mcstudy.fitting.request import BESIDE_MLE, Request
+from mcstudy.fitting.request import Request
 from mcstudy.fitting.result import FamilyFit
 from mcstudy.fitting.sample import sample_for
-from mcstudy.formulas.keys import Keys, finite_number, spelt
+from mcstudy.formulas.keys import finite_number, spelt
 from mcstudy.methods import bootstrap
 from mcstudy.methods.base import Fit, Method, Setting, Work
-from mcstudy.methods.catalogue import METHODS
 from mcstudy.methods.decisions import CRITERIA, criterion
 from mcstudy.methods.estimands import Estimand
 from mcstudy.methods.likelihood import mle
@@ -33,11 +31,9 @@ from mcstudy.methods.regions import RegionMethod
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import FIRST_FAILURE, STATUS_NAMES, Status
 
-_TAKE_ANY_COUNT = ("mle", "em", "bayes", "lindley")
-
 
 def estimand_of(name: str, text: str, request: Request, family: Family, units: float) -> Estimand:
-    also = ("censor_scale",) if request.method.startswith("joint-") else ()
+    also = ("censor_scale",) if request.method.is_joint else ()
     estimand = Estimand(name, text, family, (*family.parameters, *also), {"n": units}, None)
     if estimand.pointwise:
         raise InputError("x has no value here: write a time in its place, as in sf(1.5)")
@@ -49,18 +45,18 @@ class Fitter:
 
     def __init__(self, request: Request, family: Family, data: Lifetimes) -> None:
         self._request, self._family = request, family
-        self._options = request.options_for(family.name)
+        self._method = method = request.method.for_family(family, request.families)
         self._units = float((data.failures + data.withdrawn).sum())
-        if self._units > limits.SAMPLE_SIZE and request.method not in _TAKE_ANY_COUNT:
+        if self._units > limits.SAMPLE_SIZE and not method.among("mle", "em", "bayes", "lindley"):
             raise InputError(
-                f"{request.method} takes at most {limits.SAMPLE_SIZE:,} units: use mle or bayes"
+                f"{method.name} takes at most {limits.SAMPLE_SIZE:,} units: use mle or bayes"
             )
         with located("known"):
             known = self._known()
         self._samples = sample_for(data, family, known)
         scheme, design = observed_scheme(self._samples, data.progressive)
         setting = Setting(family, known, scheme, request.level, (), request.vocabulary.family)
-        kind = JointModel if request.method.startswith("joint-") else Model
+        kind = JointModel if request.method.is_joint else Model
         self._model = kind(setting, design)
         self._parameters = tuple(self._estimand(name, name) for name in self._model.free)
         self._setting = replace(setting, estimands=(*self._parameters, *self._extra_estimands()))
@@ -95,24 +91,13 @@ class Fitter:
                 found.append(estimand)
         return found
 
-    def _build(self, name: str, estimands: Sequence[Estimand], options: dict[str, Any]) -> Method:
-        with located(f"method {name}"):
-            setting = replace(self._setting, estimands=tuple(estimands))
-            return METHODS[name].build(setting, Keys(options, options, {"n": self._units}))
-
-    def _estimating(self) -> tuple[str, dict[str, Any]]:
-        request = self._request
-        return ("mle", {}) if request.method in BESIDE_MLE else (request.method, self._options)
-
     def fit(self) -> FamilyFit:
         request, setting = self._request, self._setting
-        if request.method != "bayes" and confounded(self._family, setting.free):
+        if confounded(self._family, setting.free) and not self._method.among("bayes"):
             return self._confounded()
-        beside = None
-        if request.method in BESIDE_MLE:
-            beside = self._build(request.method, setting.estimands, self._options)
-        name, options = self._estimating()
-        method = self._build(name, setting.estimands, options)
+        estimating = self._method.estimating
+        beside = None if estimating is self._method else self._method.build(setting)
+        method = estimating.build(setting)
         found = method.run(self._work)
         status = Status(int(found.status[0]))
         estimates, se, lower, upper = (
@@ -126,13 +111,16 @@ class Fitter:
         )
         values = setting.known | {name: estimates[name] for name in self._model.free}
         search = method.fit(self._work) if isinstance(method, PointMethod) else None
-        is_likelihood = name in ("mle", "em") and not options.get("bias_correction")
         result = replace(
-            self._assessed(status, values, search, is_likelihood),
+            self._assessed(status, values, search),
             estimates=estimates,
             se=se,
             intervals={name: (lower[name], upper[name]) for name in estimates},
         )
+        if status == Status.OK and all(map(math.isnan, estimates.values())):
+            result = replace(result, status=STATUS_NAMES[Status.UNDEFINED])
+        if found.messages:  # a plug-in's exception or warnings
+            result = replace(result, message=found.messages[0])
         if request.resamples and result.distribution:
             result = replace(result, p_values=self._p_values(values))
         return self._with(beside, result) if beside else result
@@ -142,41 +130,45 @@ class Fitter:
         setting, nothing = self._setting, (math.nan, math.nan)
         estimates = dict.fromkeys((e.name for e in setting.estimands), math.nan)
         status, values, search = Status.NOT_IDENTIFIABLE, dict(estimates), None
-        if self._request.method == "mle":
+        if self._method.among("mle"):
             search = mle(setting)(self._samples)
             status, values = Status(int(search.status[0])), _numbers(search.ended_at or {})
             identified = _numbers(search.values)
+            values = values if status == Status.NOT_IDENTIFIABLE else identified
             estimates = {
                 e.name: np.asarray(e(identified if e.named else values)).item()
                 for e in setting.estimands
             }
         return replace(
-            self._assessed(status, setting.known | values, search, True),
+            self._assessed(status, setting.known | values, search),
             estimates=estimates,
             se=dict.fromkeys(estimates, math.nan),
             intervals=dict.fromkeys(estimates, nothing),
         )
 
-    def _assessed(
-        self, status: Status, values: Values, search: Fit | None, is_likelihood: bool
-    ) -> FamilyFit:
+    def _assessed(self, status: Status, values: Values, search: Fit | None) -> FamilyFit:
         model, samples, family = self._model, self._samples, self._family
         has_law = (status < FIRST_FAILURE or status == Status.NOT_IDENTIFIABLE) and all(
-            math.isfinite(values[name]) for name in family.parameters
+            domain.low <= values[name] <= domain.high for name, domain in family.parameters.items()
         )
         loglik = model.log_likelihood(values, samples) if has_law else np.array([np.nan])
-        if is_likelihood and search and search.objective is not None:
+        if self._method.maximises and search and search.objective is not None:
             loglik = search.objective
         figures: dict[str, Any] = {
-            kind: criterion(kind, loglik, len(model.free), samples.units) for kind in CRITERIA
+            kind: criterion(kind, loglik, len(model.free), np.array([self._units]))
+            for kind in CRITERIA
         }
         figures |= model.statistics(values, samples) if has_law and samples.failed[0] else {}
         ended_at = _numbers(search.ended_at or {}) if search else {}
+        if status == Status.OK:
+            message = doubt(self._setting, values, float(loglik[0]))
+        else:
+            message = reason(status, self._setting, samples, ended_at, float(loglik[0]))
         return FamilyFit(
             family.name,
-            self._request.method,
+            self._method.name,
             STATUS_NAMES[status],
-            reason(status, self._setting, samples, ended_at, float(loglik[0])),
+            message,
             model.words,
             self._request.level,
             self._setting.known,
@@ -188,10 +180,8 @@ class Fitter:
     def _p_values(self, values: Values) -> dict[str, float]:
         """By the parametric bootstrap: each resample is fitted again, by the same method."""
         model, count = self._model, self._request.resamples
-        name, options = self._estimating()
-        if "interval" in METHODS[name].keys:
-            options = options | {"interval": "none"}
-        method = self._build(name, self._parameters, options)
+        bare = self._method.estimating.without_interval()
+        method = bare.build(replace(self._setting, estimands=self._parameters))
         seen = _numbers(model.statistics(values, self._samples))
         drawn = {statistic: np.full(count, np.nan) for statistic in seen}
         setting = replace(self._setting, scheme=model.scheme(values))
@@ -227,10 +217,10 @@ class Fitter:
         return replace(result, region=region, intervals=intervals, rejected=self._tested(region))
 
     def _tested(self, region: Region) -> dict[str, bool]:
-        if "null" not in self._options:
+        if "null" not in self._method.options:
             return {}
         with located("method region.null"):
-            given = spelt(self._options["null"], self._family.parameters)
+            given = spelt(self._method.options["null"], self._family.parameters)
             point = parameter_values(
                 self._family, {name: finite_number(value, {}) for name, value in given.items()}
             )

@@ -11,9 +11,7 @@ from mcstudy.records import Status
 def reason(
     status: Status, setting: Setting, samples: Samples, ended_at: dict[str, float], limit: float
 ) -> str:
-    """`limit` is what the log-likelihood approaches, or NaN."""
-    if status == Status.OK:
-        return ""
+    """For any status but OK. `limit` is what the log-likelihood approaches, or NaN."""
     if status == Status.POOR_CHAIN:
         return "the chain mixed poorly, so these figures are rough: raise draws"
     if status == Status.NOT_IDENTIFIABLE:
@@ -29,7 +27,7 @@ def reason(
         return (
             f"the best fit is at the edge of the range{where}, where standard errors do not apply"
         )
-    if cause := _lack(samples):
+    if math.isnan(limit) and (cause := _lack(samples, len(setting.free))):
         return cause
     if status == Status.UNDEFINED:
         return "the method has no estimate for these data"
@@ -43,16 +41,30 @@ def reason(
     return text
 
 
-def _lack(samples: Samples) -> str:
+def doubt(setting: Setting, values: dict[str, float], loglik: float) -> str:
+    """What is amiss with the estimates of a method that itself ended well."""
+    if missing := [name for name, value in values.items() if math.isnan(value)]:
+        return f"these data give no finite estimate of {' or '.join(missing)} by this method"
+    for name, domain in setting.family.parameters.items():
+        if not domain.low <= values[name] <= domain.high:
+            return f"the estimate of {name} is out of its range, as it must be {domain}"
+    if loglik == -math.inf:
+        return "some of the data are impossible at these estimates, so the likelihood is 0"
+    return ""
+
+
+def _lack(samples: Samples, free: int) -> str:
     """What the data lack, where that is plain."""
     seen = samples.time[samples.failures > 0]
     if not len(seen):
         return "nothing failed, so the data only say that lifetimes are long"
-    if seen[0] == samples.time[0, -1]:
+    if samples.time[0, -1] == 0:
+        return "every time is 0"
+    if seen[0] == samples.time[0, -1] and free > 1:
         which = "the one failure is" if samples.failed[0] == 1 else "every failure is"
         return (
             f"{which} at {seen[0]:g} and no unit outlived that, so the data show no spread: "
-            "use a one-parameter family, or give the shape as known"
+            "use a one-parameter family, or give a parameter as known"
         )
     return ""
 

@@ -10,19 +10,14 @@ from mcstudy import limits
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.families.catalogue import BUILT_IN
 from mcstudy.families.family import Family
+from mcstudy.fitting.method import Choice
 from mcstudy.formulas.keys import Keys, find_choice, shown, spelt
 from mcstudy.formulas.parser import find_name
-from mcstudy.methods.catalogue import METHODS
 from mcstudy.study.estimands import read_formulas
 from mcstudy.study.reading import plain, read_study
 from mcstudy.study.vocabulary import Vocabulary
 
-USUAL_FAMILIES = ("exponential", "weibull", "gamma", "lognormal", "loglogistic")
-BESIDE_MLE = ("region", "test")  # they estimate nothing themselves
-_FOR_STUDIES = {
-    "select": "name several families, and they are ranked",
-    "longest-time": "its estimate is the last time in the data",
-}
+_USUAL_FAMILIES = ("exponential", "weibull", "gamma", "lognormal", "loglogistic")
 
 
 def read_definitions(define: object) -> tuple[dict[str, Any], Vocabulary]:
@@ -48,28 +43,17 @@ class Request:
     families: tuple[Family, ...]
     definitions: dict[str, Any]
     vocabulary: Vocabulary
-    method: str
-    options: dict[str, Any]
+    method: Choice
     known: dict[str, dict[str, Any]]  # by family, then by parameter
     formulas: dict[str, str]  # the estimands beyond the parameters
     level: float
     seed: int
     resamples: int  # for the p-values of the tests of fit; 0 for none
 
-    def options_for(self, family: str) -> dict[str, Any]:
-        """Without the priors that are meant for the parameters of other families."""
-        if not isinstance(prior := self.options.get("prior"), dict):
-            return self.options
-        own = next(f.parameters for f in self.families if f.name == family)
-        others = [name for f in self.families for name in f.parameters if name not in own]
-        kept = {k: v for k, v in prior.items() if find_name(k, own) or not find_name(k, others)}
-        return self.options | {"prior": kept}
-
 
 def read_request(
     family: object,
-    method: object,
-    options: Mapping[str, Any],
+    method: Choice,
     define: object,
     known: object,
     estimands: object,
@@ -77,8 +61,8 @@ def read_request(
 ) -> Request:
     """`numbers` has level, seed and p_values."""
     definitions, vocabulary = read_definitions(define)
+    family = plain(family) if family is not None else list(definitions or _usual_families(method))
     families = _families(family, definitions, vocabulary)
-    name, options = check_options(method, options)
     with located("known"):
         held = _known(plain(known or {}), families)
     with located("estimands"):
@@ -91,14 +75,19 @@ def read_request(
     except InputError as error:
         raise InputError(str(error).removeprefix(".")) from None
     return Request(
-        families, definitions, vocabulary, name, options, held, formulas, level, seed, resamples
+        families, definitions, vocabulary, method, held, formulas, level, seed, resamples
     )
+
+
+def _usual_families(method: Choice) -> tuple[str, ...]:
+    if method.among("region"):
+        return ("exponential2",)
+    return ("exponential", "exponential2") if method.is_joint else _USUAL_FAMILIES
 
 
 def _families(
     given: object, definitions: dict[str, Any], vocabulary: Vocabulary
 ) -> tuple[Family, ...]:
-    given = plain(given) if given is not None else list(definitions or USUAL_FAMILIES)
     found: list[Family] = []
     for item in given if isinstance(given, list) else [given]:
         for name in item.split(",") if isinstance(item, str) else [item]:
@@ -110,16 +99,6 @@ def _families(
     if not found:
         raise InputError('name at least one family, such as "weibull"')
     return tuple({family.name: family for family in found}.values())
-
-
-def check_options(method: object, options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The method's name and its options, properly spelt."""
-    name = find_choice("method", plain(method), METHODS)
-    if name in _FOR_STUDIES:
-        raise InputError(f"the method {name} is for studies: {_FOR_STUDIES[name]}")
-    with located(f"method {name}"):
-        allowed = (*METHODS[name].keys, *(["null"] if name == "region" else []))
-        return name, spelt(plain(options), allowed)
 
 
 def _known(given: object, families: tuple[Family, ...]) -> dict[str, dict[str, Any]]:

@@ -20,7 +20,7 @@ def sample_for(data: Lifetimes, family: Family, known: dict[str, float]) -> Samp
             for name, domain in family.parameters.items()
         }
     )
-    failed = data.failures > 0
+    failed, kept = data.failures > 0, np.ones(len(data.time), dtype=bool)
     lower, upper = family.support(trials)
     if (lower == lower[0]).all():
         _refuse(data, failed & (data.time < lower[0]), f"{family.name} starts at {lower[0]:g}")
@@ -31,10 +31,11 @@ def sample_for(data: Lifetimes, family: Family, known: dict[str, float]) -> Samp
                 failed & (data.time == lower[0]),
                 f"{family.name} allows only failures after {lower[0]:g}",
             )
+            # A unit withdrawn by then adds nothing to the likelihood, which is 0 * inf there.
+            kept = (data.time > lower[0]) | (data.time[-1] <= lower[0])
     if (upper == upper[0]).all():
-        beyond = (data.time > upper[0]) | ((data.time == upper[0]) & (data.withdrawn > 0))
-        _refuse(data, beyond, f"{family.name} ends at {upper[0]:g}")
-    return Samples.single(data.time, data.failures, data.withdrawn)
+        _refuse(data, data.time >= upper[0], f"{family.name} allows only times below {upper[0]:g}")
+    return Samples.single(data.time[kept], data.failures[kept], data.withdrawn[kept])
 
 
 def _refuse(data: Lifetimes, impossible: np.ndarray, reason: str) -> None:

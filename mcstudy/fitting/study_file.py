@@ -6,9 +6,8 @@ import tomllib
 from typing import Any
 
 from mcstudy.errors import InputError, located
-from mcstudy.fitting.request import BESIDE_MLE, Request
+from mcstudy.fitting.request import Request
 from mcstudy.fitting.result import FamilyFit
-from mcstudy.methods.catalogue import METHODS
 from mcstudy.output.table import one_line
 from mcstudy.study.loading import load_study
 
@@ -30,16 +29,17 @@ def study_text(fit: FamilyFit, request: Request, data_name: str) -> str:
                 text if name == text else {name: text} for name, text in formulas.items()
             ],
         }
+        if request.method.files:
+            top["plugins"] = list(map(str, request.method.files))
         sections = [("", top)]
         sections += [(f"[family.{_key(name)}]", t) for name, t in request.definitions.items()]
         sections.append(("[[model]]", {"family": fit.family, **fit.distribution.parameters}))
         sections.append(("[[sample]]", fit._sample))
         known = {"known": list(fit.known)} if fit.known else {}
-        if request.method in BESIDE_MLE:
-            sections.append(("[[method]]", {"name": "mle", **known}))
-        own = request.options_for(fit.family)
-        options = {key: own[key] for key in METHODS[request.method].keys if key in own}
-        sections.append(("[[method]]", {"name": request.method, **known, **options}))
+        family = request.vocabulary.family(fit.family)
+        method = request.method.for_family(family, request.families)
+        for each in [method] if method.estimating is method else [method.estimating, method]:
+            sections.append(("[[method]]", {"name": each.name, **known, **each.study_options}))
         text = "\n".join(_section(heading, table) for heading, table in sections)
         load_study(tomllib.loads(text))
     return text

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from mcstudy.fitting.request import Request
 from mcstudy.fitting.result import FamilyFit
-from mcstudy.methods.catalogue import METHODS
 from mcstudy.output.table import Entry, Name, Table
 
 _CRITERIA = {"loglik": "loglik", "aic": "AIC", "aicc": "AICc", "bic": "BIC"}
@@ -41,13 +40,13 @@ def estimates(fits: Sequence[FamilyFit], request: Request, title: str) -> Table:
             )
     span = f"{100 * request.level:g}% interval"
     columns = ["family", "estimand", "estimate", "se", (span, "lower"), (span, "upper")]
-    options = [f"{key} = {_option(value)}" for key, value in request.options.items()]
+    options = [f"{key} = {_option(value)}" for key, value in request.method.options.items()]
     return Table(
         columns,  # type: ignore[arg-type]
         rows,  # type: ignore[arg-type]
         stubs=2,
         title=title,
-        subtitle=[f"{request.method}: {METHODS[request.method].description}", *options],
+        subtitle=[f"{request.method.name}: {request.method.description}", *options],
         notes=_cautions(fits, request),
         footnotes=[(fit.family, _about(fit)) for fit in fits],
     )
@@ -61,7 +60,7 @@ def _cautions(fits: Sequence[FamilyFit], request: Request) -> list[str]:
         for name, (lower, upper) in fit.intervals.items()
         if (domain := domains[fit.family].get(name))
     )
-    if strays and request.method in ("mle", "em") and "interval" not in request.options:
+    if strays and request.method.among("mle", "em") and "interval" not in request.method.options:
         return ["A Wald interval that leaves its parameter's range is poor: try interval profile."]
     return []
 
@@ -105,9 +104,9 @@ def comparison(fits: Sequence[FamilyFit], request: Request) -> Table:
     notes = []
     if request.resamples:
         notes.append(f"In brackets: p-values from {request.resamples:,} bootstrap resamples.")
-    if request.method.startswith("joint-"):
+    if request.method.is_joint:
         notes.append("The likelihood and the statistics cover the censoring times too.")
-    if request.method not in ("mle", "em", "joint-mle", "region", "test"):
+    if not request.method.maximises:
         notes.append("The likelihood is taken at these estimates, which do not maximise it.")
     return Table(
         ["family", "rank", "status", *_CRITERIA.values(), *map(_STATISTICS.get, statistics)],  # type: ignore[list-item]

@@ -58,6 +58,13 @@ class Scene:
         span = last - first or last or 1.0
         return np.linspace(max(0, first - 0.3 * span), last + 0.05 * span, 400)
 
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """Of the bars."""
+        bars = min(60, math.ceil(2 * self.data.failures.sum() ** (1 / 3)))
+        spaced = np.geomspace if self.is_logarithmic else np.linspace
+        return spaced(self.times[0], self.data.time[-1] or self.times[-1], bars + 1)
+
     def draw_fits(self, axes: Axes, curve: Callable[[Curves], tuple[Any, Any]]) -> None:
         for k, (name, fit) in enumerate(self.fits.items()):
             look: dict[str, Any] = style.line_style(k) | {"marker": ""}
@@ -114,15 +121,13 @@ def ttt(axes: Axes, scene: Scene) -> None:
     axes.plot(x[kept], y[kept], marker="." if len(x) <= _MOST_MARKS else "", **_DATA)
     scene.draw_fits(axes, transform)
     axes.set(xlabel="share of the failures", ylabel="scaled total time on test")
-    axes.set_title("Total time on test (concave: hazard rises)")
+    axes.set_title("Total time on test")
 
 
-def _bars_and_curves(
-    axes: Axes, scene: Scene, edges: np.ndarray, heights: np.ndarray, name: str
-) -> None:
-    axes.stairs(heights, np.maximum(edges, scene.times[0]), **_BARS)
+def _bars_and_curves(axes: Axes, scene: Scene, heights: np.ndarray, name: str) -> None:
+    axes.stairs(heights, scene.edges, **_BARS)
     scene.draw_fits(axes, lambda fit: (scene.times, getattr(fit, name)(scene.times)))
-    if not len(heights := heights[heights > 0]):
+    if not len(heights := heights[(heights > 0) & (heights < np.inf)]):
         return
     if scene.is_logarithmic:
         canvas.log_scale(axes, "y", heights.min(), heights.max())
@@ -133,19 +138,15 @@ def _bars_and_curves(
 
 
 def density(axes: Axes, scene: Scene) -> None:
-    data = scene.data
-    bins = min(60, math.ceil(2 * data.failures.sum() ** (1 / 3)))
-    low, high = (data.time if len(data.time) > 1 else scene.times)[[0, -1]]
-    edges = (np.geomspace if scene.is_logarithmic else np.linspace)(low, high, bins + 1)
+    data, edges = scene.data, scene.edges
     mass = np.histogram(data.time, edges, weights=data.before - data.survival)[0]
-    _bars_and_curves(axes, scene, edges, mass / np.diff(edges), "pdf")
+    _bars_and_curves(axes, scene, mass / np.diff(edges), "pdf")
     scene.time_axis(axes, "density")
     axes.set_title("Density (bars: Kaplan-Meier mass)")
 
 
 def hazard(axes: Axes, scene: Scene) -> None:
-    spans = min(30, math.ceil(scene.data.failures.sum() ** 0.4))
-    _bars_and_curves(axes, scene, *scene.data.failure_rates(spans), "hazard")
+    _bars_and_curves(axes, scene, scene.data.failure_rates(scene.edges), "hazard")
     scene.time_axis(axes, "hazard")
     axes.set_title("Hazard (bars: failures per time at risk)")
 
