@@ -1,5 +1,6 @@
 """mcstudy status"""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,19 +21,27 @@ def command(
     ] = None,
 ) -> None:
     """Show how far each run has come, and what its folder holds."""
-    from mcstudy.engine.folder import MANIFEST, explained
+    from mcstudy.engine.folder import MANIFEST, explained, in_use, is_unstarted
     from mcstudy.engine.stored import StoredResults
+
+    def is_ours(folder: Path) -> bool:
+        return os.access(folder, os.X_OK) and ((folder / MANIFEST).exists() or is_unstarted(folder))
 
     found: list[Path] = []
     for folder in folders or [Path()]:
         with explained(folder):
-            inside = sorted(path.parent for path in folder.glob(f"*/{MANIFEST}"))
-            found += [folder] if (folder / MANIFEST).exists() or not inside else inside
-    if not folders and not (found[0] / MANIFEST).exists():
+            inside = sorted(filter(is_ours, folder.glob("*/")))
+            found += [folder] if is_ours(folder) or not inside else inside
+    if not folders and not is_ours(found[0]):
         raise InputError("there is no results folder here: give one, as in `mcstudy status DIR`")
     for at, folder in enumerate(found):
         with explained(folder):
-            print("\n" * bool(at) + "\n".join(_lines(StoredResults(folder))))
+            if is_unstarted(folder):
+                state = "starting now" if in_use(folder) else "stopped before it stored anything"
+                lines = _laid_out(folder, {"state": state})
+            else:
+                lines = _lines(StoredResults(folder))
+        print("\n" * bool(at) + "\n".join(lines))
 
 
 def _lines(results: "StoredResults") -> list[str]:
@@ -62,6 +71,10 @@ def _lines(results: "StoredResults") -> list[str]:
             "`mcstudy clean` deletes them"
         )
     facts["damaged"] = ", ".join(path.name for path in results.inventory.damaged)
+    return _laid_out(folder, facts)
+
+
+def _laid_out(folder: Path, facts: dict[str, str]) -> list[str]:
     return [str(folder), *(f"  {name:<11}{text}" for name, text in facts.items() if text)]
 
 

@@ -1,5 +1,6 @@
 """Workers of a Dask cluster. The study travels to them and results travel back: no shared disk."""
 
+import logging
 import time
 from queue import SimpleQueue
 from secrets import token_hex
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2
+_SMALL_BUNDLE = 100_000  # bytes
 
 
 class Cluster:
@@ -45,8 +47,12 @@ class Cluster:
         self.finished: Finished = SimpleQueue()
         self._futures: set[Any] = set()
         self._threads, self._counted = -1, -float("inf")
-        # A task, not scattered data, so that the scheduler can remake it if its worker dies.
-        self._bundle = self._submit(bytes, study.bundle())
+        # Dask piles tasks on the worker that holds their input, so a small study goes with each.
+        self._bundle: Any = study.bundle()
+        if len(self._bundle) > _SMALL_BUNDLE:
+            # A task, not scattered data, so that the scheduler can remake it if its worker dies.
+            self._bundle = self._submit(bytes, self._bundle)
+            self._futures.add(self._bundle)
 
     @property
     def workers(self) -> int:
@@ -71,9 +77,15 @@ class Cluster:
 
     def close(self) -> None:
         if self._is_ours:
-            self._client.close(timeout=2)
+            # If the scheduler is lost, Dask logs a traceback for the reconnection it gives up.
+            logger = logging.getLogger("distributed.client")
+            was_disabled, logger.disabled = logger.disabled, True
+            try:
+                self._client.close(timeout=2)
+            finally:
+                logger.disabled = was_disabled
         elif self._client.status == "running":
-            self._client.cancel([self._bundle, *self._futures])
+            self._client.cancel(list(self._futures))
 
     def _submit(self, function: Any, *arguments: Any) -> Any:
         return self._client.submit(function, *arguments, key=f"mcstudy-{token_hex(16)}")

@@ -77,6 +77,11 @@ def has_parts(folder: Path) -> bool:
     return any(list_parts(folder / name) for name in (REPLICATES, TALLIES))
 
 
+def is_unstarted(folder: Path) -> bool:
+    """A run has claimed it and has stored nothing: it is still compiling, or was killed then."""
+    return (folder / _LOCK).exists() and not (folder / MANIFEST).exists() and not has_parts(folder)
+
+
 def refuse_foreign(folder: Path) -> None:
     """Raise unless `folder` is absent, empty, or holds a manifest or parts."""
     if not folder.exists() or (folder / MANIFEST).exists() or has_parts(folder):

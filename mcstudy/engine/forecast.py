@@ -18,7 +18,7 @@ from mcstudy.records import COLUMNS, Design
 if TYPE_CHECKING:
     from mcstudy.study.loading import Study
 
-_TALLY_BYTES = 400  # for each target and block
+_TALLY_BYTES = 400  # for each target, at least
 _STORING_SECONDS = 3e-9  # for each byte
 _CELLS_TIMED = 12
 _SECONDS_A_CELL = 0.05
@@ -33,7 +33,7 @@ def bytes_of(
         cell = design.cells[piece.cell]
         for method in (cell.methods[at] for at in piece.methods):
             if design.keep == "summary":
-                each = _TALLY_BYTES * -(-piece.size // block_size(cell))
+                each = _TALLY_BYTES
             else:
                 each = 8 * piece.size * (columns or {}).get(method.label, 1)
             total += each * len(method.targets)

@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mcstudy.engine import ranges, upkeep
-from mcstudy.engine.folder import MANIFEST, explained, has_parts, locked, refuse_foreign
+from mcstudy.engine.folder import (
+    MANIFEST,
+    explained,
+    has_parts,
+    is_unstarted,
+    locked,
+    refuse_foreign,
+)
 from mcstudy.engine.forecast import require_room
 from mcstudy.engine.inventory import Inventory
 from mcstudy.engine.manifest import Manifest, read_manifest, write_manifest
@@ -27,7 +34,10 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
     """Copy into `out` what it lacks. The sources are only read."""
     with explained(out):
         refuse_foreign(out)
-        sources = [StoredResults(f) for f in folders if f.resolve() != out.resolve()]
+        others = [folder for folder in folders if folder.resolve() != out.resolve()]
+        # Its shard is reported as missing, if any other folder tells which shards there are.
+        started = [folder for folder in others if not is_unstarted(folder)]
+        sources = [StoredResults(folder) for folder in started or others]
         _common_manifest(sources, out)  # refuses before anything is made
         with locked(out):
             manifest = _common_manifest(sources, out)

@@ -2,6 +2,7 @@ import math
 import os
 import re
 import sys
+from types import SimpleNamespace
 
 import pytest
 from engine_studies import PLUG_IN, command, weibull, write_plug_in_study, write_study
@@ -31,6 +32,22 @@ def test_run_prints_the_table_and_logs_plainly(tmp_path, capsys, monkeypatch):
     assert "240 of 240 (100%)" in command(capsys, "status")[1]
     assert len(mcstudy.load("study.mcstudy").replicates()) == 2 * 2 * 120
     assert command(capsys, "run", study, "--quiet")[2] == ""
+
+
+def test_a_terminal_gets_a_bar_with_the_time_left(capsys, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: now)
+    monkeypatch.setattr(progress, "time", clock)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    now = 0
+    shown = progress.Progress(quiet=False)
+    shown.total = 1000
+    for now in (40, 50):  # noqa: B007 - the clock reads it
+        shown.advance(100)
+        shown.show()
+    shown.close()
+    # The first 40 seconds may have been compiling, so the pace is 100 replicates in 10 seconds.
+    assert "20%, 200 of 1,000 replicates, about 80 s left" in capsys.readouterr().err
 
 
 def test_a_plug_ins_prints_are_not_results(tmp_path, capsys):

@@ -20,6 +20,8 @@ from engine_studies import (
 
 import mcstudy
 from mcstudy.engine import cluster
+from mcstudy.engine.folder import locked
+from mcstudy.engine.pools import RunError
 
 
 def test_shards_merge_into_the_local_run(tmp_path, monkeypatch, capsys):
@@ -57,6 +59,18 @@ def test_shards_of_different_counts_overlap_and_a_run_fills_the_rest(tmp_path, c
     assert len(plain_rows(tmp_path / "all")) == 2 * 2 * 300
 
 
+def test_a_shard_killed_as_it_started_is_missing(tmp_path, capsys):
+    folders = [tmp_path / "1", tmp_path / "2"]
+    mcstudy.run(weibull(), folders[0], shard="1/2")
+    with locked(folders[1]):
+        assert "starting now" in command(capsys, "status", folders[1])[1]
+    assert "before it stored anything" in command(capsys, "status", tmp_path)[1]
+    status, _, messages = command(capsys, "merge", *folders, "--out", tmp_path / "all")
+    assert status == 3
+    assert "shard 2 of 2 is missing" in messages
+    assert command(capsys, "merge", folders[1], "--out", tmp_path / "none")[0] == 2
+
+
 def test_more_shards_than_replicates(tmp_path, capsys):
     folders = [tmp_path / str(i) for i in range(1, 6)]
     for folder in folders:
@@ -77,20 +91,23 @@ def test_another_study_is_refused(tmp_path, capsys):
     assert contents(tmp_path) == before
 
 
-@pytest.fixture(scope="module")
-def dask(tmp_path_factory):
-    """A scheduler and two worker processes on loopback, in a folder of their own."""
+def loopback_scheduler():
     distributed = pytest.importorskip("distributed")
-    home = tmp_path_factory.mktemp("dask")
     options = {
         "host": "127.0.0.1",
         "port": 0,
         "dashboard": False,
         "dashboard_address": "127.0.0.1:0",
     }
-    with distributed.SpecCluster(
-        scheduler={"cls": distributed.Scheduler, "options": options}
-    ) as spec:
+    return distributed.SpecCluster(scheduler={"cls": distributed.Scheduler, "options": options})
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """A scheduler and two worker processes on loopback, in a folder of their own."""
+    distributed = pytest.importorskip("distributed")
+    home = tmp_path_factory.mktemp("dask")
+    with loopback_scheduler() as spec:
         program = (
             "import asyncio, sys, distributed\n"
             "async def main():\n"
@@ -119,7 +136,8 @@ def dask(tmp_path_factory):
                 worker.wait()
 
 
-def test_dask_runs_a_formula_family_to_a_precision(dask, tmp_path):
+def test_dask_runs_a_formula_family_to_a_precision(dask, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_SMALL_BUNDLE", 0)  # sent once, as a large study is
     client = dask[0]
     study = weibull(
         family={"mine": {"parameters": {"scale": "positive"}, "cdf": "1 - exp(-(x / scale)^2)"}},
@@ -154,6 +172,20 @@ def test_dask_needs_no_files_and_survives_a_killed_worker(dask, tmp_path, monkey
     assert stuck.exists()
     assert fingerprint(tmp_path / "there") == fingerprint(tmp_path / "here")
     assert len(plain_rows(tmp_path / "there")) == 600
+
+
+def test_a_lost_scheduler_stops_the_run(tmp_path):
+    def close_once_it_has_work():
+        wait_until(lambda: spec.scheduler.tasks)
+        spec.close()
+
+    with loopback_scheduler() as spec:
+        closing = threading.Thread(target=close_once_it_has_work, daemon=True)
+        closing.start()
+        with pytest.raises(RunError, match="scheduler was lost"):
+            mcstudy.run(weibull(), tmp_path, scheduler=spec.scheduler_address, max_time=60)
+        closing.join()
+    assert not mcstudy.run(weibull(), tmp_path).partial
 
 
 def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
