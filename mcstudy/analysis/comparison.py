@@ -78,7 +78,7 @@ def judge(printed: Printed, ours: Ours, replicates: float = math.inf) -> Compari
     has_reference = not math.isnan(printed.reference)
     if math.isnan(ours.value):
         expected = printed.note and not has_reference
-        problem = "" if expected else f"we have no value: {ours.why_none or 'none was computed'}"
+        problem = "" if expected else "we have no value"
         return Comparison(printed, ours, "undetermined", problem)
     theirs = (0, replicates) if math.isnan(printed.se) else (printed.se, math.inf)
     agrees = ours.matches(printed.value, printed.rounding, _VERDICT_ERRORS, *theirs)

@@ -39,8 +39,8 @@ def counts_table(outcomes: dict[str, dict[str, Any]], title: str = "") -> Table:
         rows,
         title=title,
         notes=[
-            "A problem is an unexplained difference, or a figure of ours that has drifted from "
-            "the right value or misses its exact value."
+            "Checked by theory: our simulated figures that have an exact value. A problem is an "
+            "unexplained difference, or a figure of ours that misses its right or exact value."
         ],
     )
 

@@ -126,8 +126,8 @@ def _simulation(found: Reproduction, results: Results) -> None:
     found.appendix += [
         results.table(
             title=f"Our simulation: {family}",
-            rows=["censored", "n", "method"],
-            columns=["estimand", "measure"],
+            rows=["censored", "n", "estimand"],
+            columns=["method", "measure"],
             measures=["bias", "median_bias", "mse", "coverage"],
             where={"family": family},
         )
@@ -138,7 +138,7 @@ def _simulation(found: Reproduction, results: Results) -> None:
     with found.drawing("boundary", caption, 1, 4, sharey=True) as grid:
         for axes, family in zip(grid.flat, _SHAPES, strict=True):
             own = shares[shares.family == family]
-            for k, (censored, cases) in enumerate(own.groupby(own.censored.fillna(0))):
+            for k, (censored, cases) in enumerate(own.groupby("censored")):
                 label = f"{censored:.0%} censored"
                 axes.errorbar(
                     cases.n, cases.value, 1.96 * cases.mcse, label=label, **style.line_style(k)

@@ -13,6 +13,11 @@ _HEADINGS = (
     "verdict", "note", "problem",
 )  # fmt: skip
 _LABELS = 4
+# The verdict comes early, to stay in sight on a narrow screen.
+_FOR_READING = (
+    *_HEADINGS[:_LABELS], "verdict", "note", "printed", "ours", "mcse", "reference", "exact",
+    "problem",
+)  # fmt: skip
 
 
 def counts(comparisons: Sequence[Comparison]) -> dict[str, int]:
@@ -39,7 +44,8 @@ def labels(printed: Printed) -> list[str]:
 
 def problem_in_words(one: Comparison) -> str:
     place = ", ".join(filter(None, labels(one.printed)))
-    return f"{place}: printed {one.printed.text}, ours {number(one.ours.value)}: {one.problem}"
+    ours = "" if math.isnan(one.ours.value) else f", ours {number(one.ours.value)}"
+    return f"{place}: printed {one.printed.text}{ours}: {one.problem}"
 
 
 def _line(one: Comparison) -> list[str]:
@@ -52,7 +58,7 @@ def _line(one: Comparison) -> list[str]:
         number(ours.exact, 7),
         number(printed.reference, 7),
         one.verdict,
-        printed.note,
+        printed.note or ours.why_none * (one.verdict == "undetermined"),
         one.problem,
     ]
 
@@ -64,18 +70,21 @@ def listing(comparisons: Sequence[Comparison]) -> Table:
 
 def for_reading(comparisons: Sequence[Comparison], title: str, warning: str = "") -> Table:
     """Without empty columns, and with each note written once, below."""
-    notes = list(dict.fromkeys(one.printed.note for one in comparisons if one.printed.note))
     lines = [_line(one) for one in comparisons]
-    at = _HEADINGS.index("note")
+    note, exact, reference = map(_HEADINGS.index, ("note", "exact", "reference"))
+    notes = list(dict.fromkeys(line[note] for line in lines if line[note]))
     for line in lines:
-        line[at] = line[at] and str(notes.index(line[at]) + 1)
-    kept = [j for j in range(len(_HEADINGS)) if any(line[j] not in ("", "-") for line in lines)]
+        line[note] = line[note] and str(notes.index(line[note]) + 1)
+        if line[reference] != "-":
+            line[exact] = "-"
+    order = map(_HEADINGS.index, _FOR_READING)
+    kept = [j for j in order if any(line[j] not in ("", "-") for line in lines)]
     return Table(
         [_HEADINGS[j] for j in kept],
         [[line[j] for j in kept] for line in lines],
         sum(j < _LABELS for j in kept),
         title,
         [counts_in_words(comparisons)],
-        footnotes=[(str(k), note) for k, note in enumerate(notes, 1)],
+        footnotes=[(str(k), text) for k, text in enumerate(notes, 1)],
         warning=warning,
     )
