@@ -92,8 +92,6 @@ class JointModel(Model):
         return RandomCensoring(units, self.setting.family, self._censoring(values))
 
     def sample_entry(self, values: Values) -> dict[str, Any]:
-        if np.isnan(values["censor_scale"]):
-            return self.design
         censor = {"family": self.setting.family.name} | self._censoring(values)
         return {"n": self.setting.scheme.units, "censoring": "random", "censor": censor}
 

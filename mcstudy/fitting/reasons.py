@@ -13,7 +13,7 @@ def reason(
 ) -> str:
     """For any status but OK. `limit` is what the log-likelihood approaches, or NaN."""
     if status == Status.POOR_CHAIN:
-        return "the chain mixed poorly, so these figures are rough: raise draws"
+        return "the chain mixed poorly, so do not rely on these: raise draws, or use proper priors"
     if status == Status.NOT_IDENTIFIABLE:
         lost = confounded(setting.family, setting.free)
         return (

@@ -1,6 +1,7 @@
 """A study of a fitted model at the data's own design: how good are its estimates?"""
 
 import json
+import math
 import re
 import tomllib
 from typing import Any
@@ -17,8 +18,9 @@ _REPLICATES = 2000
 def study_text(fit: FamilyFit, request: Request, data_name: str) -> str:
     """The study as TOML, which is loaded first, so that a file once written can be run."""
     with located(f"no study can be made of the {fit.family} fit"):
-        if not fit.distribution:
-            raise InputError(fit.message)
+        missing = [name for name, value in fit.estimates.items() if math.isnan(value)]
+        if missing or not fit.distribution:
+            raise InputError(fit.message or f"{missing[0]} has no estimate: leave it out")
         formulas = {name: request.formulas.get(name, name) for name in fit.estimates}
         top = {
             "title": one_line(f"{fit.family} as fitted to {data_name}"),

@@ -16,7 +16,7 @@ from mcstudy.output.plots import canvas
 _MOST_POINTS = 1500
 _MOST_MARKS = 200
 _DATA: dict[str, Any] = {"color": "#222222", "linewidth": 1.0, "label": "data"}
-_BARS: dict[str, Any] = {"fill": True, "color": "#D5D5D5"}
+_BARS: dict[str, Any] = {"fill": True, "color": "#D5D5D5", "label": "data, binned"}
 _SHADE: dict[str, Any] = {"color": style.PALETTE[0], "alpha": 0.2, "linewidth": 0}
 
 
@@ -142,13 +142,13 @@ def density(axes: Axes, scene: Scene) -> None:
     mass = np.histogram(data.time, edges, weights=data.before - data.survival)[0]
     _bars_and_curves(axes, scene, mass / np.diff(edges), "pdf")
     scene.time_axis(axes, "density")
-    axes.set_title("Density (bars: Kaplan-Meier mass)")
+    axes.set_title("Density")
 
 
 def hazard(axes: Axes, scene: Scene) -> None:
     _bars_and_curves(axes, scene, scene.data.failure_rates(scene.edges), "hazard")
     scene.time_axis(axes, "hazard")
-    axes.set_title("Hazard (bars: failures per time at risk)")
+    axes.set_title("Hazard")
 
 
 def probability(axes: Axes, scene: Scene) -> None:
