@@ -151,20 +151,14 @@ def _compound(
         series = named[0] if named else series_from(parse(text, {theta_name: theta}), theta)
         law = Compound(baseline.law, series, theta, extreme.startswith("max")).law()
     count = text.strip().lower() if named else f"power-series (C = {text})"
+    spelling = "".join(count.split()), extreme[:3]
     return Family(
         name,
         baseline.parameters | added,
         law,
-        f"the {extreme[:3]}imum of a {count} number (parameter {theta_name}) of lifetimes with {baseline.description}",
-        [
-            name,
-            baseline.identity,
-            "".join(count.split()),
-            extreme[:3],
-            theta_name,
-            domain.low,
-            domain.high,
-        ],
+        f"the {extreme[:3]}imum of a {count} number (parameter {theta_name}) of lifetimes with "
+        + baseline.description,
+        [name, baseline.identity, *spelling, theta_name, domain.low, domain.high],
         (*baseline.fixed, *(["m"] if len(added) > 1 else [])),
     )
 

@@ -1,10 +1,12 @@
-"""Expectations, as integrals of the quantile function against e^-h on the cumulative-hazard scale."""
+"""Expectations, as integrals of the quantile function against e^-h, h the cumulative hazard."""
 
 from functools import cache
 
 import numpy as np
 
 from mcstudy.families.family import Family
+from mcstudy.families.structure import typical_params
+from mcstudy.numerics.expr import INF, const
 
 _REACH = 300.0  # beyond it, log x is continued as a line in h, which is exact for a power tail
 
@@ -18,12 +20,22 @@ def nodes(fine: bool) -> tuple[np.ndarray, np.ndarray]:
     return hazard, np.log(step * hazard * (1 + np.exp(-t))) - hazard
 
 
+@cache
+def _reach(family: Family) -> float:
+    """Short of _REACH for a formula such as atan(x), whose upper tail is lost to rounding."""
+    if family.law.upper != const(INF):
+        return _REACH
+    params, hazard = typical_params(family)[:1], np.arange(8, 40, 0.25)[None]
+    lost = np.abs(family.cumulative_hazard(params, family.time_at(params, hazard)) - hazard) > 1e-9
+    return float(hazard[lost][0]) if lost.any() else _REACH
+
+
 def log_quantiles(
     family: Family, params: np.ndarray, fine: bool, beyond: np.ndarray | float = 0.0
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """At the nodes past the hazard `beyond`: the signs of x, log |x|, and its final slope in h."""
     hazard = nodes(fine)[0]
-    near = hazard[hazard < _REACH]
+    near = hazard[hazard < _reach(family)]
     rows = max(len(params), np.size(beyond))
     x = family.time_at(params, near + np.broadcast_to(beyond, rows)[:, None])
     with np.errstate(all="ignore"):
@@ -32,6 +44,10 @@ def log_quantiles(
         slope = np.where(x[:, -1:] == np.inf, np.inf, np.maximum(slope, 0))
         far = logs[:, -1:] + slope * (hazard[len(near) :] - near[-1])
     return np.hstack([np.sign(x), np.ones_like(far)]), np.hstack([logs, far]), slope[:, 0]
+
+
+def diverges(order: float, slope: np.ndarray) -> np.ndarray:
+    return order * slope > 1 - 1e-7
 
 
 def moment(
@@ -47,9 +63,7 @@ def moment(
         terms = signs**order * np.exp(order * logs + nodes(fine)[1])
         # A first term that matters is a lower tail too heavy for the rule.
         heavy = np.abs(terms[:, 0]) > 1e-6 * np.abs(terms).sum(axis=1)
-        return np.where(
-            heavy, np.nan, np.where(order * slope > 1 - 1e-7, np.inf, terms.sum(axis=1))
-        )
+        return np.select([heavy, diverges(order, slope)], [np.nan, np.inf], terms.sum(axis=1))
 
 
 def entropy(family: Family, params: np.ndarray) -> np.ndarray:

@@ -29,10 +29,10 @@ class Carrier:
 
 def typical_params(family: Family) -> np.ndarray:
     """Two rows of unremarkable values, with no relation between them."""
-    return np.array([
-        [domain.typical((0.618034 * j + offset) % 1) for j, domain in enumerate(family.parameters.values())]
-        for offset in (0.21, 0.64)
-    ])  # fmt: skip
+    domains = list(enumerate(family.parameters.values()))
+    return np.array(
+        [[d.typical((0.618034 * j + offset) % 1) for j, d in domains] for offset in (0.21, 0.64)]
+    )
 
 
 def on_whole_line(family: Family) -> bool:

@@ -15,6 +15,7 @@ from mcstudy.methods.likelihood import maximised_log_likelihood, mle
 from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
 
 CRITERIA = ("aic", "aicc", "bic")
+_SAME_HEIGHT = 1e-6  # log-likelihoods this close are equal, as far as a search can tell
 
 
 def criterion(
@@ -23,11 +24,8 @@ def criterion(
     if kind == "bic":
         return parameters * np.log(units) - 2 * log_likelihood
     spare = np.where(units > parameters + 1, units - parameters - 1, np.nan)
-    return (
-        2 * parameters
-        - 2 * log_likelihood
-        + (2 * parameters * (parameters + 1) / spare if kind == "aicc" else 0)
-    )
+    correction = 2 * parameters * (parameters + 1) / spare if kind == "aicc" else 0
+    return 2 * parameters - 2 * log_likelihood + correction
 
 
 class _Likelihood:
@@ -62,47 +60,55 @@ class Test(Method):
             )
             self.targets = (Target(f"{setting.family.name} fits", np.nan),)
             return
+        keys.refuse("resamples", "goes only with a test of fit")
         self._null = _read_null(setting, keys)
+        domains = setting.family.parameters
+        self._on_edge = any(value == domains[name].low for name, value in self._null.items())
+        if self._on_edge and self._kind == "wald":
+            raise InputError(
+                '.null: at the end of a range the Wald statistic is not chi-square: use kind = "lr"'
+            )
         self._restricted = _Likelihood(replace(setting, known=setting.known | self._null))
-        self.targets = (
-            Target(", ".join(f"{name} = {value:g}" for name, value in self._null.items()), np.nan),
-        )
+        hypothesis = ", ".join(f"{name} = {value:g}" for name, value in self._null.items())
+        self.targets = (Target(hypothesis, np.nan),)
 
     def run(self, work: Work) -> Estimates:
-        from scipy.special import chdtrc
-
-        full, fit = self._full, self._full.fit(work)
-        if self._kind in goodness.STATISTICS:
-            arguments = (
-                full.setting,
-                full.estimator,
-                fit,
-                work.samples,
-                work.streams.named(full.name),
-                self._resamples,
-            )
-            found = work.once(
-                (full.name, "fit test", self._resamples), lambda: goodness.p_values(*arguments)
-            )
-            p_value, status = found[self._kind], fit.status
+        fit = self._full.fit(work)
+        if self._kind == "lr":
+            p_value, status = self._likelihood_ratio(work)
         elif self._kind == "wald":
-            p_value, status = chdtrc(len(self._null), self._wald(fit)), fit.status
+            p_value, status = _chi_square_tail(len(self._null), self._wald(fit)), fit.status
         else:
-            (above, one), (below, other) = full.supremum(work), self._restricted.supremum(work)
-            p_value, status = (
-                chdtrc(len(self._null), np.maximum(2 * (above - below), 0)),
-                np.maximum(one, other),
-            )
-            status = status_where(above < below - 1e-6, Status.NOT_CONVERGED, status)
-        status = status_where(
-            np.isnan(p_value) & (status < FIRST_FAILURE), Status.UNDEFINED, status
+            p_value, status = self._tests_of_fit(work, fit)[self._kind], fit.status
+        lost = np.isnan(p_value) & (status < FIRST_FAILURE)
+        return estimates_of(status_where(lost, Status.UNDEFINED, status), p_value=[p_value])
+
+    def _tests_of_fit(self, work: Work, fit: Fit) -> dict[str, np.ndarray]:
+        full, count = self._full, self._resamples
+        streams = work.streams.named(full.name)
+        return work.once(
+            (full.name, "fit test", count),
+            lambda: goodness.p_values(
+                full.setting, full.estimator, fit, work.samples, streams, count
+            ),
         )
-        return estimates_of(status, p_value=[p_value])
+
+    def _likelihood_ratio(self, work: Work) -> tuple[np.ndarray, np.ndarray]:
+        (above, one), (below, other) = self._full.supremum(work), self._restricted.supremum(work)
+        statistic, degrees = np.maximum(2 * (above - below), 0), len(self._null)
+        p_value = _chi_square_tail(degrees, statistic)
+        if self._on_edge:
+            # Half the estimates fall on the edge, where one degree of freedom is lost.
+            fewer = _chi_square_tail(degrees - 1, statistic) if degrees > 1 else 0.0
+            p_value = np.where(statistic < _SAME_HEIGHT, 1.0, (p_value + fewer) / 2)
+        missed = above < below - _SAME_HEIGHT
+        return p_value, status_where(missed, Status.NOT_CONVERGED, np.maximum(one, other))
 
     def _wald(self, fit: Fit) -> np.ndarray:
         """By Gram-Schmidt on the covariance's factors."""
         assert fit.factors
-        statistic, earlier = np.zeros(len(fit.status)), []
+        statistic = np.zeros(len(fit.status))
+        earlier: list[tuple[np.ndarray, np.ndarray]] = []
         for name, value in self._null.items():
             gap, factor = fit.values[name] - value, fit.factors[name]
             for other_gap, other in earlier:
@@ -112,6 +118,12 @@ class Test(Method):
             earlier.append((gap / length, factor / length))
             statistic += (gap / length) ** 2
         return statistic
+
+
+def _chi_square_tail(degrees: int, statistic: np.ndarray) -> np.ndarray:
+    from scipy.special import chdtrc
+
+    return np.asarray(chdtrc(degrees, statistic))
 
 
 def _read_null(setting: Setting, keys: Keys) -> dict[str, float]:
@@ -132,6 +144,8 @@ def _read_null(setting: Setting, keys: Keys) -> dict[str, float]:
 
 class Selection(Method):
     def __init__(self, setting: Setting, keys: Keys) -> None:
+        for key in ("family", "known"):
+            keys.refuse(key, "has no place here, where each of the families is fitted in full")
         names = keys.texts("families")
         with located(".families"):
             families = list(dict.fromkeys(map(setting.find, names)))

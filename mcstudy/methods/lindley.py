@@ -7,6 +7,7 @@ Along the columns c of a root of the MLE's covariance, with log-likelihood l and
 
 from collections.abc import Callable
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -71,14 +72,10 @@ class Lindley(Method):
         pull = work.once((name, "skewness"), lambda: self._skewness(fit, work))
         outside = fit.status == Status.BOUNDARY
         for parameter, prior in self._priors.items():
-            value, domain = (
-                fit.values[parameter],
-                prior.domain(self._setting.family.parameters[parameter]),
-            )
-            slope = _prior_slope(prior.kind)(np.array([[prior.a, prior.b]]), value[None, None])[
-                0, 0
-            ]
-            pull = pull + slope * fit.factors[parameter]
+            value = fit.values[parameter]
+            domain = prior.domain(self._setting.family.parameters[parameter])
+            slope = _prior_slope(prior.kind)(np.array([[prior.a, prior.b]]), value[None, None])
+            pull = pull + slope[0, 0] * fit.factors[parameter]
             outside |= (value <= domain.low) | (value >= domain.high)
         estimates = [
             finite_or_nan(self._estimate(estimand, fit, pull)) for estimand in self._estimands
@@ -86,26 +83,25 @@ class Lindley(Method):
         return estimates_of(status_where(outside, Status.UNDEFINED, fit.status), estimate=estimates)
 
     def _skewness(self, fit: Fit, work: Work) -> np.ndarray:
-        columns = range(len(self._priors))
-        return np.array([
-            sum(
-                side * weight * log_likelihood(self._setting.family, _moved(fit, (c, side), (d, times)), work.samples)
-                for d in columns for side in (1, -1) for times, weight in ((1, 1), (0, -2), (-1, 1))
-            )
-            for c in columns
-        ]) / (4 * _STEP**3)  # fmt: skip
+        """For each column c, half the sum over d of l_cdd."""
+
+        def height(*steps: tuple[int, int]) -> np.ndarray:
+            return log_likelihood(self._setting.family, _moved(fit, *steps), work.samples)
+
+        out = np.zeros((len(self._priors), len(fit.status)))
+        for c, d, side in product(range(len(out)), range(len(out)), (1, -1)):
+            at = c, side
+            out[c] += side * (height(at, (d, 1)) - 2 * height(at) + height(at, (d, -1)))
+        return out / (4 * _STEP**3)
 
     def _estimate(self, estimand: Estimand, fit: Fit, pull: np.ndarray) -> np.ndarray:
         def change(g: Callable[[Values], np.ndarray]) -> np.ndarray:
             """E[g] - g, for a g that is 0 at the MLE."""
-            sides = (
-                (g(_moved(fit, (c, 1))), g(_moved(fit, (c, -1))), drift)
-                for c, drift in enumerate(pull)
-            )
-            return sum(
-                (up + down) / (2 * _STEP**2) + (up - down) / (2 * _STEP) * drift
-                for up, down, drift in sides
-            )
+            out = np.zeros(len(fit.status))
+            for c, drift in enumerate(pull):
+                up, down = g(_moved(fit, (c, 1))), g(_moved(fit, (c, -1)))
+                out += (up + down) / (2 * _STEP**2) + (up - down) / (2 * _STEP) * drift
+            return out
 
         here, a = estimand(fit.values), self._loss.parameter
         if self._loss.kind == "squared":

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcstudy.censoring.samples import Samples
 from mcstudy.errors import InputError
-from mcstudy.families.integrals import log_quantiles, nodes
+from mcstudy.families.integrals import diverges, log_quantiles, nodes
 from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed, status_where
 from mcstudy.methods.distances import mean_ranks
 from mcstudy.methods.likelihood import newton_mle
@@ -17,6 +17,7 @@ from mcstudy.records import Status
 # From the parameters (rows, P) of some of the block's rows, given second, to (rows, residuals).
 Residuals = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _STEP, _ITERATIONS, _ROWS_AT_ONCE = 1e-5, 150, 512
+_FAR = 12.0  # a variable beyond this is running away
 
 
 class _Matching(Estimator):
@@ -24,7 +25,15 @@ class _Matching(Estimator):
 
     def __init__(self, setting: Setting) -> None:
         self._setting, self._mle = setting, newton_mle(setting)
-        self._space = self._mle.space
+        space = self._space = self._mle.space
+        shifter = space.shifter.name if space.shifter else ""
+        alone = space.absolute and len(space.free) == 1
+        # The variable that carries the unit of time.
+        self._of_any_size = np.array([alone or name == shifter for name in space.free])
+        others = {shifter, space.stretcher, *space.thresholds}
+        self._has_edge = np.array(
+            [name not in others and math.isfinite(d.low) for name, d in space.domains.items()]
+        ) & (not alone and not self.solves_equations)
 
     def residuals(self, samples: Samples) -> Residuals:
         raise NotImplementedError
@@ -49,44 +58,41 @@ class _Matching(Estimator):
             constants[2 if is_lower else 3] = rows.constants[3 if is_lower else 2]
             found.point[space.free.index(name)] = 0.1
 
-        def misfit(u: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-            return residuals(family.matrix(space.values(u.T, constants[:, chosen])), chosen)
+        def values(u: np.ndarray, chosen: np.ndarray) -> dict[str, np.ndarray]:
+            """An infinite variable puts its parameter at the end of its range."""
+            return space.values(u.T, constants[:, chosen])
 
-        u, cost, moving = _descend(
-            misfit, np.clip(found.point.T, -12, 12), np.arange(len(samples)), space.limits
-        )
+        def misfit(u: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+            return residuals(family.matrix(values(u, chosen)), chosen)
+
+        def look_again(chosen: np.ndarray, start: np.ndarray, slack: float) -> None:
+            second = _descend(misfit, start, chosen, space.limits)
+            better = second[1] < cost[chosen] * (1 + slack)
+            for whole, part in zip((u, cost, moving), second, strict=True):
+                whole[chosen[better]] = part[better]
+
+        every, enough = np.arange(len(samples)), samples.distinct_failures >= len(space.free)
+        u, cost, moving = _descend(misfit, np.clip(found.point.T, -_FAR, _FAR), every, space.limits)
+        if len(again := np.flatnonzero(enough & ~self._solved(u, cost, moving))):
+            look_again(again, self._best_start(misfit, samples.take(again), again), 0)
+        leaving = (u < -_FAR) & self._has_edge
+        if len(again := np.flatnonzero(enough & leaving.any(axis=1))):
+            look_again(again, np.where(leaving, -np.inf, u)[again], 1e-9)
         solved = self._solved(u, cost, moving)
-        enough = samples.distinct_failures >= len(space.free)
-        if len(again := np.flatnonzero(~solved & (enough))):
-            start = self._best_start(misfit, samples.take(again), again)
-            second = _descend(misfit, start, again, space.limits)
-            better = ~(second[1] >= cost[again])
-            u[again[better]], cost[again[better]], moving[again[better]] = (
-                a[better] for a in second
-            )
-            solved = self._solved(u, cost, moving)
-        nowhere = Status.UNDEFINED if self.solves_equations else Status.NO_MAXIMUM
-        status = status_where(moving & (np.abs(u).max(axis=1) < 6), Status.NOT_CONVERGED, nowhere)
-        status = status_where(
-            ~enough,
-            Status.UNDEFINED,
-            status_where(solved, Status.OK, status),
+        lost = moving & (np.abs(u).max(axis=1) < _FAR / 2)
+        status = np.select(
+            [~enough, solved & np.isinf(u).any(axis=1), solved, lost],
+            [Status.UNDEFINED, Status.BOUNDARY, Status.OK, Status.NOT_CONVERGED],
+            Status.UNDEFINED if self.solves_equations else Status.NO_MAXIMUM,
         )
-        values = space.values(u.T, constants)
-        return np.array([values[name] for name in space.free]), status
+        ended = values(u, every)
+        return np.array([ended[name] for name in space.free]), status.astype(np.int8)
 
     def _solved(self, u: np.ndarray, cost: np.ndarray, moving: np.ndarray) -> np.ndarray:
-        shifter = self._space.shifter
-        inside = (
-            np.abs(u[:, [not shifter or name != shifter.name for name in self._space.free]]) < 12
-        )
         if self.solves_equations:
             return ~moving & (cost < 1e-16)
-        return (
-            ~moving
-            & np.isfinite(cost)
-            & (inside.all(axis=1) | self._space.absolute & (len(u.T) == 1))
-        )
+        inside = (np.abs(u) < _FAR) | np.isinf(u) | self._of_any_size
+        return ~moving & np.isfinite(cost) & inside.all(axis=1)
 
     def _best_start(self, misfit: Residuals, samples: Samples, chosen: np.ndarray) -> np.ndarray:
         p = len(self._space.free)
@@ -99,6 +105,15 @@ class _Matching(Estimator):
 
 def _cost(residuals: np.ndarray) -> np.ndarray:
     return np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf, posinf=np.inf)
+
+
+def _damped_step(slopes: np.ndarray, residuals: np.ndarray, damping: np.ndarray) -> np.ndarray:
+    slopes = np.nan_to_num(slopes, posinf=0, neginf=0).clip(-1e100, 1e100)
+    normal = (slopes[:, :, None] * slopes[:, None]).sum(axis=3)
+    floor = 1e-13 * normal.max(axis=(1, 2), keepdims=True) + 1e-300
+    normal += np.eye(slopes.shape[1]) * (damping[:, None, None] * normal + floor)
+    gradient = (slopes * residuals[:, None]).sum(axis=2, keepdims=True)
+    return -np.linalg.solve(normal, gradient)[:, :, 0]
 
 
 def _descend(
@@ -116,27 +131,14 @@ def _descend(
             np.stack([misfit(u[at] + h * e, rows[at]) for e in eye], axis=1)
             for h in (_STEP, -_STEP)
         )
-        slopes = np.nan_to_num((ahead - behind) / (2 * _STEP), posinf=0, neginf=0).clip(
-            -1e100, 1e100
-        )
-        normal = (slopes[:, :, None] * slopes[:, None]).sum(axis=3)
-        normal += eye * (
-            damping[at, None, None] * normal
-            + 1e-13 * normal.max(axis=(1, 2), keepdims=True)
-            + 1e-300
-        )
-        step = -np.linalg.solve(normal, (slopes * residuals[at, None]).sum(axis=2)[:, :, None])[
-            :, :, 0
-        ]
+        step = _damped_step((ahead - behind) / (2 * _STEP), residuals[at], damping[at])
         length = np.abs(step).max(axis=1)
         trial = np.clip(u[at] + step / np.maximum(1, length / 2)[:, None], -limits, limits)
+        trial = np.where(np.isinf(u[at]), u[at], trial)
         reached = misfit(trial, rows[at])
         better = _cost(reached) < cost[at]
-        u[at[better]], residuals[at[better]], cost[at[better]] = (
-            trial[better],
-            reached[better],
-            _cost(reached[better]),
-        )
+        for whole, part in ((u, trial), (residuals, reached), (cost, _cost(reached))):
+            whole[at[better]] = part[better]
         damping[at] *= np.where(better, 0.1, 20)
         moving[at] = length > 1e-9
     return u, cost, moving
@@ -194,7 +196,7 @@ class Moments(_Matching):
             ((signs if k % 2 else 1) * np.exp(k * logs + nodes(False)[1])).sum(axis=1)
             for k in orders
         ]
-        return np.where(slope[:, None] * orders[-1] < 1, np.stack(found, axis=1), np.inf)
+        return np.where(diverges(orders[-1], slope)[:, None], np.inf, np.stack(found, axis=1))
 
 
 def _legendre(order: int) -> list[int]:
@@ -225,7 +227,7 @@ class LMoments(Moments):
         found = [
             (terms * np.polyval(_legendre(k)[::-1], -np.expm1(-hazard))).sum(axis=1) for k in orders
         ]
-        return np.where(slope[:, None] < 1, np.stack(found, axis=1), np.inf)
+        return np.where(diverges(1, slope)[:, None], np.inf, np.stack(found, axis=1))
 
 
 class Menon(Estimator):

@@ -17,7 +17,7 @@ Pivot = Callable[[Fit], Limits]
 def location_limits(
     first: np.ndarray, excess: np.ndarray, units: float, failures: float, level: float
 ) -> Limits:
-    """For a shifted exponential: units (failures - 1) (first - location) / excess is F(2, 2 failures - 2)."""
+    """With n units and m failures, n (m - 1) (first - location) / excess is F(2, 2m - 2)."""
     far, near = (
         np.expm1(-np.log(tail) / (failures - 1)) for tail in ((1 - level) / 2, (1 + level) / 2)
     )
@@ -52,8 +52,9 @@ def _pivots(setting: Setting) -> dict[str, Pivot]:
             "sigma": scaled("sigma", np.sqrt(n / (2 * gammaincinv((n - 1) / 2, tails)))),
         }
     raise InputError(
-        "no exact pivot is known here: there are ones for exponential2, the complete lognormal, and "
-        'families whose one unknown scales the hazard. Use interval = "profile" or "bootstrap-t"'
+        "no exact pivot is known here: there are ones for exponential2, the complete lognormal, "
+        "and families whose one unknown scales the hazard. "
+        'Use interval = "profile" or "bootstrap-t"'
     )
 
 

@@ -61,8 +61,8 @@ class Umvue(_OfTotal):
             power = self._powers[estimand.name]
             if not power and estimand.curve() not in ("pdf", "cdf", "sf"):
                 raise InputError(
-                    f"it has no formula for '{estimand.text}', only for pdf, cdf, sf and powers of "
-                    f"{self._model.name}: name the others in this method's own estimands"
+                    f"it has no formula for '{estimand.text}', only for pdf, cdf, sf and "
+                    f"powers of {self._model.name}: name the others in this method's own estimands"
                 )
             if self._m <= (power[1] if power else estimand.curve() == "pdf"):
                 raise InputError(
@@ -83,12 +83,10 @@ class Umvue(_OfTotal):
             return np.where(within, -np.expm1((m - 1) * log_rest), 1.0)
         if estimand.curve() == "sf":
             return np.where(within, np.exp((m - 1) * log_rest), 0.0)
-        log_pdf = model.family.curves(model.family.matrix(model.values(1.0)), time.reshape(1, -1))[
-            2
-        ].reshape(time.shape)
-        return np.where(
-            within, (m - 1) / total * np.exp(log_pdf + hazard + (m - 2) * log_rest), 0.0
-        )
+        at_unit_rate = model.family.matrix(model.values(1.0))
+        log_pdf = model.family.curves(at_unit_rate, time.reshape(1, -1))[2].reshape(time.shape)
+        density = (m - 1) / total * np.exp(log_pdf + hazard + (m - 2) * log_rest)
+        return np.where(within, density, 0.0)
 
 
 class Shrinkage(_OfTotal):
@@ -98,7 +96,8 @@ class Shrinkage(_OfTotal):
         super().__init__(setting)
         if self._model.power != -1:
             raise InputError(
-                'it estimates an exponential scale: use exponential, or exponential2 with known = ["location"]'
+                "it estimates an exponential scale: use exponential, "
+                'or exponential2 with known = ["location"]'
             )
         loss, m = read_loss(keys, "entropy(1)"), self._m
         if loss.kind != "entropy":

@@ -87,7 +87,7 @@ def in_groups(lives, rng):
 LIFE_TESTS = [
     ("none", {"n": N}, stopped(lambda x: np.inf)),
     ("type1", {"n": N, "time": 1.8}, stopped(lambda x: 1.8)),
-    ("type1", {"n": N, "censored": 0.8}, stopped(lambda x, end=LAW.isf(0.8): end)),
+    ("type1", {"n": N, "censored": 0.8}, stopped(lambda x: 2 * (-np.log(0.8)) ** (1 / 1.5))),
     ("type2", {"n": N, "failures": 6}, stopped(lambda x: x[5])),
     ("double", {"n": N, "skipped": 2, "failures": 7}, doubly),
     ("random", {"n": N, "censor": {"family": "exponential", "scale": 3}}, at_random),

@@ -1,7 +1,7 @@
 """Every built-in family and some users' formulas, each with its cdf written afresh for mpmath."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mpmath as mp
@@ -184,4 +184,4 @@ EXTREME_COMPOUNDS = [
         "binomial": [1e-12, 1e6],
     }.items()
     for theta in thetas
-]
+] + [replace(CASES[-1], values=(2, theta)) for theta in (1e-9, 4)]

@@ -166,6 +166,12 @@ def test_the_three_kinds_of_formula_give_one_law():
         assert_allclose(family.curves(params, x), CATALOGUE.find("chen").curves(params, x))
 
 
+def test_a_stated_quantile_is_the_sampler():
+    family = own({"cdf": "1 - exp(-a * x - x^2)", "quantile": "sqrt(a^2/4 - log(1 - p)) - a/2"})
+    check_distribution(family, {"a": 2})
+    assert_allclose(family.time_at(np.array([[2.0]]), np.array([[3.0, 99]])), [[1, 9]])
+
+
 @pytest.mark.parametrize(("beta", "order"), [(2.5, 1), (2.5, 2), (2, 2), (0.9, 1)])
 def test_a_compounds_moments_are_its_series_or_infinite(beta, order):
     z = np.arange(1, 200)
@@ -174,6 +180,13 @@ def test_a_compounds_moments_are_its_series_or_infinite(beta, order):
     )
     found = moment(built_in("iw_geometric"), np.array([[1.2, beta, 0.6]]), order, fine=True)
     assert_allclose(found, series if beta > order else np.inf, rtol=1e-7)
+
+
+def test_moments_of_a_formula_whose_far_tail_is_lost_to_rounding():
+    family, params = CATALOGUE.find("half_cauchy"), np.array([[2.0]])
+    for fine in (False, True):
+        assert moment(family, params, 1, fine) == np.inf
+        assert_allclose(moment(family, params, 0.5, fine), 2, rtol=1e-7)
 
 
 def test_parameters_that_trade_off_are_found():
