@@ -111,7 +111,7 @@ class Study:
                 estimands.of(cell) if cell.truth else estimands.targets(cell) for cell in self.cells
             ]
             estimands.check_all_used()
-            self._methods: list[list[Method]] = []
+            self.methods: list[list[Method]] = []
             cells = []
             for number, (cell, its_estimands) in enumerate(zip(self.cells, own, strict=True), 1):
                 built = []
@@ -120,7 +120,7 @@ class Study:
                         built.append(builder.build(plan, cell, its_estimands))
                     except InputError as error:
                         raise _refusal(plan.place, plan.name, error, number, cell) from None
-                self._methods.append([method for method, _ in built])
+                self.methods.append([method for method, _ in built])
                 cells.append(
                     CellDesign(number, cell.key, cell.factors, tuple(design for _, design in built))
                 )
@@ -133,12 +133,12 @@ class Study:
         self._plug_ins = vocabulary.used
         self.needs_processes = any(
             cell.in_python or any(method.in_python for method in methods)
-            for cell, methods in zip(self.cells, self._methods, strict=True)
+            for cell, methods in zip(self.cells, self.methods, strict=True)
         )
 
     def compute(self, cell: int, methods: Sequence[int], start: int, stop: int) -> list[Estimates]:
         """Replicates start..stop of some methods of a cell, all counted from 0."""
-        chosen = [self._methods[cell][at] for at in methods]
+        chosen = [self.methods[cell][at] for at in methods]
         width = max([self.cells[cell].width, *(method.width for method in chosen)])
         step = _BLOCK_NUMBERS // width // LANES * LANES or min(
             LANES, 1 + _BLOCK_NUMBERS * LANES // width
@@ -154,7 +154,7 @@ class Study:
     ) -> tuple[Any, list[Estimates]]:
         """One replicate's data and estimates. A plug-in's exception is let through."""
         return self._block(
-            cell, [self._methods[cell][at] for at in methods], replicate, replicate + 1, debug=True
+            cell, [self.methods[cell][at] for at in methods], replicate, replicate + 1, debug=True
         )
 
     def _block(
@@ -168,7 +168,7 @@ class Study:
     def prepare(self) -> None:
         """Compile before workers start, and stop at a plug-in measure that can only fail."""
         seen = set()
-        for at, (cell, methods) in enumerate(zip(self.cells, self._methods, strict=True)):
+        for at, (cell, methods) in enumerate(zip(self.cells, self.methods, strict=True)):
             kind = (
                 cell.truth and cell.truth.family,
                 type(cell.source),
@@ -179,7 +179,7 @@ class Study:
                 self.compute(
                     at, [k for k, method in enumerate(methods) if not method.in_python], 0, 1
                 )
-        for k, method in enumerate(self._methods[0]):
+        for k, method in enumerate(self.methods[0]):
             if isinstance(method, Measured) and self.compute(0, [k], 0, 1)[0].traceback:
                 method.check(self.compute(0, [k], 0, min(50, self.design.replicates))[0])
 

@@ -1,0 +1,53 @@
+"""How long a user waits, in fresh processes. These are figures, not ratios."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+STUDY = """
+replicates = 1000
+[family.mine]
+parameters = {{ a = "positive", b = "positive" }}
+cdf = "1 - exp(a * (1 - exp(x^b)))"
+[model]
+{model}
+[sample]
+n = [20, 50]
+"""
+MODELS = {
+    "built-in": 'family = "weibull"\nshape = 1.5\nscale = 2',
+    "formula": 'family = "mine"\na = 1\nb = 1',
+}
+
+
+def main() -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        # Bytecode is cached as in any installation; only mcstudy's own cache starts empty.
+        environment = os.environ | {"MCSTUDY_CACHE": str(Path(folder) / "cache")}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+
+        def wait(title: str, aim: float, *arguments: str, tries: int = 1) -> None:
+            seconds = []
+            for attempt in range(tries):
+                out = ["--out", f"{title[-5:]}{attempt}"] if arguments[0] != "--help" else []
+                command, began = (
+                    [sys.executable, "-m", "mcstudy", *arguments, *out],
+                    time.perf_counter(),
+                )
+                subprocess.run(
+                    command, cwd=folder, env=environment, check=True, capture_output=True
+                )
+                seconds.append(time.perf_counter() - began)
+            print(f"{title}: {min(seconds):.2f} s (aim {aim:g} s)", flush=True)
+
+        for name, model in MODELS.items():
+            (Path(folder) / f"{name}.toml").write_text(STUDY.format(model=model), "utf-8")
+        wait("mcstudy --help", 0.3, "--help", tries=5)
+        wait("A small study, cold", 15, "run", "built-in.toml")
+        wait("A small study, warm", 2, "run", "built-in.toml", tries=3)
+        wait("A new formula's first run", 5, "run", "formula.toml")
+        wait("mcstudy reproduce, warm, with no replicate stored", 60, "reproduce", tries=2)
+    return True
