@@ -54,6 +54,8 @@ class Test(Method):
                 raise InputError(
                     f'{self._kind} needs complete samples: under censoring use kind = "ks"'
                 )
+            if setting.scheme.units < 3:
+                raise InputError("a test of fit needs n of at least 3")
             keys.refuse("null", "has no place in a test of fit")
             self._resamples = self.width = keys.whole(
                 "resamples", bootstrap.RESAMPLES, 20, limits.DRAWS

@@ -61,12 +61,12 @@ class Umvue(_OfTotal):
             power = self._powers[estimand.name]
             if not power and estimand.curve() not in ("pdf", "cdf", "sf"):
                 raise InputError(
-                    f"it has no formula for '{estimand.text}', only for pdf, cdf, sf and "
-                    f"powers of {self._model.name}: name the others in this method's own estimands"
+                    f"it has no formula for '{estimand.text}', only for pdf, cdf, sf and powers "
+                    f"of {self._model.name}: list only those in this method's estimands"
                 )
             if self._m <= (power[1] if power else estimand.curve() == "pdf"):
                 raise InputError(
-                    f"with {self._m} failures, '{estimand.text}' has no unbiased estimator: use more"
+                    f"'{estimand.text}' has no unbiased estimator from {self._m} failures: use more"
                 )
         self._aim_at(estimands)
 

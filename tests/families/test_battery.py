@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from families.references import CASES, EXTREME_COMPOUNDS
+from families.references import CASES, EXTREME_COMPOUNDS, USERS
 from numpy.testing import assert_allclose
 
 from mcstudy.families.catalogue import BUILT_IN
@@ -50,8 +50,10 @@ def test_gradient_and_hessian_agree_with_mpmath(case):
     program = family.program(*jet(law.log_sf, free), *jet(law.log_pdf, free), jets=True)
     found = program(case.params, x[None]).reshape(2, -1, 3)
     # In units of a moderate change of each parameter, which near an upper end is the way to it.
+    # A user's series is only ever differentiated in log theta.
+    least = 0 if case.name in USERS else 1
     units = [
-        min(max(abs(value), 1), domain.high - value)
+        min(max(abs(value), least), domain.high - value)
         for value, domain in zip(case.values, family.parameters.values(), strict=True)
     ]
     basis = np.eye(len(units), dtype=int)[: len(free)]

@@ -16,7 +16,7 @@ from methods.harness import (
     observed,
 )
 from numpy.testing import assert_allclose
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 from mcstudy.methods.distances import mean_ranks
 
@@ -149,6 +149,19 @@ def test_l_moments_in_closed_form():
         }
         for family, values in expected.items():
             assert_allclose(data.fit("lmoments", family=family).estimate[row], values, rtol=1e-6)
+
+
+def test_three_l_moments():
+    data = drawn({"n": 30}, "exponentiated_weibull", (0.6, 1.5, 2), count=1)
+    x, (power, shape, scale) = data.samples.time[0], data.fit("lmoments").estimate[0]
+    low, middle, high = np.transpose(list(combinations(x, 3)))
+    expected = [x.mean(), np.mean(high - low) / 3, np.mean(high - 2 * middle + low) / 3]
+
+    def integrand(p):
+        quantile = scale * (-np.log1p(-(p ** (1 / power)))) ** (1 / shape)
+        return quantile * special.eval_sh_legendre([0, 1, 2], p)
+
+    assert_allclose(integrate.quad_vec(integrand, 0, 1 - 1e-13)[0], expected, rtol=1e-6)
 
 
 def test_moment_equations_without_a_solution_give_no_estimate():
