@@ -13,7 +13,7 @@ from mcstudy.plugins.registry import PlugIn, declared
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _declare(kind: str, function: F) -> F:
+def _declare(kind: str, function: F | None) -> F:
     name = getattr(function, "__name__", "")
     if not callable(function) or not name.isidentifier():
         raise InputError(f"write @mcstudy.{kind}, without brackets, above a function made with def")
@@ -21,7 +21,7 @@ def _declare(kind: str, function: F) -> F:
     return function
 
 
-def method(function: F) -> F:
+def method(function: F | None = None) -> F:
     """`function(sample, ...)` returns a dict by estimand or parameter, or values in their order.
 
     A value is an estimate; (estimate, se); (estimate, se, lower, upper); or a dict with some of
@@ -30,16 +30,16 @@ def method(function: F) -> F:
     return _declare("method", function)
 
 
-def scheme(function: F) -> F:
+def scheme(function: F | None = None) -> F:
     """`function(lifetimes, ...)` returns each unit's recorded time, and whether it failed then."""
     return _declare("scheme", function)
 
 
-def measure(function: F) -> F:
+def measure(function: F | None = None) -> F:
     """`function(estimate, truth, ...)` returns one replicate's value, whose mean is the measure."""
     return _declare("measure", function)
 
 
-def generator(function: F) -> F:
+def generator(function: F | None = None) -> F:
     """`function(rng, ...)` returns one replicate's data, in any form, for plug-in methods."""
     return _declare("generator", function)

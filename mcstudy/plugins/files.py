@@ -1,6 +1,7 @@
 """Runs a study's plug-in files, and packs plug-ins for other processes."""
 
-import hashlib
+import io
+import pkgutil
 import sys
 import traceback
 from collections.abc import Iterable
@@ -10,9 +11,11 @@ from types import ModuleType
 from typing import Any
 
 import cloudpickle
+from numba.core.caching import NullCache
+from numba.core.dispatcher import Dispatcher
 
 from mcstudy.errors import InputError
-from mcstudy.plugins.fingerprint import own_file, source_hash
+from mcstudy.plugins.fingerprint import GLOBAL_GENERATOR, fingerprint, own_file, own_modules
 from mcstudy.plugins.registry import Registry, declared
 
 _neighbours: dict[str, ModuleType] = {}  # the user's modules that plug-in files have imported
@@ -20,6 +23,11 @@ _neighbours: dict[str, ModuleType] = {}  # the user's modules that plug-in files
 
 def run_files(paths: Iterable[Path]) -> Registry:
     found: Registry = {}
+    if paths := list(paths):
+        # Imported afresh, so that a long-lived process sees edits to them.
+        for name in _neighbours:
+            sys.modules.pop(name, None)
+        _neighbours.clear()
     for path in paths:
         own = _run(path)
         for kind, name in own.keys() & found.keys():
@@ -36,13 +44,11 @@ def _run(path: Path) -> Registry:
         raise InputError(
             f"cannot read {path}: {reason}. Paths start at the study file's folder"
         ) from None
-    # Imported afresh, so that a long-lived process sees edits to them.
-    for name in _neighbours:
-        sys.modules.pop(name, None)
-    _neighbours.clear()
     found: Registry = {}
     module = ModuleType(f"mcstudy_plugin_{path.stem}")
     module.__file__ = str(path)
+    if module.__name__ in sys.modules:
+        raise InputError(f'{path} runs its own study: put that under if __name__ == "__main__":')
     token, before, caching = declared.set(found), set(sys.modules), sys.dont_write_bytecode
     sys.path.insert(0, str(path.parent))
     sys.modules[module.__name__] = module  # dataclasses look their module up
@@ -58,16 +64,18 @@ def _run(path: Path) -> Registry:
         sys.path.remove(str(path.parent))
         del sys.modules[module.__name__]  # which makes cloudpickle send its functions whole
         sys.dont_write_bytecode = caching
+        for name in set(sys.modules) - before:
+            if (file := own_file(sys.modules[name])) and file.is_relative_to(path.parent):
+                _neighbours[name] = sys.modules[name]
+    for value in vars(module).values():
+        # numba's cache=True would look for this module by name in the next run, and not find it.
+        if isinstance(value, Dispatcher) and value.__module__ == module.__name__:
+            value._cache = NullCache()
     if not found:
         raise InputError(f"{path} declares no plug-in: put @mcstudy.method, say, above a function")
-    hashes = [source_hash(path)]
-    for name in sorted(set(sys.modules) - before):
-        if (file := own_file(sys.modules[name])) and file.is_relative_to(path.parent):
-            _neighbours[name] = sys.modules[name]
-            hashes.append(source_hash(file))
-    identity = hashlib.sha256(repr(hashes).encode()).hexdigest()
     return {
-        key: replace(plug_in, identity=identity, from_file=True) for key, plug_in in found.items()
+        key: replace(plug_in, identity=fingerprint(plug_in.function), from_file=True)
+        for key, plug_in in found.items()
     }
 
 
@@ -79,22 +87,23 @@ def users_traceback(error: BaseException) -> str:
     return "".join(traceback.format_exception(type(error), error, frames))
 
 
+class _Packer(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if value is GLOBAL_GENERATOR:  # a copy would escape the replicate's seed
+            return pkgutil.resolve_name, ("numpy.random.mtrand:_rand",)
+        return super().reducer_override(value)
+
+
 def pack(content: Any, plug_ins: Registry) -> bytes:
     """Pickled with the user's own modules included, which a worker may not be able to import."""
-    homes = (sys.modules.get(plug_in.source_function.__module__) for plug_in in plug_ins.values())
-    own = [
-        module for module in homes if module and own_file(module) and module.__name__ != "__main__"
-    ]
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = {
-        m
-        for m in (*own, *_neighbours.values())
-        if m.__name__ not in registered and m.__name__ in sys.modules
-    }
+    reached = (own_modules(plug_in.function) for plug_in in plug_ins.values())
+    registered = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    modules = [sys.modules[name] for name in set().union(*reached) - registered]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(content))
+        _Packer(file := io.BytesIO()).dump(content)
+        return file.getvalue()
     except Exception as error:  # pickling may raise anything
         raise InputError(
             f"a plug-in cannot be sent to worker processes ({error}): "

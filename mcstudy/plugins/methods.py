@@ -2,74 +2,20 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
-from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
-import numba
 import numpy as np
 
 from mcstudy.censoring.samples import Samples
 from mcstudy.methods.base import Method, Work, status_where
 from mcstudy.methods.estimands import Estimand
 from mcstudy.methods.wald import wald
-from mcstudy.plugins.calling import FAILED, Log, Signature
-from mcstudy.plugins.registry import PlugIn
+from mcstudy.plugins import loops
+from mcstudy.plugins.calling import Bound, Log
+from mcstudy.plugins.sample import sample_at
 from mcstudy.records import Estimates, Status, Target
 
 _COLUMNS = ("estimate", "se", "lower", "upper", "p_value")
-
-
-class Sample(NamedTuple):
-    """Ascending times, and the units that failed or were withdrawn at each."""
-
-    times: np.ndarray
-    failures: np.ndarray
-    withdrawn: np.ndarray
-    skipped: float  # units that failed unseen, before the first time
-
-    @property
-    def failure_times(self) -> np.ndarray:
-        return np.repeat(self.times, self.failures.astype(int))
-
-    @property
-    def censored_times(self) -> np.ndarray:
-        return np.repeat(self.times, self.withdrawn.astype(int))
-
-
-def sample_at(samples: Samples, row: int) -> Sample:
-    """A copy, without padding, so that a plug-in cannot change what other methods see."""
-    at = min(row, len(samples.counts) - 1)
-    failures, withdrawn = samples.counts[at, :2]
-    used = failures + withdrawn > 0
-    skipped = float(samples.counts[at, 2:].sum())
-    return Sample(samples.time[row, used], failures[used], withdrawn[used], skipped)
-
-
-@cache
-def _compiled_loop(function: Any) -> Any:
-    @numba.njit(nogil=True)
-    def one(time: np.ndarray, counts: np.ndarray, options: Any, out: np.ndarray) -> bool:
-        used = counts[0] + counts[1] > 0
-        sample = Sample(time[used], counts[0][used], counts[1][used], counts[2:].sum())
-        found, targets = np.asarray(function(sample, *options)).ravel(), out.shape[1]
-        each = len(found) // targets
-        if each * targets != len(found) or each not in (1, 2, 4):
-            return False
-        for k in range(len(found)):
-            out[k % each, k // each] = found[k]
-        return True
-
-    @numba.njit(nogil=True)
-    def loop(
-        time: np.ndarray, counts: np.ndarray, options: Any, out: np.ndarray, done: np.ndarray
-    ) -> None:
-        for row in range(len(time)):
-            try:  # noqa: SIM105 (numba has no contextlib)
-                done[row] = one(time[row], counts[min(row, len(counts) - 1)], options, out[row])
-            except Exception:
-                pass
-
-    return loop
 
 
 class PlugInMethod(Method):
@@ -77,60 +23,39 @@ class PlugInMethod(Method):
 
     def __init__(
         self,
-        plug_in: PlugIn,
-        signature: Signature,
-        options: dict[str, Any],
+        bound: Bound,
         level: float,
         targets: Sequence[Target],
         estimands: Sequence[Estimand] = (),
         known: Mapping[str, float] | None = None,
         ignored: Collection[str] = (),
     ) -> None:
-        self.targets, self._plug_in, self._options, self._level = (
-            tuple(targets),
-            plug_in,
-            options,
-            level,
-        )
-        self._random, self._estimands, self._known = (
-            bool(signature.wants),
-            estimands,
-            dict(known or {}),
-        )
+        self.targets, self._bound, self._level = tuple(targets), bound, level
+        self._estimands, self._known = estimands, dict(known or {})
         self._names = list(dict.fromkeys([*(target.name for target in targets), *ignored]))
-        self._in_kernel = plug_in.compiled and bool(estimands) and not self._random
-        self.in_python = not self._in_kernel
+        self.in_python = not (bound.in_kernel and estimands)
 
     def run(self, work: Work) -> Estimates:
-        count, log = len(work.streams), Log(work.debug)
+        count, log, samples = len(work.streams), Log(work.debug), work.samples
         table = np.full((count, len(_COLUMNS), len(self._names)), np.nan)
-        done = np.zeros(count, dtype=bool)
-        if self._in_kernel:
-            self._run_compiled(work.samples, table[:, :, : len(self.targets)], done)
-        streams = work.streams.named(f"plug-in {self._plug_in.name}")
-        for row in np.flatnonzero(~done).tolist():
+        streams = work.streams.named(f"plug-in {self._bound.name}")
+        lifetimes = isinstance(samples, Samples)
+
+        def fit(row: int) -> None:
+            data = sample_at(samples, row) if lifetimes else deepcopy(samples[row])
+            self._store(self._bound(data, streams=streams, row=row), table[row])
+
+        rows: Sequence[int] = range(count)
+        if lifetimes and not work.lost:
+            arrays = samples.time, samples.counts, table[:, :, : len(self.targets)]
+            rows = self._bound.run_loop(loops.method_loop, count, *arrays)
+        for row in rows:
             if row not in work.lost:
-                sample = (
-                    sample_at(work.samples, row)
-                    if isinstance(work.samples, Samples)
-                    else deepcopy(work.samples[row])
-                )
-                random = {"rng": streams.generator(row)} if self._random else {}
-                if log.call(row, self._run_one, sample, random, table[row]) is FAILED:
-                    table[row] = np.nan
+                log.call(row, self._bound, fit)
+        table[list(log.failed)] = np.nan
         return self._assemble(np.moveaxis(table, 0, -1), log)
 
-    def _run_compiled(self, samples: Samples, table: np.ndarray, done: np.ndarray) -> None:
-        """What the loop cannot do is left to Python, which also gives an exception's message."""
-        try:
-            _compiled_loop(self._plug_in.function)(
-                samples.time, samples.counts, tuple(self._options.values()), table, done
-            )
-        except numba.core.errors.NumbaError:
-            self._in_kernel = False
-
-    def _run_one(self, sample: Any, random: dict[str, Any], out: np.ndarray) -> None:
-        found = self._plug_in.function(sample, **self._options, **random)
+    def _store(self, found: Any, out: np.ndarray) -> None:
         for name, value in self._by_name(found).items():
             if name not in self._names:
                 raise ValueError(
@@ -146,9 +71,8 @@ class PlugInMethod(Method):
             bare = len(names) == 1 and names[0] not in found and found.keys() <= set(_COLUMNS)
             return {names[0]: found} if bare else found
         values = np.asarray(found, dtype=float)
-        if values.size % len(names) or (
-            len(names) > 1 and values.size > len(names) and values.ndim != 2
-        ):
+        in_rows = values.ndim == 2 and len(values) == len(names)
+        if len(names) > 1 and values.size != len(names) and not in_rows:
             raise ValueError(
                 f"it returned {values.size} numbers for {', '.join(names)}: return a dict by name"
             )
@@ -169,7 +93,8 @@ class PlugInMethod(Method):
             ("lower", "upper"), wald(columns["estimate"], columns["se"], self._level), strict=True
         ):
             np.copyto(columns[name], limit, where=no_limits)
-        status = status_where(np.isnan(list(columns.values())).all(axis=(0, 1)), Status.UNDEFINED)
+        nothing = np.isnan(np.concatenate(list(columns.values()))).all(axis=0)
+        status = status_where(np.asarray(nothing), Status.UNDEFINED)
         status[list(log.failed)] = Status.ERROR
         reported = {
             name: values

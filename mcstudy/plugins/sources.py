@@ -8,58 +8,60 @@ from mcstudy.censoring.samples import Samples
 from mcstudy.censoring.schemes import Scheme
 from mcstudy.families.family import Family
 from mcstudy.numerics.streams import Streams
-from mcstudy.plugins.calling import FAILED, Log, Signature
-from mcstudy.plugins.registry import PlugIn
+from mcstudy.plugins import loops
+from mcstudy.plugins.calling import Bound, Log
 
 
 class PlugInScheme(Scheme):
-    def __init__(
-        self, plug_in: PlugIn, signature: Signature, units: int, options: dict[str, Any]
-    ) -> None:
-        self._function, self._wants, self.units, self._options = (
-            plug_in.function,
-            signature.wants,
-            units,
-            options,
-        )
+    def __init__(self, bound: Bound, units: int) -> None:
+        self.bound, self.units = bound, units
 
     def draw(
         self, family: Family, params: np.ndarray, streams: Streams, log: Log | None = None
     ) -> Samples:
         """A sample in which the plug-in failed has no units."""
         lifetimes, log = family.time_at(params, streams.exponential(self.units)), log or Log()
-        time, counts = np.ones(lifetimes.shape), np.zeros((len(streams), 2, self.units))
+        time, failed = np.full(lifetimes.shape, np.inf), np.zeros(lifetimes.shape)
         own = streams.named("scheme")
-        for row in range(len(streams)):
-            random = {name: own.generator(row) for name in self._wants}
-            if (found := log.call(row, self._censor, lifetimes[row], random)) is not FAILED:
-                times, failed = found
-                time[row], time[row, : len(times)] = times[-1], times
-                counts[row, :, : len(times)] = failed, ~failed
-        return Samples(time, counts)
 
-    def _censor(
-        self, lifetimes: np.ndarray, random: dict[str, Any]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        times, failed = map(np.asarray, self._function(lifetimes, **self._options, **random))
-        if times.ndim != 1 or times.shape != failed.shape or not 0 < len(times) <= self.units:
-            raise ValueError(
-                "a scheme returns two arrays, times and failed, with one value for each unit"
-            )
-        if not np.isfinite(times).all() or not np.isin(failed, (0, 1)).all():
+        def censor(row: int) -> None:
+            times, flags = self._checked(self.bound(lifetimes[row], streams=own, row=row))
+            time[row, : len(times)], failed[row, : len(times)] = times, flags
+
+        for row in self.bound.run_loop(
+            loops.scheme_loop, len(time), lifetimes.copy(), time, failed
+        ):
+            log.call(row, self.bound, censor)
+        return _in_order(time, failed)
+
+    def _checked(self, found: Any) -> tuple[np.ndarray, np.ndarray]:
+        pair = list(map(np.asarray, found)) if isinstance(found, tuple | list) else []
+        if len(pair) != 2 or pair[0].ndim != 1 or pair[0].shape != pair[1].shape:
+            raise ValueError("a scheme returns two arrays of one length: times, and failed")
+        times, failed = (np.array(values, dtype=float) for values in pair)
+        if not 0 < len(times) <= self.units:
+            raise ValueError(f"the scheme returned {len(times)} times for {self.units} units")
+        if not np.isfinite(times).all() or ((failed != 0) & (failed != 1)).any():
             raise ValueError("a scheme's times must be finite, and each of failed true or false")
-        order = np.lexsort((failed == 0, times))
-        return times[order], failed[order].astype(bool)
+        return times, failed
+
+
+def _in_order(time: np.ndarray, failed: np.ndarray) -> Samples:
+    """An infinite time marks a unit that was not recorded. At equal times, failures come first."""
+    order = np.lexsort((failed == 0, time))
+    time, failed = (np.take_along_axis(values, order, axis=1) for values in (time, failed))
+    recorded = np.isfinite(time)
+    last = np.max(time, axis=1, keepdims=True, where=recorded, initial=-np.inf)
+    padding = np.where(recorded[:, :1], last, 1.0)
+    return Samples(np.where(recorded, time, padding), np.stack([failed, recorded - failed], axis=1))
 
 
 class Generator:
-    def __init__(self, plug_in: PlugIn, signature: Signature, options: dict[str, Any]) -> None:
-        self._function, self._wants, self._options = plug_in.function, signature.wants, options
+    def __init__(self, bound: Bound) -> None:
+        self._bound = bound
 
     def draw(self, streams: Streams, log: Log) -> list[Any]:
-        return [log.call(row, self._one, streams, row) for row in range(len(streams))]
+        def generate(row: int) -> Any:
+            return self._bound(streams=streams, row=row)
 
-    def _one(self, streams: Streams, row: int) -> Any:
-        return self._function(
-            **self._options, **{name: streams.generator(row) for name in self._wants}
-        )
+        return [log.call(row, self._bound, generate) for row in range(len(streams))]

@@ -21,6 +21,7 @@ from mcstudy.plugins.calling import Log, Signature, plain_value
 from mcstudy.plugins.registry import PlugIn
 from mcstudy.plugins.sources import Generator, PlugInScheme
 from mcstudy.records import RESERVED_NAMES
+from mcstudy.study.placing import placed
 from mcstudy.study.vocabulary import Vocabulary
 
 
@@ -50,10 +51,15 @@ class Cell:
     source: Scheme | Generator
     truth: Truth | None = None
     params: np.ndarray | None = None
+    # Of a plug-in that makes the data. It goes into the methods' keys and not into the cell's, so
+    # that an edit recomputes the replicates from the same random numbers.
+    code: str = ""
 
     @property
     def in_python(self) -> bool:
-        return isinstance(self.source, Generator | PlugInScheme)
+        if isinstance(self.source, PlugInScheme):
+            return not self.source.bound.in_kernel
+        return isinstance(self.source, Generator)
 
     @property
     def width(self) -> int:
@@ -80,12 +86,7 @@ def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> Model:
             _, generator = vocabulary.find("generator", given.pop("generator"))
         assert generator
         values = factors | _generator_values(generator, given, factors)
-        return Model(
-            values,
-            [generator.name, generator.identity, values],
-            generator.description,
-            generator=generator,
-        )
+        return Model(values, generator.name, generator.description, generator=generator)
     with located(".family"):
         family = vocabulary.family(given.pop("family"))
     for name in factors.keys() & family.parameters.keys():
@@ -93,7 +94,7 @@ def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> Model:
             f".factors.{name} is a parameter of {family.name}: give it outside factors"
         )
     values = parameter_values(
-        family, _numbers(spelt(given, family.parameters, others=True), family, factors)
+        family, _numbers(placed(given, family.parameters, others=True), family, factors)
     )
     check_distribution(family, values)
     population = Population(family, family.matrix(values), vocabulary.family)
@@ -130,7 +131,7 @@ def _generator_values(
     generator: PlugIn, table: dict[str, Any], factors: dict[str, Any]
 ) -> dict[str, Any]:
     signature = Signature(generator, 0, ["rng"])
-    return signature.values(spelt(table, signature.options), numeric(factors))
+    return signature.values(placed(table, signature.options), numeric(factors))
 
 
 def read_cell(seed: int, model: Model, table: dict[str, Any], vocabulary: Vocabulary) -> Cell:
@@ -143,11 +144,11 @@ def read_cell(seed: int, model: Model, table: dict[str, Any], vocabulary: Vocabu
     identity: list[Any] = [name]
     if plug_in:
         scheme, read = _plugged_scheme(plug_in, given, model)
-        identity.append(plug_in.identity)
     else:
         _refuse_keys_of_others(name, given)
-        keys = Keys(given, SCHEMES[name].keys, model.values)
+        keys = Keys(placed(given, SCHEMES[name].keys), SCHEMES[name].keys, model.values)
         scheme, read = SCHEMES[name].build(keys, model.population), keys.read
+        scheme = vocabulary.keep(repr((name, read)), scheme)
     parameters = {parameter: model.values[parameter] for parameter in family.parameters}
     if isinstance(scheme, RandomCensoring):
         identity.append(scheme.censor.identity)
@@ -161,6 +162,7 @@ def read_cell(seed: int, model: Model, table: dict[str, Any], vocabulary: Vocabu
         scheme,
         Truth(family, parameters),
         model.population.params,
+        plug_in.identity if plug_in else "",
     )
 
 
@@ -169,7 +171,8 @@ def _refuse_keys_of_others(name: str, given: dict[str, Any]) -> None:
         users = [other for other, entry in SCHEMES.items() if key in entry.keys]
         if users and name not in users:
             raise InputError(
-                f'.{key} does not go with censoring = "{name}": remove it, or choose {", ".join(users)}'
+                f'.{key} does not go with censoring = "{name}": '
+                f"remove it, or set censoring to one of {', '.join(users)}"
             )
 
 
@@ -177,10 +180,10 @@ def _plugged_scheme(
     plug_in: PlugIn, given: dict[str, Any], model: Model
 ) -> tuple[Scheme, dict[str, Any]]:
     signature = Signature(plug_in, 1, ["rng"])
-    given = spelt(given, ["n", *signature.options])
+    given = placed(given, ["n", *signature.options])
     n = sample_size(Keys(given, given, model.values))
     read = signature.values(given, model.values | {"n": n}) | {"n": n}
-    return PlugInScheme(plug_in, signature, n, signature.fill(read, model.values)), read
+    return PlugInScheme(signature.bind(read, model.values), n), read
 
 
 def _generated_cell(seed: int, model: Model, generator: PlugIn, table: dict[str, Any]) -> Cell:
@@ -189,11 +192,12 @@ def _generated_cell(seed: int, model: Model, generator: PlugIn, table: dict[str,
         raise InputError(f".{name} is given in the model too: give it once")
     values, signature = model.values | read, Signature(generator, 0, ["rng"])
     return Cell(
-        content_key(seed, generator.name, generator.identity, values),
+        content_key(seed, model.identity, values),
         _displayed({"generator": generator.name}, values, {}),
         values,
         (model.description,),
-        Generator(generator, signature, signature.fill(values)),
+        Generator(signature.bind(values)),
+        code=generator.identity,
     )
 
 

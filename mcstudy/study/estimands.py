@@ -20,6 +20,8 @@ def read_formulas(value: object) -> dict[str, str]:
                 raise InputError(
                     f'found {shown(text)}: write formulas in quotes, as in ["shape", "sf(1.5)"]'
                 )
+            if not name.strip():
+                raise InputError("one of them is blank: remove it")
             if formulas.setdefault(name.strip(), str(text)) != str(text):
                 raise InputError(f"'{name}' names two formulas: rename one")
     if len(formulas) > limits.ESTIMANDS:
@@ -36,7 +38,7 @@ class StudyEstimands:
         self._used: set[str] = set()
 
     def of(self, cell: Cell, family: Family | None = None) -> list[Estimand]:
-        """For the simulated family; or, for another that is fitted, those that name no parameter."""
+        """For the simulated family; or, for another fitted one, those that name no parameter."""
         assert cell.truth
         truth, found, factors = cell.truth, [], numeric(cell.values)
         for name, text in (
@@ -57,7 +59,8 @@ class StudyEstimands:
             ):
                 at = ", ".join(f"{key} = {number:g}" for key, number in truth.values.items())
                 raise InputError(
-                    f"estimands: '{text}' is {value} at {at}: change the formula or leave out that model"
+                    f"estimands: '{text}' is {value} at {at}: "
+                    "change the formula or leave out that model"
                 )
             if family is None or not (
                 estimand.named or estimand.constants.keys() & family.parameters.keys()
@@ -69,7 +72,8 @@ class StudyEstimands:
         """For a plug-in generator: each true value is a formula in the factors."""
         if not self.formulas:
             raise InputError(
-                'estimands is missing: name each with its true value, as in estimands = { slope = "beta" }'
+                "estimands is missing: name each with its true value, "
+                'as in estimands = { slope = "beta" }'
             )
         found = []
         for name, text in self.formulas.items():

@@ -28,7 +28,7 @@ class Entry(NamedTuple):
 
 
 def entries(name: str, value: object) -> list[Entry]:
-    tables = value if isinstance(value, list) else [value]
+    tables: list[Any] = value if isinstance(value, list) else [value]
     if not all(isinstance(table, dict) for table in tables):
         raise InputError(
             f"{name} is {shown(value)} but must be a table: start it with the line [[{name}]]"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from mcstudy.censoring.schemes import Scheme
+from mcstudy.censoring.schemes import RandomCensoring, Scheme
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.families.family import Family
 from mcstudy.families.structure import confounded
@@ -24,6 +24,7 @@ from mcstudy.records import MethodDesign, Target
 from mcstudy.study.cells import Cell, content_key, numeric
 from mcstudy.study.estimands import StudyEstimands
 from mcstudy.study.grid import Entry
+from mcstudy.study.placing import placed
 from mcstudy.study.vocabulary import Vocabulary
 
 SHARED_KEYS = ("family", "known", "estimands", "level")
@@ -91,7 +92,7 @@ def _plan(place: str, variant: dict[str, Any], vocabulary: Vocabulary) -> Plan:
     signature = Signature(plug_in, 1, ["rng"]) if plug_in else None
     own = signature.options if signature else METHODS[name].keys
     allowed = ["name", "label", *SHARED_KEYS, *own]
-    return Plan(place, name, label.strip(), spelt(table, allowed), plug_in, signature)
+    return Plan(place, name, label.strip(), placed(table, allowed), plug_in, signature)
 
 
 def _tell_apart(group: list[Plan]) -> None:
@@ -102,9 +103,10 @@ def _tell_apart(group: list[Plan]) -> None:
     for plan, table in zip(group, tables, strict=True):
         # Text such as "linex(1)" says what it is; a number or a list needs its key.
         parts = [
-            table[key] if isinstance(table[key], str) and key in _SELF_EVIDENT else f"{key}={_written(table[key])}"
-            for key in varying if key in table
-        ]  # fmt: skip
+            value if isinstance(value, str) and key in _SELF_EVIDENT else f"{key}={_written(value)}"
+            for key in varying
+            if (value := table.get(key)) is not None
+        ]
         plan.label = " ".join([plan.label, *parts])
 
 
@@ -155,6 +157,7 @@ class Builder:
             for t in method.targets
         ]
         code = [plug_in.identity for plug_in in (plan.plug_in, *self.measures) if plug_in]
+        code += [cell.code] if cell.code else []
         keys.read.pop("level", None)
         key = content_key(identity, keys.read, formulas, code)
         return method, MethodDesign(plan.label, key, plan.description, level, method.targets)
@@ -170,15 +173,19 @@ class Builder:
         with located(".known"):
             known = _known(keys, family)
         chosen = tuple(self._chosen(keys, estimands))
+
+        def fitted(family: Family) -> Family:
+            """Starting values change no data, so they identify the method and not the cell."""
+            keys.note(f"start of {family.name}", family.start, {})
+            return family
+
+        def find(name: str) -> Family:
+            return fitted(self.vocabulary.family(name))
+
+        if isinstance(cell.source, RandomCensoring):
+            fitted(cell.source.censor)
         return Setting(
-            family,
-            known,
-            cell.source,
-            level,
-            chosen,
-            self.vocabulary.family,
-            cell.truth,
-            self.losses,
+            fitted(family), known, cell.source, level, chosen, find, cell.truth, self.losses
         )
 
     def _chosen(self, keys: Keys, estimands: list[Named]) -> list[Named]:
@@ -199,24 +206,25 @@ class Builder:
             lost := confounded(setting.family, setting.free)
         ):
             raise InputError(
-                f"{setting.family.name} is not identifiable: {' and '.join(lost)} can change together "
-                f'without changing the distribution. Hold one fixed, as in known = ["{lost[-1]}"]'
+                f"{setting.family.name} is not identifiable: {' and '.join(lost)} can change "
+                "together without changing the distribution. "
+                f'Hold one fixed, as in known = ["{lost[-1]}"]'
             )
         return METHODS[plan.name].build(setting, keys)
 
     def _plugged(
         self, plan: Plan, cell: Cell, keys: Keys, level: float, aim: Setting | list[Target]
     ) -> Method:
-        assert plan.plug_in and plan.signature
+        assert plan.signature
         given = plan.signature.values(
             {k: v for k, v in plan.table.items() if k not in SHARED_KEYS}, keys.factors
         )
         keys.note("options", given)
         known = aim.known if isinstance(aim, Setting) else {}
-        options = plan.signature.fill(given, {"level": level, "known": known}, known, cell.values)
+        bound = plan.signature.bind(given, {"level": level, "known": known}, known, cell.values)
         ignored = list(self.estimands.formulas)
         if not isinstance(aim, Setting):
-            return PlugInMethod(plan.plug_in, plan.signature, options, level, aim, ignored=ignored)
+            return PlugInMethod(bound, level, aim, ignored=ignored)
         estimands = [
             e
             for e in aim.estimands
@@ -227,16 +235,7 @@ class Builder:
                 "it has no estimand here: add one that is a single number and is not known"
             )
         ignored += aim.family.parameters
-        return PlugInMethod(
-            plan.plug_in,
-            plan.signature,
-            options,
-            level,
-            aim.targets(estimands),
-            estimands,
-            known,
-            ignored,
-        )
+        return PlugInMethod(bound, level, aim.targets(estimands), estimands, known, ignored)
 
 
 def _known(keys: Keys, family: Family) -> dict[str, float]:

@@ -13,11 +13,15 @@ from mcstudy import limits
 from mcstudy.data.text import read_text
 from mcstudy.errors import InputError, located
 
-_DEEPEST = 8
+_TOO_DEEP = f"lists or tables are nested more than {limits.STUDY_DEPTH} deep: simplify them"
+# The TOML parser's time and memory grow as the square of a dotted key's length.
+_LONG_DOTTED_KEY = re.compile(
+    r"""^[ \t\[]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){50}""",
+    re.MULTILINE,
+)
 _LOOK_ALIKES = {
-    "“”„‟″«»": 'a smart quote, as word processors write them: type a straight " instead',
-    "‘’‚‛′": 'a smart quote, as word processors write them: type a straight " instead',
-    "\u00a0\u202f\u2009\u200b\u200c\u200e\u200f\ufeff": "a special or invisible space: type an ordinary one",
+    "“”„‟″«»‘’‚‛′": 'a smart quote, as word processors write them: type a straight " instead',
+    "\u00a0\u202f\u2009\u200b\u200c\u200e\u200f\ufeff": "a special space: type a plain one",
     "−–—": "a typographic dash: type - instead",
     "،，": "a comma from another script: type , instead",
 }
@@ -27,10 +31,12 @@ def read_study(path: Path) -> tuple[dict[str, Any], str]:
     """Its content and its text."""
     text = read_text(path, limit=limits.STUDY_BYTES)
     with located(str(path)):
+        if _LONG_DOTTED_KEY.search(text):
+            raise InputError(_TOO_DEEP)
         try:
             return plain(tomllib.loads(text)), text
         except RecursionError:
-            raise InputError("its lists or tables are nested too deeply: simplify them") from None
+            raise InputError(_TOO_DEEP) from None
         except InputError:
             raise
         except ValueError as error:
@@ -45,11 +51,11 @@ def _explain(problem: str, text: str) -> str:
     number = min(int(place[1] or len(lines)), len(lines))
     line = lines[number - 1].strip()
     for characters, remedy in _LOOK_ALIKES.items():
-        for character in set(line.partition("#")[0]) & set(characters):
-            return f"line {number} has {character!r}, which is {remedy}"
+        if found := re.search(f"[{characters}]", lines[number - 1].partition("#")[0]):
+            return f"line {number} has {found[0]!r}, which is {remedy}"
     hint = "Text goes in quotes, a list in [ ], decimals take a point, and each key is given once"
     if re.search(r"overwrite|declare|twice", problem):
-        hint = "Give each key once; for several entries, write the heading with double brackets, as in [[method]]"
+        hint = "Give each key once. For several entries, double the brackets, as in [[method]]"
     elif re.search(r"[{,=]\s*[^\x00-\x7f]+\w*\s*=|^[^\x00-\x7f]+\w*\s*=", line):
         hint = 'A key with letters beyond A to Z goes in quotes, as in "α" = 1'
     return (
@@ -59,8 +65,8 @@ def _explain(problem: str, text: str) -> str:
 
 def plain(value: Any, depth: int = 0) -> Any:
     """As TOML and JSON would hold it: arrays and ranges become lists, a plug-in its name."""
-    if depth > _DEEPEST:
-        raise InputError(f"lists or tables are nested more than {_DEEPEST} deep: simplify them")
+    if depth > limits.STUDY_DEPTH:
+        raise InputError(_TOO_DEEP)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

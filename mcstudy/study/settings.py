@@ -1,23 +1,22 @@
 """The keys at the top of a study file."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mcstudy import limits
 from mcstudy.errors import InputError, located, unknown
-from mcstudy.formulas.keys import Keys, spelt
+from mcstudy.formulas.keys import Keys
 from mcstudy.losses import Loss
 from mcstudy.measures.catalogue import check_measure
 from mcstudy.measures.layout import check_measures, check_table, levels, plug_in_measures
 from mcstudy.records import Design, Precision
 from mcstudy.study.estimands import read_formulas
 from mcstudy.study.grid import entries
+from mcstudy.study.placing import TOP_KEYS, placed
 
-KEYS = (
-    "title", "aims", "seed", "replicates", "level", "estimands", "measures", "loss", "reference", "keep",
-    "target_mcse", "published", "plugins", "family", "model", "sample", "method", "table",
-)  # fmt: skip
+KEYS = (*TOP_KEYS, "family", "model", "sample", "method", "table")
 
 
 def read_settings(keys: Keys, folder: Path) -> Design:
@@ -27,6 +26,7 @@ def read_settings(keys: Keys, folder: Path) -> Design:
         losses = list(dict.fromkeys(str(Loss.parse(loss)) for loss in losses))
     with located(".estimands"):
         formulas = read_formulas(keys.raw("estimands", []))
+    _limit_estimands(keys, len(formulas))
     with located(".published"):
         published = _published(keys.raw("published"), folder) if "published" in keys else {}
     return Design(
@@ -41,6 +41,19 @@ def read_settings(keys: Keys, folder: Path) -> Design:
         published=published,
         keep=keys.choice("keep", ("replicates", "summary"), "replicates"),
     )
+
+
+def _limit_estimands(keys: Keys, estimands: int) -> None:
+    pairs = math.prod(
+        sum(entry.size for entry in entries(name, keys.raw(name, None) or {}))
+        for name in ("model", "sample", "method")
+    )
+    # A grid that is too large in itself has a refusal of its own.
+    if pairs <= limits.CELL_METHODS and pairs * estimands > limits.CELL_METHOD_ESTIMANDS:
+        raise InputError(
+            f"cells times methods times estimands is {pairs * estimands:,} and the limit is "
+            f"{limits.CELL_METHOD_ESTIMANDS:,}: shorten the lists, or split the study"
+        )
 
 
 def _published(table: object, folder: Path) -> dict[str, Any]:
@@ -82,7 +95,12 @@ def with_reporting(design: Design, keys: Keys) -> Design:
     tables = []
     for entry in entries("table", keys.raw("table", [])):
         with located(entry.place):
-            tables.append(spelt(entry.table, [key.lower() for key in entry.table]))
+            own = [
+                k
+                for k in map(str.lower, entry.table)
+                if k in ("title", "measures") or k not in TOP_KEYS
+            ]
+            tables.append(placed(entry.table, own))
             check_table(tables[-1], design)
     with located(".target_mcse"):
         precision = _precision(keys.raw("target_mcse"), design) if "target_mcse" in keys else None

@@ -1,0 +1,30 @@
+"""mcstudy new"""
+
+import shlex
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcstudy.errors import InputError
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="The study file to write.")] = Path("study.toml"),
+) -> None:
+    """Write a commented starter study that runs as it is."""
+    from mcstudy.output.files import write_file
+
+    try:
+        if file.is_dir():
+            file /= "study.toml"
+        elif file.suffix.lower() != ".toml":
+            file = file.with_name(f"{file.name}.toml")
+        taken = file.exists() or file.is_symlink()
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}: choose another path") from None
+    if taken:
+        raise InputError(f"{file} exists already: give another name, as in `mcstudy new other`")
+    write_file(file, files("mcstudy.study").joinpath("starter.toml").read_bytes())
+    print(f"Wrote {file}. Edit it, or run it as it is:\n  mcstudy run {shlex.quote(str(file))}")

@@ -1,0 +1,26 @@
+"""Where each key of a study file belongs, for the message when one is found elsewhere."""
+
+from collections.abc import Collection
+from typing import Any
+
+from mcstudy.censoring.catalogue import SCHEMES
+from mcstudy.errors import InputError
+from mcstudy.formulas.keys import spelt
+
+TOP_KEYS = (
+    "title", "aims", "seed", "replicates", "level", "estimands", "measures", "loss", "reference",
+    "keep", "target_mcse", "published", "plugins",
+)  # fmt: skip
+_SAMPLE_KEYS = {"censoring", *(key for entry in SCHEMES.values() for key in entry.keys)}
+
+
+def placed(table: object, allowed: Collection[str], others: bool = False) -> dict[str, Any]:
+    """As `spelt`. In TOML, a line added at the end of the file falls under its last heading."""
+    for key in spelt(table, allowed, others=True).keys() - set(allowed):
+        if key.lower() in TOP_KEYS:
+            raise InputError(
+                f".{key} belongs at the top of the file: move it above the first [heading]"
+            )
+        if key.lower() in _SAMPLE_KEYS and "n" not in allowed:
+            raise InputError(f".{key} belongs under [[sample]]: move it there")
+    return spelt(table, allowed, others)
