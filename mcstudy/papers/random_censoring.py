@@ -26,7 +26,7 @@ _MODELS = {"with location": "exponential2", "without location": "exponential"}
 _LOSSES = {"squared": "squared", "entropy": "entropy(1)", "precautionary": "entropy(-2)"}
 _Z = 1.96  # the paper's rounding of the normal quantile
 _ERRORS = 3
-_DESIGN = ["a1", "a2", "b", "location"]
+_PRIOR = ("a1", "a2", "b")
 _WITH_INTERVALS = ("mle", "informative squared", "vague squared")
 
 
@@ -104,14 +104,14 @@ def _simulation_tables(found: Reproduction, results: Results) -> None:
         found.appendix += [
             results.table(
                 title=f"Mean and MSE of {estimand}",
-                rows=[*_DESIGN, "measure"],
-                columns="method",
+                rows=[*_PRIOR, "method"],
+                columns=["location", "measure"],
                 measures=["mean", "mse"],
                 where=where,
             ),
             results.table(
                 title=f"Intervals for {estimand}",
-                rows=_DESIGN,
+                rows=[*_PRIOR, "location"],
                 columns=["method", "measure"],
                 measures=["width", "coverage"],
                 where=where | {"method": _WITH_INTERVALS},
@@ -148,8 +148,7 @@ def _columns(
     """By column, then by estimand."""
     built = METHODS[method].build(setting, Keys(options, METHODS[method].keys))
     names = [target.name for target in built.targets]
-    with np.errstate(all="ignore"):
-        columns = built.run(Work(samples, Streams.of("example", 0, 1))).columns
+    columns = built.run(Work(samples, Streams.of("example", 0, 1))).columns
     return {c: dict(zip(names, rows[:, 0].tolist(), strict=True)) for c, rows in columns.items()}
 
 
@@ -198,7 +197,8 @@ def _examples(found: Reproduction) -> None:
     for case, samples in data.items():
         for model, family in _MODELS.items():
             setting = _setting(family, samples)
-            values[case, model] = _classical(setting, samples) | _bayes(setting, samples)
+            with np.errstate(all="ignore"):
+                values[case, model] = _classical(setting, samples) | _bayes(setting, samples)
     found.check_examples(values)
     notes = [
         "rate is that of the recorded times, and ett the expected test time. With a location, the "

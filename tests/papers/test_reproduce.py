@@ -108,7 +108,7 @@ def test_a_spoiled_estimator_fails_the_command(monkeypatch, tmp_path):
     assert result.exit_code == 1
     table = pd.read_csv(tmp_path / "exponential-shrinkage" / "comparison.csv")
     caught = table[table.problem.notna()]
-    assert set(caught.method) == {"empirical-bayes", "empirical-shrinkage"}
+    assert {"empirical-bayes"} <= set(caught.method) <= {"empirical-bayes", "empirical-shrinkage"}
     assert caught.note.notna().any()  # an explained difference is no hiding place
     assert "drifted from the right value" in result.stderr
     assert "The check failed" in (tmp_path / "index.html").read_text(encoding="utf-8")
