@@ -5,12 +5,12 @@ import gc
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from mcstudy import __version__
+from mcstudy.cli.interrupts import ending_on_interrupt
 from mcstudy.errors import InputError
 
 # Each is the function `command` in the module of that name.
@@ -21,8 +21,7 @@ _COMMANDS = (
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 for _name in _COMMANDS:
-    if find_spec(f"mcstudy.cli.{_name}"):
-        app.command(_name)(import_module(f"mcstudy.cli.{_name}").command)
+    app.command(_name)(import_module(f"mcstudy.cli.{_name}").command)
 
 
 @app.callback(invoke_without_command=True)
@@ -45,7 +44,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     try:
-        app(prog_name="mcstudy")
+        with ending_on_interrupt():
+            app(prog_name="mcstudy")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -8,15 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mcstudy.cli.interrupts import ending_on_interrupt
-
 if TYPE_CHECKING:
     from mcstudy.study.loading import Study
 
 _CELLS_SHOWN = 60
 
 
-@ending_on_interrupt()
 def command(
     studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="Study files.")],
     jobs: Annotated[

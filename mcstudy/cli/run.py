@@ -11,13 +11,11 @@ from typing import Annotated
 
 import typer
 
-from mcstudy.cli.interrupts import ending_on_interrupt
 from mcstudy.errors import InputError
 
 UNFINISHED = 3  # the exit status where results are kept but partial
 
 
-@ending_on_interrupt()
 def command(
     studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="Study files.")],
     out: Annotated[

@@ -2,6 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from mcstudy.errors import InputError, unknown
 from mcstudy.formulas.vocabulary import FUNCTIONS, sinh
@@ -42,6 +45,17 @@ class Domain:
         if math.isfinite(self.low):
             return self.low + fn.exp(u)
         return self.high - fn.exp(-u) if math.isfinite(self.high) else fn.hold(sinh(u))
+
+    def inside(self, values: Any) -> Any:
+        """An estimate on the boundary, moved just off it: there a formula may be 0 / 0."""
+        if self == REAL:
+            return values
+        low, high = (math.nextafter(a, b) for a, b in ((self.low, INF), (self.high, -INF)))
+        low, high = max(low, self.low + 1e-100), min(high, self.high - 1e-100)
+        if isinstance(values, float):
+            return low if values == self.low else high if values == self.high else values
+        values = np.where(values == self.low, low, values) if self.low > -INF else values
+        return np.where(values == self.high, high, values) if self.high < INF else values
 
     def at(self, u: float) -> float:
         """`from_line` of a number."""

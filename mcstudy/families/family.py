@@ -36,7 +36,7 @@ class Family:
 
     def matrix(self, values: Mapping[str, Any]) -> np.ndarray:
         """`params` from numbers or arrays by name."""
-        columns = np.broadcast_arrays(*(values[name] for name in self.parameters))
+        columns = np.broadcast_arrays(*(d.inside(values[n]) for n, d in self.parameters.items()))
         return np.stack(columns, axis=-1, dtype=float).reshape(-1, len(columns))
 
     def program(self, *outputs: Expr, column: Expr | None = None, jets: bool = False) -> Map:

@@ -78,6 +78,10 @@ class _Program:
         self.expression = substitute(body, replaced)
         self._inputs = sorted(self.expression.symbols)
         self.depends_on = set(self._inputs) | (set(family.parameters) if self.stages else set())
+        has_calls = any(stand_in.data in needed for stand_in in formula.calls)
+        self._in_calls = {
+            n: d for n, d in family.parameters.items() if has_calls and n in self._inputs
+        }
         self.alone = self.expression.data if self.expression.op == "symbol" else None
 
     @cached_property
@@ -89,7 +93,9 @@ class _Program:
             values = {**values, name: self._numerically(values, level)}
         if self.alone:
             return np.asarray(values[self.alone], dtype=float)
-        columns = np.broadcast_arrays(*[values[name] for name in self._inputs] or [0.0])
+        inside = {name: domain.inside(values[name]) for name, domain in self._in_calls.items()}
+        inputs = [inside.get(name, values[name]) for name in self._inputs]
+        columns = np.broadcast_arrays(*inputs or [0.0])
         return self._map.elementwise(np.array(columns, dtype=float))[0]
 
     def _numerically(self, values: Values, level: "_Program | None") -> np.ndarray:

@@ -52,7 +52,9 @@ class Maximiser(Estimator):
         space, objective, p = self.space, self.objective, len(self.space.free)
         landmarks = Landmarks(space, self.known, samples)
         rows = self.rows(samples, landmarks)
-        tries = (1 if p <= 2 else 4 if p == 3 else 4 * p) + 2 * bool(space.thresholds)
+        compound = space.family.law.compound
+        many_peaks = space.thresholds or (compound and compound.theta.data in space.free)
+        tries = 4 * p if p > 3 else 4 if p == 3 or many_peaks else 1
 
         def look_again(doubtful: np.ndarray, wide: bool) -> None:
             if not len(again := np.flatnonzero(doubtful & (samples.failed >= self.least_failures))):
@@ -62,9 +64,10 @@ class Maximiser(Estimator):
             second = newton.maximise(
                 self._plan(tries + 2 * wide), rows.take(again), points, space.limits
             )
-            margin = np.where(second.outcome < found.outcome[again], -1e-7, 1e-7)
+            margin = np.where(second.outcome == STUCK, 1e-4, 1e-7)
+            margin[second.outcome < found.outcome[again]] *= -1
             local = bool(space.thresholds) & (second.outcome == CONVERGED)
-            found.replace(again, second, local | ~(second.value <= found.value[again] + margin))
+            found.replace(again, second, local | (second.value >= found.value[again] + margin))
 
         if rows.short and tries == 1 and not objective.surrogate:
             hinted = near is not None and space.absolute

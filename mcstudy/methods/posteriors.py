@@ -175,7 +175,7 @@ class Chain(Posterior):
         rows, mode = self._mode.search(samples)
         # Without a mode the posterior has no finite mass in some direction.
         status = status_where(
-            mode.outcome == STUCK,
+            (mode.outcome == STUCK) & (np.abs(mode.point).max(axis=0) < 12) & (samples.failed > 0),
             Status.NOT_CONVERGED,
             status_where(mode.outcome != CONVERGED, Status.UNDEFINED),
         )
@@ -186,6 +186,9 @@ class Chain(Posterior):
         chains = metropolis.sample(
             program, rows, mode.point, mode.root, streams, self._burn_in, count
         )
+        # A chain that leaves even the search's range has found such a direction too.
+        strayed = (np.abs(chains[:, :, -1]) > 2 * space.limits[:, None]).any(axis=0)
+        status = status_where(strayed, Status.UNDEFINED, status)
         ess = (
             metropolis.effective_size(chains.reshape(-1, count))
             .reshape(chains.shape[:2])

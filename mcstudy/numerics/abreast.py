@@ -155,7 +155,7 @@ def _maximise_tiles(
                 if not running >> lane & 1:
                     continue
                 row, here, length = first + lane, out[_VALUE + lane], out[_LENGTH + lane]
-                sound = value[row] - 1e-12 * abs(here) <= here < math.inf and length < math.inf
+                sound = here >= value[row] - 1e-12 * abs(here) and math.isfinite(here + length)
                 share = 1.0 if length <= _LONGEST_STEP else _LONGEST_STEP / length
                 value[row] = here
                 for i in range(p):

@@ -107,6 +107,10 @@ def total(terms: Iterable[tuple[float, Expr]], offset: float = 0.0) -> Expr:
     for part in parts if offset != 0 else ():
         if merged := _absorb_offset(offset, weights[part], part):
             return total([merged, *((weights[t], t) for t in parts if t is not part)])
+    for part in parts:
+        if pair := _difference_of_multiples(part, weights):
+            rest = ((weights[t], t) for t in parts if t != part and t != pair[0])
+            return total([(weights[part], pair[1]), *rest], offset)
     ends = [sorted((weights[t] * t.low, weights[t] * t.high)) for t in parts]
     bounds = offset + sum(end[0] for end in ends), offset + sum(end[1] for end in ends)
     return Expr("sum", tuple(parts), (offset + 0.0, tuple(weights[t] for t in parts)), bounds)
@@ -124,6 +128,15 @@ def _absorb_offset(offset: float, weight: float, term: Expr) -> tuple[float, Exp
         z = term.args[0].args[0]
         if z.low >= 0:
             return -offset, function("exp", function("log_erf", z * math.sqrt(0.5)))
+    return None
+
+
+def _difference_of_multiples(term: Expr, weights: dict[Expr, float]) -> tuple[Expr, Expr] | None:
+    """If `term` is c e^a and the sum takes c from it: c, and c (e^a - 1), which does not cancel."""
+    factors = list(zip(term.args, term.data, strict=True)) if term.op == "product" else []
+    for (base, exponent), (other, times) in (factors, factors[::-1]) if len(factors) == 2 else ():
+        if base.op == "exp" and exponent == times == 1 and weights.get(other) == -weights[term]:
+            return other, other * function("expm1", base.args[0])
     return None
 
 

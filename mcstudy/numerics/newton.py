@@ -8,12 +8,12 @@ import numpy as np
 
 from mcstudy.numerics.jit import invoke, lean_kernel, subroutine
 from mcstudy.numerics.packing import Rows, pack
-from mcstudy.numerics.sums import HEADER
 from mcstudy.numerics.steps import (
     BASE,
     BEST,
     GAIN,
     JET,
+    MATRIX,
     RADIUS,
     STALLS,
     STEP,
@@ -25,6 +25,7 @@ from mcstudy.numerics.steps import (
     newton_step,
     trusted_step,
 )
+from mcstudy.numerics.sums import HEADER
 
 # How a search ends.
 CONVERGED = 0  # at a strict local maximum
@@ -131,6 +132,16 @@ def _try_point(program: int, w: np.ndarray, data: np.ndarray, stride: int, size:
 
 
 @subroutine
+def _jet_here(jet: int, w: np.ndarray, data: np.ndarray, stride: int, size: int) -> bool:
+    """Renew JET, unless the new one is not finite."""
+    if _try_point(jet, w, data, stride, size) == -math.inf:
+        return False
+    for k in range(size):
+        w[JET + k] = w[TRIAL + k]
+    return True
+
+
+@subroutine
 def _move(w: np.ndarray, limits: np.ndarray, times: float) -> bool:
     """Go from BASE by `times` STEP, cut short at the limits. True if it was cut short."""
     allowed = times
@@ -140,6 +151,19 @@ def _move(w: np.ndarray, limits: np.ndarray, times: float) -> bool:
     for i in range(len(limits)):
         w[i] = w[BASE + i] + allowed * w[STEP + i]
     return allowed < times
+
+
+@subroutine
+def _pin(w: np.ndarray, limits: np.ndarray) -> float:
+    """Take variables that press on their limits out of the jet. Their greatest slope, or -1."""
+    p, pressure = len(limits), -1.0
+    for i in range(p):
+        if abs(w[i]) > limits[i] - 1e-9 and w[i] * w[JET + 1 + i] >= 0.0:
+            pressure, w[JET + 1 + i] = max(pressure, abs(w[JET + 1 + i])), 0.0
+            for j in range(p):
+                high = max(i, j)
+                w[JET + 1 + p + high * (high + 1) // 2 + min(i, j)] = -1.0 if i == j else 0.0
+    return pressure
 
 
 @subroutine
@@ -161,6 +185,15 @@ def _heads_for_best(w: np.ndarray, p: int) -> bool:
 
 
 @subroutine
+def _far_and_flat(w: np.ndarray, p: int) -> bool:
+    """After `newton_step`. Far along a level ridge, rounding errors can pass for a maximum."""
+    far = flat = False
+    for i in range(p):
+        far, flat = far or abs(w[i]) > 12.0, flat or w[MATRIX + i * p + i] > 1e3
+    return far and flat
+
+
+@subroutine
 def _climb(
     value: int,
     jet: int,
@@ -175,15 +208,16 @@ def _climb(
     p = len(limits)
     size = (p + 1) * (p + 2) // 2
     negligible = NEGLIGIBLE_GAIN * max(1.0, 0.01 * data[HEADER - 1])
-    reached = _try_point(jet, w, data, stride, size)
-    if reached == -math.inf:
+    if not _jet_here(jet, w, data, stride, size):
         return INFEASIBLE
-    for k in range(size):
-        w[JET + k] = w[TRIAL + k]
     for _ in range(iterations):
         here = w[JET]
         noise = 1e-13 * (abs(here) + data[HEADER - 1])
+        pressure = _pin(w, limits)
         concave = newton_step(w, p)
+        if pressure >= 0.0 and w[GAIN] < negligible and concave:
+            _jet_here(jet, w, data, stride, size)
+            return LEVELLED if pressure < 100 * negligible else ESCAPED
         length, predicted = _step_length(w, p), w[GAIN]
         held_back = not (concave and length <= w[RADIUS])
         if (
@@ -194,7 +228,7 @@ def _climb(
             for i in range(p):
                 w[i] += w[STEP + i]
             w[JET] += predicted
-            return CONVERGED
+            return LEVELLED if _far_and_flat(w, p) else CONVERGED
         if concave and predicted < 0.1 and here + predicted < best + 1e-3 and _heads_for_best(w, p):
             return _DUPLICATE
         if held_back:
@@ -203,16 +237,18 @@ def _climb(
         w[STALLS] = w[STALLS] + 1 if w[GAIN] < negligible else 0
         # Where it curves upward, a level stretch may be the far side of a maximum: look longer.
         if w[STALLS] > (1 if concave else 7):
-            return LEVELLED
+            return LEVELLED if pressure < 100 * negligible else ESCAPED
         for i in range(p):
             w[BASE + i] = w[i]
         at_limit = _move(w, limits, 1.0)
         reached = _try_point(jet, w, data, stride, size)
         if not reached >= here - noise:
             _move(w, limits, 0.0)
+            if pressure >= 0.0:  # pinning has altered the jet
+                _jet_here(jet, w, data, stride, size)
             w[RADIUS] = 0.25 * length
             if not w[RADIUS] > 1e-13:
-                return STUCK
+                return STUCK if pressure < 0.0 else ESCAPED
             continue
         for k in range(size):
             w[JET + k] = w[TRIAL + k]
@@ -221,9 +257,7 @@ def _climb(
             w[RADIUS] = 0.5 * length
         elif ratio > 0.75 and held_back:
             w[RADIUS] = min(2.0 * w[RADIUS], 100.0)
-        if at_limit:
-            return LEVELLED if w[GAIN] < 100 * negligible else ESCAPED
-        if ratio > 1.1 and length > 0.5:
+        if ratio > 1.1 and length > 0.5 and not at_limit:
             # On an exponential slope Newton advances by 1 each time, so try longer strides.
             times = 1.0
             while times < 8.0 and not _move(w, limits, 2.0 * times):
@@ -232,10 +266,7 @@ def _climb(
                     break
                 times, reached = 2.0 * times, further
             _move(w, limits, times)
-            if times > 1.0 and _try_point(jet, w, data, stride, size) > -math.inf:
-                for k in range(size):
-                    w[JET + k] = w[TRIAL + k]
-            else:
+            if times > 1.0 and not _jet_here(jet, w, data, stride, size):
                 _move(w, limits, 1.0)
     return _UNFINISHED
 
@@ -330,7 +361,9 @@ def _maximise_rows(
             # Among equal values the more conclusive outcome wins; then the lower end of a range,
             # which is more often a finite one.
             lower = ended == kind == LEVELLED and _highest(w, p) < _highest(w[BEST:], p) - 1.0
-            better = w[JET] > best + (-1e-7 if ended < kind or lower else 1e-7)
+            # A search that is stuck has often been climbing rounding errors.
+            margin = 1e-4 if (ended == STUCK) != (kind == STUCK) else 1e-7
+            better = w[JET] > best + (-margin if ended < kind or lower else margin)
             if search.prefer_local and (ended <= LEVELLED) != (kind <= LEVELLED):
                 better = ended <= LEVELLED
             if better:
