@@ -1,7 +1,6 @@
 """The papers' notation for removals: "0*9, 10" is nine zeros and a ten."""
 
 import re
-from itertools import groupby
 
 import numpy as np
 
@@ -37,7 +36,8 @@ def parse_removals(value: object) -> np.ndarray:
 
 def format_removals(removals: np.ndarray) -> str:
     parts = []
-    for removed, run in groupby(removals.astype(int).tolist()):
-        times = sum(1 for _ in run)
+    starts = np.flatnonzero(np.diff(removals, prepend=-1))
+    lengths = np.diff(starts, append=len(removals))
+    for removed, times in zip(removals[starts].astype(int).tolist(), lengths.tolist(), strict=True):
         parts += [f"{removed}*{times}"] if times > 2 else [str(removed)] * times
     return ", ".join(parts)

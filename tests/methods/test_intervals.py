@@ -49,6 +49,32 @@ def test_at_profile_limits_the_deviance_is_the_chi_square_quantile(design):
                 assert_allclose(2 * (top + best.fun), stats.chi2.ppf(0.9, 1), rtol=1e-5)
 
 
+def test_profile_limits_where_the_region_meets_a_boundary():
+    data = drawn({"n": 40}, "iw_geometric", (1, 2, 0.5), count=8)
+    found = data.fit("mle", ["beta"], interval="profile")
+    assert {"ok", "boundary"} <= set(found.status)
+
+    def height(x, beta):
+        """The most over alpha and theta, on a grid of theta that includes both its ends."""
+        theta = np.r_[0, special.expit(np.linspace(-5, 16, 120))][:, None]
+        low, high = np.log(1 - theta) - 12, np.full_like(theta, 8)
+
+        def at(log_alpha):
+            z = np.exp(log_alpha) * x**-beta
+            return np.log(beta * z / x * (1 - theta) / (1 - theta * np.exp(-z)) ** 2) - z
+
+        for _ in range(45):
+            left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+            rises = (at(left) - at(right)).sum(axis=1, keepdims=True) < 0
+            low, high = np.where(rises, left, low), np.where(rises, high, right)
+        return at(low).sum(axis=1).max()
+
+    for row in np.flatnonzero(np.isfinite(found.estimate[:, 0])):
+        x, points = data.samples.time[row], [found.estimate[row, 0], *limits(found)[row, 0]]
+        top, *ends = (height(x, beta) for beta in points)
+        assert_allclose(2 * (top - np.array(ends)), stats.chi2.ppf(0.95, 1), atol=0.02)
+
+
 def test_exact_limits_of_a_scale_carry_over_to_monotone_estimands():
     data = drawn("progressive", "exponential", (2,))
     found = data.fit("mle", ["scale", "hazard(1)", "sf(1)", "pdf(1)"], interval="exact")
