@@ -48,7 +48,12 @@ def test_each_family_reaches_the_maximum_and_reports_its_curvature(case):
     data = drawn(design, case.name, case.values, count=1)
     found, signs = data.fit(), np.sign(case.values)
     objective = partial(own_likelihood, data, 0)
-    best = signs * argmax(lambda *values: objective(*signs * values), np.abs(case.values))
+    # A compound's likelihood can have a higher mode than the one nearest to the truth.
+    modes = [
+        signs * argmax(lambda *values: objective(*signs * values), np.abs(start))
+        for start in (case.values, found.estimate[0])
+    ]
+    best = max(modes, key=lambda mode: objective(*mode))
     assert found.status == ["ok"]
     assert_allclose(found.estimate[0], best, rtol=1e-5)
     assert_allclose(found.se[0], np.sqrt(np.diag(covariance(objective, best))), rtol=1e-3)
