@@ -79,7 +79,8 @@ def main(count: int = 1000) -> bool:
             shares.append(np.mean(reached > slow - 1e-4))
             print(
                 f"iw_{series}, n = {cell.factors['n']}: within 1e-4 of the search or above it in "
-                f"{shares[-1]:.1%} of {count:,} samples (must 99%); above it in {np.mean(reached > slow + 1e-4):.1%}",
+                f"{shares[-1]:.1%} of {count:,} samples (must 99%); "
+                f"above it in {np.mean(reached > slow + 1e-4):.1%}",
                 flush=True,
             )
     return min(shares) >= 0.99

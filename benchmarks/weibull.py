@@ -86,6 +86,6 @@ def main() -> bool:
     return all([
         report("Weibull against a loop over SciPy's censored fit", built_in, by_scipy, 1000),
         report("Weibull against blocked, hand-vectorised NumPy", built_in, by_numpy, 1.5, 3),
-        report("Weibull as a user's formula against the built-in family", formula, built_in, 0.7, 1),
+        report("Weibull as a user's formula against the built-in", formula, built_in, 0.7, 1),
         report("Weibull on two workers against one", two, one, 1.7, 1.95),
     ])  # fmt: skip

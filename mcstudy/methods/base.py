@@ -47,13 +47,17 @@ class Setting:
         """The estimands that follow from the free parameters, and from those named in `also`."""
         have = {*self.family.parameters, *also}
         found = tuple(
-            e for e in self.estimands
-            if e.depends_on <= have and e.depends_on - self.known.keys() and (pointwise or not e.pointwise)
-        )  # fmt: skip
+            e
+            for e in self.estimands
+            if e.depends_on <= have
+            and e.depends_on - self.known.keys()
+            and (pointwise or not e.pointwise)
+        )
         if not found and self.truth and self.truth.family is not self.family:
             raise InputError(
-                f"it fits {self.family.name} to {self.truth.family.name} data, whose parameters are not "
-                'comparable: add estimands that both have, such as "mean", "quantile(0.1)" or "sf(1)"'
+                f"it fits {self.family.name} to {self.truth.family.name} data, whose parameters "
+                "are not comparable: add estimands that both have, such as "
+                '"mean", "quantile(0.1)" or "sf(1)"'
             )
         if not found:
             raise InputError(
@@ -89,7 +93,7 @@ class Work:
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._made:
             self._made[key] = make()
-        return self._made[key]  # type: ignore[no-any-return]
+        return self._made[key]
 
 
 @dataclass
@@ -137,9 +141,13 @@ def blank_failed(values: np.ndarray, status: np.ndarray) -> np.ndarray:
 
 def estimates_of(status: np.ndarray, **columns: Any) -> Estimates:
     """Each column is a sequence of rows, one for each target."""
-    return Estimates(status, {
-        name: blank_failed(np.asarray(rows, dtype=float), status) for name, rows in columns.items()
-    })  # fmt: skip
+    return Estimates(
+        status,
+        {
+            name: blank_failed(np.asarray(rows, dtype=float), status)
+            for name, rows in columns.items()
+        },
+    )
 
 
 def log_likelihood(family: Family, values: dict[str, Any], samples: Samples) -> np.ndarray:

@@ -81,7 +81,7 @@ def _objective(space: Coordinates, unseen: bool) -> Objective:
 
 
 def _cumulants(log_sum: Expr, theta: Expr) -> tuple[list[Expr], list[Expr]]:
-    """The means of Z - 1 and M given the data; then their variances, and their covariance between."""
+    """Given the data: the means of Z - 1 and M; and Z's variance, their covariance and M's."""
     by_theta, by_g, by_s = Derivative(theta), Derivative(_G), Derivative(_S)
 
     def in_g(e: Expr) -> Expr:

@@ -94,7 +94,7 @@ class _Program:
         if self.alone:
             return np.asarray(values[self.alone], dtype=float)
         inside = {name: domain.inside(values[name]) for name, domain in self._in_calls.items()}
-        inputs = [inside.get(name, values[name]) for name in self._inputs]
+        inputs = [(inside if name in inside else values)[name] for name in self._inputs]
         columns = np.broadcast_arrays(*inputs or [0.0])
         return self._map.elementwise(np.array(columns, dtype=float))[0]
 

@@ -6,6 +6,7 @@ number of failures is binomial. Each estimator fits the first and splits its rat
 
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -125,7 +126,7 @@ class Joint(Method):
         samples = work.samples
         location, mean, status = self._recorded_law(recorded(samples))
         counts = np.array([samples.failed, samples.units - samples.failed])
-        # With nothing censored the lifetimes' scale still has an estimate, so only the other is lost.
+        # With nothing censored, only the censoring scale is lost.
         status = status_where((counts[0] == 0) | (mean <= 0), Status.UNDEFINED, status)
         scales = blank_failed(finite_or_nan(mean * samples.units / counts), status)
         fit = Fit(_values(location, *scales), status)
@@ -187,7 +188,7 @@ class _JointPosterior(Posterior):
             )
 
     def _updated(self, samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The scales' shapes and scales, at the first time; and the exponent of the location's law."""
+        """The inverse gammas' shapes and scales, at the first time; and the location's exponent."""
         first = samples.time[:, :1] if self._location is None else self._location
         excess = ((samples.time - first) * (samples.failures + samples.withdrawn)).sum(axis=1)
         shapes = self._shapes + np.array([samples.failed, samples.units - samples.failed])
@@ -206,7 +207,7 @@ class _JointPosterior(Posterior):
         shapes, scales, k = self._updated(samples)
         gammas = [streams.gamma(shapes[j], count, part=1 + 2 * j) for j in range(2)]
         if self._location is not None:
-            drawn = [self._location, *(scales[:, :, None] / gammas)]
+            drawn: list[Any] = [self._location, *(scales[:, :, None] / gammas)]
         else:
             params = np.stack([samples.time[:, 0], samples.units, scales[0], k], axis=1)
             drawn = [*_joint_draws()(params, np.array([streams.exponential(count), *gammas]))]

@@ -127,7 +127,7 @@ def first_and_excess(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _ShiftedExponential(Estimator):
-    """The location is at the first failure, which is no stationary point, so it has no Wald error."""
+    """The location is at the first failure. That is no stationary point, so it has no se."""
 
     has_se = True
 

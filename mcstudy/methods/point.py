@@ -126,7 +126,8 @@ class PointMethod(Method):
         interval = self._interval
         if interval in ("wald", "log-wald", "bootstrap-t") and not self.estimator.has_se:
             raise InputError(
-                f"{interval} needs standard errors, which this method lacks: use bootstrap or bootstrap-bc"
+                f"{interval} needs standard errors, which this method lacks: "
+                "use bootstrap or bootstrap-bc"
             )
         if interval in ("profile", "exact") and not is_mle:
             raise InputError(f"{interval} intervals go with mle: use that, or a bootstrap interval")

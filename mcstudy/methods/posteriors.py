@@ -153,7 +153,7 @@ def _objective(space: Coordinates, unseen: bool, kinds: tuple[str, ...]) -> Obje
 
 
 class Chain(Posterior):
-    """Each chain starts at the posterior's mode in the fitting variables, shaped by its curvature."""
+    """Each chain starts at the mode in the fitting variables, shaped by the curvature there."""
 
     def __init__(self, setting: Setting, priors: dict[str, Prior], burn_in: int) -> None:
         domains = {

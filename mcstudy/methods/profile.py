@@ -23,7 +23,7 @@ from mcstudy.methods.maximiser import Maximiser
 from mcstudy.methods.wald import Limits, normal_limit
 from mcstudy.numerics import functions as fn
 from mcstudy.numerics import newton
-from mcstudy.numerics.expr import Expr, symbol, total
+from mcstudy.numerics.expr import ONE, Expr, symbol, total
 from mcstudy.numerics.packing import Rows
 from mcstudy.numerics.sums import Sum
 
@@ -56,7 +56,7 @@ class _Gauge:
                 fn.log(s) if logged else s for s, logged in zip(own, self._in_logs, strict=True)
             ]
             level = total(
-                (1.0, symbol(n) * f) for n, f in zip(names, [*features, 1.0], strict=True)
+                (1.0, symbol(n) * f) for n, f in zip(names, [*features, ONE], strict=True)
             )
         self.programs = _programs(space, unseen, level, names)
 
@@ -87,8 +87,8 @@ class Profile:
         self._space, self._radius = self._mle.space, normal_limit(setting.level)
         if self._space.thresholds:
             raise InputError(
-                f"the likelihood ratio is not chi-square when {' and '.join(self._space.thresholds)} "
-                'is an end of the support: use interval = "exact" or "bootstrap-t", or make it known'
+                f"{' and '.join(self._space.thresholds)} is an end of the support, so the "
+                'likelihood ratio is not chi-square: use "exact" or "bootstrap-t", or make it known'
             )
         unseen = setting.scheme.has_unseen
         self._gauges = [None if e.pointwise else _Gauge(self._space, unseen, e) for e in estimands]
@@ -121,7 +121,8 @@ class Profile:
     ) -> np.ndarray:
         """The point where the spring comes to rest."""
         more = [*spring, *gauge.constants(self._space.values(start, rows.constants))]
-        search = newton.Search(*(program.address for program in gauge.programs), 0, 2, 300, False)
+        value, jet = (program.address for program in gauge.programs)
+        search = newton.Search(value, jet, 0, tries=2, iterations=300, prefer_local=False)
         # From deep on a boundary, where nothing slopes, a search cannot find its way back.
         starts = np.stack([start.T, np.maximum(start.T, -5)], axis=1)
         starts[(start > -8).all(axis=0), 1] = np.nan

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ def normal_limit(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
-def _length(factor: np.ndarray) -> np.ndarray:
+def _length(factor: Any) -> np.ndarray:
     # Python's sum adds in one order for any number of samples; NumPy's does not.
     return np.sqrt(sum(factor * factor))
 

@@ -125,7 +125,7 @@ def log1mexp(a: Expr) -> Expr:
     if a.op == "log_erf":
         return math.log(2) + log_ndtr(-math.sqrt(2) * a.args[0])
     if a.op == "log_gamma_tail" and a.data[1] == 0:
-        return log_gamma_tail(*a.args, upper=not a.data[0])
+        return log_gamma_tail(a.args[0], a.args[1], upper=not a.data[0])
     if base.op == "softplus" and scale == -1:
         return -softplus(-base.args[0])
     return function("log1mexp", a)

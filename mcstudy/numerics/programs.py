@@ -67,8 +67,8 @@ class Map:
 
     def __call__(self, params: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """(rows or 1, params) and (columns, rows, n) to (outputs, rows, n)."""
-        columns = np.require(columns, np.float64, "CW")
-        params = np.require(params, np.float64, "CW")
+        columns = np.require(columns, np.float64, ["C", "W"])
+        params = np.require(params, np.float64, ["C", "W"])
         count, rows, n = columns.shape
         if count != len(self._columns) or params.shape not in {
             (r, len(self._params)) for r in (1, rows)

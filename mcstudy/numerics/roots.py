@@ -12,9 +12,9 @@ _FARTHEST = 760.0  # e^t has left the doubles by then
 
 
 def invert(program: Map, params: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """`program` maps t to y and dy/dt. Searches start at the root of y = 0; NaN if none is found."""
+    """`program` maps t to y and dy/dt. Searches start where y = 0, and give NaN if they fail."""
     out = np.empty(targets.shape)
-    arrays = (np.require(a, np.float64, "CW") for a in (params, targets))
+    arrays = (np.require(a, np.float64, ["C", "W"]) for a in (params, targets))
     _invert_rows(program.address, *arrays, np.zeros((8, _BATCH)), out)
     return out
 

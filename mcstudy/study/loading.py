@@ -224,7 +224,8 @@ def _entries(content: dict[str, Any]) -> tuple[list[Entry], ...]:
         if count > limit:
             shown = f"{count:,}" if count < 10**18 else "over 10^18"
             raise InputError(
-                f"the grid has {shown} {what} and the limit is {limit:,}: shorten its lists, or split the study"
+                f"the grid has {shown} {what} and the limit is {limit:,}: "
+                "shorten its lists, or split the study"
             )
     return models, samples, methods
 

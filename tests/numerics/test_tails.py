@@ -4,7 +4,9 @@ import pytest
 from mcstudy.numerics.tails import tails
 
 
-@pytest.mark.parametrize("count, size", [(50, 3), (50, 40), (1000, 51), (5003, 251), (20_000, 1001)])
+@pytest.mark.parametrize(
+    "count, size", [(50, 3), (50, 40), (1000, 51), (5003, 251), (20_000, 1001)]
+)
 def test_tails_are_those_of_a_full_sort(count, size):
     rng = np.random.default_rng(count + size)
     draws = np.array([
