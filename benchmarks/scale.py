@@ -143,7 +143,8 @@ def main(huge: bool = False) -> None:
     print(
         f"{10 * CELLS:,} cells of {CELL_REPLICATES}: "
         f"{1e3 * (many['seconds'] - kernels) / (10 * CELLS):.2f} ms a cell beyond the kernels, "
-        "from reading the study to its summary (the aim is at most 2)"
+        "from reading the study to its summary (the aim is at most 2), "
+        f"and {1e3 * (many['peak'] - few['peak']) / (9 * CELLS):.0f} kB of memory a cell"
     )
 
     if huge:
