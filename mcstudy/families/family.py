@@ -66,6 +66,13 @@ class Family:
         t[hazard == 0], t[hazard == np.inf] = -np.inf, np.inf
         return back(params, t[None])[0]
 
+    def inversion(self, hazard: np.ndarray) -> tuple[int, int, np.ndarray]:
+        """`time_at` for a kernel: the `curve`, `quantiles` and `levels` of a squares.Problem."""
+        if self.law.inverse is not None:
+            return 0, self._inverse.address, hazard
+        target, curve, back = self._search
+        return curve.address, back.address, target.elementwise(hazard[None])[0]
+
     def time_and_log_at(
         self, params: np.ndarray, hazard: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray | None]:

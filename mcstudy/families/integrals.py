@@ -9,6 +9,7 @@ from mcstudy.families.structure import typical_params
 from mcstudy.numerics.expr import INF, const
 
 _REACH = 300.0  # beyond it, log x is continued as a line in h, which is exact for a power tail
+DIVERGENT = 1 - 1e-7  # a moment is infinite if its order times the slope of that line is more
 
 
 @cache
@@ -30,12 +31,18 @@ def _reach(family: Family) -> float:
     return float(hazard[lost][0]) if lost.any() else _REACH
 
 
+def near_nodes(family: Family, fine: bool) -> np.ndarray:
+    """Those at which the quantile is computed, and not continued as a line."""
+    hazard = nodes(fine)[0]
+    return hazard[hazard < _reach(family)]
+
+
 def log_quantiles(
     family: Family, params: np.ndarray, fine: bool, beyond: np.ndarray | float = 0.0
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """At the nodes past the hazard `beyond`: the signs of x, log |x|, and its final slope in h."""
     hazard = nodes(fine)[0]
-    near = hazard[hazard < _reach(family)]
+    near = near_nodes(family, fine)
     rows = max(len(params), np.size(beyond))
     x = family.time_at(params, near + np.broadcast_to(beyond, rows)[:, None])
     with np.errstate(all="ignore"):
@@ -44,10 +51,6 @@ def log_quantiles(
         slope = np.where(x[:, -1:] == np.inf, np.inf, np.maximum(slope, 0))
         far = logs[:, -1:] + slope * (hazard[len(near) :] - near[-1])
     return np.hstack([np.sign(x), np.ones_like(far)]), np.hstack([logs, far]), slope[:, 0]
-
-
-def diverges(order: float, slope: np.ndarray) -> np.ndarray:
-    return order * slope > 1 - 1e-7
 
 
 def moment(
@@ -63,7 +66,7 @@ def moment(
         terms = signs**order * np.exp(order * logs + nodes(fine)[1])
         # A first term that matters is a lower tail too heavy for the rule.
         heavy = np.abs(terms[:, 0]) > 1e-6 * np.abs(terms).sum(axis=1)
-        return np.select([heavy, diverges(order, slope)], [np.nan, np.inf], terms.sum(axis=1))
+        return np.select([heavy, order * slope > DIVERGENT], [np.nan, np.inf], terms.sum(axis=1))
 
 
 def entropy(family: Family, params: np.ndarray) -> np.ndarray:

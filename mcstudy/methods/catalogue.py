@@ -13,7 +13,8 @@ from mcstudy.methods.em import em
 from mcstudy.methods.joint import Joint, LongestTime, joint_bayes
 from mcstudy.methods.likelihood import mle
 from mcstudy.methods.lindley import Lindley
-from mcstudy.methods.matching import LMoments, Menon, Moments, Percentiles
+from mcstudy.methods.matching import LMoments, Moments, Percentiles
+from mcstudy.methods.menon import Menon
 from mcstudy.methods.regions import RegionMethod
 from mcstudy.methods.sufficient import Shrinkage, Umvue
 

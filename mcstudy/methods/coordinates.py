@@ -198,6 +198,13 @@ class Coordinates:
         return Map([self.thresholds[name]], [], self.constants).elementwise(constants)[0]
 
     @cached_property
+    def all_values(self) -> Map:
+        """From the variables to all the family's parameters, for a row of constants."""
+        return Map(
+            [self.natural.get(n, s) for n, s in self.family.symbols.items()], self.constants, self.u
+        )
+
+    @cached_property
     def _values(self) -> Map:
         return Map([self.natural[name] for name in self.free], [], [*self.u, *self.constants])
 

@@ -215,7 +215,7 @@ def _climb(
         noise = 1e-13 * (abs(here) + data[HEADER - 1])
         pressure = _pin(w, limits)
         concave = newton_step(w, p)
-        if pressure >= 0.0 and w[GAIN] < negligible and concave:
+        if pressure >= 0.0 and w[GAIN] < 10 * negligible and concave:
             _jet_here(jet, w, data, stride, size)
             return LEVELLED if pressure < 100 * negligible else ESCAPED
         length, predicted = _step_length(w, p), w[GAIN]

@@ -13,10 +13,14 @@ _FARTHEST = 760.0  # e^t has left the doubles by then
 
 def invert(program: Map, params: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """`program` maps t to y and dy/dt. Searches start where y = 0, and give NaN if they fail."""
-    out = np.empty(targets.shape)
+    out = np.full(targets.shape, np.nan)
     arrays = (np.require(a, np.float64, ["C", "W"]) for a in (params, targets))
-    _invert_rows(program.address, *arrays, np.zeros((8, _BATCH)), out)
+    _invert_rows(program.address, *arrays, solver_room(), out)
     return out
+
+
+def solver_room() -> np.ndarray:
+    return np.zeros((8, _BATCH))
 
 
 @subroutine
@@ -31,7 +35,8 @@ def _solve(
     t, y, slope, low, high, reach = room[0], room[1], room[2], room[3], room[4], room[5]
     n = len(targets)
     for i in range(n):
-        t[i], low[i], high[i], reach[i], out[i] = origin, -math.inf, math.inf, 4.0, math.nan
+        t[i] = out[i] if math.isfinite(out[i]) else origin
+        low[i], high[i], reach[i], out[i] = -math.inf, math.inf, 4.0, math.nan
     for _ in range(200):
         invoke(program, params, t, y, n, _BATCH)
         unfinished = False
@@ -62,16 +67,29 @@ def _solve(
             break
 
 
+@subroutine
+def solve_row(
+    program: int,
+    params: np.ndarray,
+    targets: np.ndarray,
+    room: np.ndarray,
+    out: np.ndarray,
+    new: bool,
+) -> None:
+    """Any finite number in `out` is a first guess. `new` is whether `params` have changed."""
+    if new:
+        room[7, 0] = math.nan
+        _solve(program, params, room[6, :1], 0.0, room, room[7])
+    origin = room[7, 0] if math.isfinite(room[7, 0]) else 0.0
+    for first in range(0, len(targets), _BATCH):
+        last = first + _BATCH
+        _solve(program, params, targets[first:last], origin, room, out[first:last])
+
+
 @lean_kernel
 def _invert_rows(
     program: int, params: np.ndarray, targets: np.ndarray, room: np.ndarray, out: np.ndarray
 ) -> None:
-    origin = 0.0
     for row in range(len(targets)):
-        values = params[min(row, len(params) - 1)]
-        if row < len(params):
-            _solve(program, values, room[6, :1], 0.0, room, room[7])
-            origin = room[7, 0] if math.isfinite(room[7, 0]) else 0.0
-        for first in range(0, targets.shape[1], _BATCH):
-            last = first + _BATCH
-            _solve(program, values, targets[row, first:last], origin, room, out[row, first:last])
+        own = params[min(row, len(params) - 1)]
+        solve_row(program, own, targets[row], room, out[row], row < len(params))
