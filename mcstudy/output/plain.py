@@ -1,7 +1,6 @@
 """Tables for the terminal and for Markdown."""
 
 import re
-import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -102,7 +101,7 @@ def _panel(table: Table, banners: dict[int, str], width: int) -> str:
 
     def wrapped(paragraphs: Sequence[str]) -> list[str]:
         room = max(20, min(width, _NOTE_WIDTH))
-        return [line for p in paragraphs for line in textwrap.wrap(one_line(p), room)]
+        return [line for p in paragraphs for line in model.wrap(one_line(p), room)]
 
     def row(cells: Sequence[str]) -> str:
         return _GAP.join(map(_pad, cells, widths, right))

@@ -10,6 +10,7 @@ The first `stubs` columns label the rows. All strings are shown as text, never a
 
 import os
 import re
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -38,6 +39,12 @@ def is_number(text: str) -> bool:
 def one_line(text: str) -> str:
     """Without line breaks, terminal escapes and other control characters."""
     return _CONTROL.sub(" ", text)
+
+
+def wrap(text: str, room: int) -> list[str]:
+    """Into lines, keeping a setting such as "n = 20" on one."""
+    lines = textwrap.wrap(text.replace(" = ", "\0=\0"), room)
+    return [line.replace("\0", " ") for line in lines]
 
 
 def padding(texts: Sequence[str]) -> list[str]:

@@ -46,6 +46,8 @@ def plot(
         usual = list(dict.fromkeys(row.measure for row in usual_rows(summary, where)))
         names = ("mse",) if "mse" in usual else tuple(usual)
     rows = [row for row in summary.rows(names[:1], where) if row.used]
+    if not rows and kind == "zip":
+        raise InputError("no zip plot: no method here gives intervals")
     if not rows:
         raise InputError(f"no {kind} plot: {nothing_to_show(summary, names[:1], where)}")
     with style.styled():

@@ -1,7 +1,6 @@
 """What the plots share: the choice of panels, their titles, the legend and the guide line."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -16,7 +15,7 @@ from mcstudy.analysis.summary import Row, Summary
 from mcstudy.measures.layout import levels
 from mcstudy.output import labels, style
 from mcstudy.output.greek import greek
-from mcstudy.output.table import Name
+from mcstudy.output.table import Name, wrap
 
 Z = 1.96
 _CHARACTERS_PER_INCH = 14
@@ -141,7 +140,7 @@ class Subject:
 
 
 def _wrapped(text: str, room: int) -> list[str]:
-    return [style.literal(line) for line in textwrap.wrap(text.strip(), room)]
+    return [style.literal(line) for line in wrap(text.strip(), room)]
 
 
 def grid_shape(count: int, most_across: int = 4) -> tuple[int, int]:
