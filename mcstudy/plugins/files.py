@@ -70,7 +70,7 @@ def _run(path: Path) -> Registry:
     for value in vars(module).values():
         # numba's cache=True would look for this module by name in the next run, and not find it.
         if isinstance(value, Dispatcher) and value.__module__ == module.__name__:
-            value._cache = NullCache()
+            value._cache = NullCache()  # type: ignore[attr-defined]
     if not found:
         raise InputError(f"{path} declares no plug-in: put @mcstudy.method, say, above a function")
     return {

@@ -75,6 +75,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         raise InputError(f"a range has more than {limits.CELLS:,} values, the limit on cells")
     if isinstance(value, list | tuple | range):
         return [plain(item, depth + 1) for item in value]
+    if isinstance(value, int) and abs(value) > 1e300:
+        raise InputError("a whole number has over 300 digits: correct it")
     if isinstance(value, bool | int | float | str):
         return value
     return (

@@ -128,3 +128,8 @@ def test_the_example_with_no_lifetimes(capsys):
     equal_groups = summary.query("method == 'Student' and effect > 0 and sd2 == 1 and n2 == 30")
     power = stats.nct.sf(stats.t.ppf(0.975, 58), 58, 0.8 * 15**0.5)
     assert within_error(equal_groups, "power", power, 0)
+
+
+def test_a_long_heading_breaks_between_settings(capsys):
+    heading = command(capsys, "replay", EXAMPLES / "new-distribution.toml", "--method", "mps")[1]
+    assert heading.splitlines()[2].startswith("removals = (0*10, 1*20)")

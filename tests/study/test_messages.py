@@ -45,6 +45,7 @@ def method(name="mle", **keys):
         ({"family": "weibull"}, "or choose one with family = ... under [[model]]"),
         ({"level": 95}, "level is 95 but must be between 0 and 1"),
         ({"replicates": 0}, "replicates is 0 but must be at least 1"),
+        ({"seed": 10**400}, "a whole number has over 300 digits"),
         ({"title": 3}, "title is 3 but must be text in quotes"),
         ({"reference": "mps"}, "reference: unknown method 'mps': choose from mle"),
         ({"measures": ["abias"]}, "measures: unknown measure 'abias': did you mean 'bias'?"),
