@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 import warnings
 from importlib import import_module
@@ -42,6 +43,8 @@ def main() -> None:
     # Collecting during imports and at exit takes a quarter of a short run, and frees nothing.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a user's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
     try:
         with ending_on_interrupt():

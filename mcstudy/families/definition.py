@@ -170,5 +170,7 @@ def _start(table: object, family: Family) -> dict[str, str | float]:
         with located(f".start.{name}"):
             if name not in family.parameters:
                 raise unknown("parameter", name, family.parameters)
+            if type(value) not in (str, int, float):
+                raise InputError("give a number, or a formula in quotes")
             parse(str(value), {statistic: symbol(statistic) for statistic in START_NAMES})
     return {name: _spelling(value) for name, value in table.items()}

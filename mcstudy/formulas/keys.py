@@ -1,6 +1,7 @@
 """Reads the values of one table of a study, checked, with formulas worked out."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -136,5 +137,12 @@ class Keys:
 
     def _number(self, key: str, default: Any) -> float:
         value = self.raw(key, default)
+        if isinstance(value, str) and re.fullmatch(r"[\d\s.]+,[\d\s.,]+", value):
+            raise InputError(f".{key} is {shown(value)}: write numbers bare, as in 10_000 or 0.95")
         with located(f".{key}"):
-            return finite_number(value, self.factors)
+            try:
+                return finite_number(value, self.factors)
+            except InputError:
+                if self.factors or not isinstance(value, str) or not value.isalpha():
+                    raise
+                raise InputError(f"expected a number but found {shown(value)}") from None

@@ -60,8 +60,8 @@ _INVERSES: dict[str, Callable[[Expr], Expr]] = {
 class Derivative:
     """Differentiates with respect to one symbol, sharing work between calls."""
 
-    def __init__(self, variable: Expr) -> None:
-        self._name = variable.data
+    def __init__(self, variable: Expr, careful: bool = True) -> None:
+        self._name, self._careful = variable.data, careful
         self._known: dict[Expr, Expr] = {variable: ONE}
         self._work = 0
 
@@ -77,7 +77,7 @@ class Derivative:
 
     def _differentiate(self, e: Expr) -> Expr:
         if e.op == "sum":
-            return total(zip(e.data[1], map(self, e.args), strict=True))
+            return total(zip(e.data[1], map(self, e.args), strict=True), careful=self._careful)
         if e.op == "product":
             return total(
                 (float(exponent), product([(e, 1), (base, -1), (self(base), 1)]))
@@ -103,7 +103,8 @@ class Derivative:
 
 def jet(e: Expr, variables: Sequence[Expr]) -> list[Expr]:
     """The value, the gradient, and the Hessian's lower triangle row by row."""
-    by = [Derivative(variable) for variable in variables]
+    # A score is summed over a sample, so 1 - e^a needs no expm1 beside its exp.
+    by = [Derivative(variable, careful=False) for variable in variables]
     gradient = [d(e) for d in by]
     return [e, *gradient, *(by[j](gradient[i]) for i in range(len(by)) for j in range(i + 1))]
 

@@ -87,8 +87,8 @@ def split_scale(e: Expr) -> tuple[float, Expr]:
     return 1.0, e
 
 
-def total(terms: Iterable[tuple[float, Expr]], offset: float = 0.0) -> Expr:
-    """offset + sum(weight * term)."""
+def total(terms: Iterable[tuple[float, Expr]], offset: float = 0.0, careful: bool = True) -> Expr:
+    """offset + sum(weight * term); if `careful`, in a form that does not cancel."""
     weights: dict[Expr, float] = {}
     for weight, term in terms:
         if term.op == "const":
@@ -104,10 +104,10 @@ def total(terms: Iterable[tuple[float, Expr]], offset: float = 0.0) -> Expr:
         return const(offset)
     if offset == 0 and len(parts) == 1 and weights[parts[0]] == 1:
         return parts[0]
-    for part in parts if offset != 0 else ():
+    for part in parts if offset != 0 and careful else ():
         if merged := _absorb_offset(offset, weights[part], part):
             return total([merged, *((weights[t], t) for t in parts if t is not part)])
-    for part in parts:
+    for part in parts if careful else ():
         if pair := _difference_of_multiples(part, weights):
             rest = ((weights[t], t) for t in parts if t != part and t != pair[0])
             return total([(weights[part], pair[1]), *rest], offset)

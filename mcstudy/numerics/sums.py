@@ -107,8 +107,8 @@ class Sum:
             lower(e).times_plus(lower(WEIGHT), total) for e, total in zip(parts, sums, strict=True)
         ]
         if abreast:  # padding depends on a sample's neighbours, so it must leave no trace
-            idle = lower(WEIGHT).equals(0.0)
-            updated = [idle.select(old, new) for old, new in zip(sums, updated, strict=True)]
+            weighs = lower(WEIGHT) > 0.0
+            updated = [weighs.select(new, old) for old, new in zip(sums, updated, strict=True)]
         count = emitter.write("fptosi {0} to i64", "i64", load_scalar(emitter, "%data", s))
         entered = f"%done{s - 1}" if s else "%entry"
         blocks += [

@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 
+from mcstudy.numerics.cache import processor
 from mcstudy.numerics.emitter import Value
 
 # log 2 in two parts; the first has 32 bits, so its product with an exponent is exact.
@@ -49,8 +50,8 @@ def polynomial(x: Value, coefficients: Sequence[Value | float]) -> Value:
     return terms[0]
 
 
-def _reduce(x: Value) -> tuple[Value, Value, Value, Value]:
-    """r, its rounding error, and two powers of two with x = r + log of their product."""
+def _reduce(x: Value) -> tuple[Value, Value, Value, Value, Value]:
+    """r, its rounding error, and k with x = r + k log 2; then 2^k as two factors."""
     x = (x > 710.0).select(710.0, x)
     x = (x < -746.0).select(-746.0, x)
     rounded = x.times_plus(1 / math.log(2), _ROUNDER)
@@ -60,16 +61,19 @@ def _reduce(x: Value) -> tuple[Value, Value, Value, Value]:
     # Two factors, because 2^k itself may be subnormal or overflow.
     half = rounded.bits() >> 1
     first, second = (half << 52).as_double(), ((rounded.bits() - half) << 52).as_double()
-    return r, k.times_plus(-_LN2_LOW, high - r), first, second
+    return r, k.times_plus(-_LN2_LOW, high - r), k, first, second
 
 
 def exp(x: Value) -> Value:
-    r, _, first, second = _reduce(x)
-    return (r * r).times_plus(polynomial(r, _EXP), r).times_plus(first, first) * second
+    r, _, k, first, second = _reduce(x)
+    excess = (r * r).times_plus(polynomial(r, _EXP), r)
+    if x.varying and "+avx512f" in processor()[1]:
+        return x.emitter.scale_by_power_of_two(excess + 1.0, k)
+    return excess.times_plus(first, first) * second
 
 
 def expm1(x: Value) -> Value:
-    r, error, first, second = _reduce(x)
+    r, error, _, first, second = _reduce(x)
     scale = first * second
     excess = r + (r * r).times_plus(polynomial(r, _EXP), error.times_plus(r, error))
     result = (x > 700.0).select(exp(x), excess.times_plus(scale, scale - 1.0))
