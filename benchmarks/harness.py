@@ -1,9 +1,11 @@
 """Times rivals in turn within one run, checks that they agree, and prints ratios."""
 
 import math
+import os
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,8 +21,23 @@ Figures = dict[tuple[str, str], tuple[float, float]]
 class Rival:
     replicates: int
     work: Callable[[int], Figures]  # of the number of replicates
+    cores: int = 1
     seconds: float = math.inf  # for each replicate, at best
     figures: Figures | None = None
+
+
+@contextmanager
+def confined(cores: int) -> Iterator[None]:
+    """Where the system allows. Otherwise one worker's writing would borrow an idle core."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:cores])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def race(*rivals: Rival, rounds: int = 3) -> None:
@@ -29,8 +46,9 @@ def race(*rivals: Rival, rounds: int = 3) -> None:
         rival.work(min(rival.replicates, 3))  # compiles and imports
     for _ in range(rounds):
         for rival in rivals:
-            began = time.perf_counter()
-            rival.figures = rival.work(rival.replicates)
+            with confined(rival.cores):
+                began = time.perf_counter()
+                rival.figures = rival.work(rival.replicates)
             rival.seconds = min(rival.seconds, (time.perf_counter() - began) / rival.replicates)
 
 
@@ -44,7 +62,7 @@ def ours(study: Mapping[str, Any], replicates: int, jobs: int = 1) -> Rival:
         keys = zip(prefix + rows.estimand, rows.measure, strict=True)
         return dict(zip(keys, zip(rows.value, rows.mcse, strict=True), strict=True))
 
-    return Rival(replicates, work)
+    return Rival(replicates, work, jobs)
 
 
 def mean_and_error(values: np.ndarray) -> tuple[float, float]:

@@ -7,19 +7,19 @@ import tempfile
 import time
 from pathlib import Path
 
-STUDY = """
-replicates = 1000
+FORMULA = """
 [family.mine]
 parameters = {{ a = "positive", b = "positive" }}
-cdf = "1 - exp(a * (1 - exp(x^b)))"
+cdf = "{}"
 [model]
-{model}
-[sample]
-n = [20, 50]
+family = "mine"
+a = 1
+b = 1
 """
 MODELS = {
-    "built-in": 'family = "weibull"\nshape = 1.5\nscale = 2',
-    "formula": 'family = "mine"\na = 1\nb = 1',
+    "weibull": '[model]\nfamily = "weibull"\nshape = 1.5\nscale = 2\n',
+    "chen": FORMULA.format("1 - exp(a * (1 - exp(x^b)))"),
+    "nh": FORMULA.format("1 - exp(1 - (1 + b * x)^a)"),
 }
 
 
@@ -44,10 +44,11 @@ def main() -> bool:
             print(f"{title}: {min(seconds):.2f} s (aim {aim:g} s)", flush=True)
 
         for name, model in MODELS.items():
-            (Path(folder) / f"{name}.toml").write_text(STUDY.format(model=model), "utf-8")
+            (Path(folder) / f"{name}.toml").write_text(model + "[sample]\nn = [20, 50]", "utf-8")
         wait("mcstudy --help", 0.3, "--help", tries=5)
-        wait("A small study, cold", 15, "run", "built-in.toml")
-        wait("A small study, warm", 2, "run", "built-in.toml", tries=3)
-        wait("A new formula's first run", 5, "run", "formula.toml")
+        wait("A small study, cold", 15, "run", "weibull.toml")
+        wait("A small study, warm", 2, "run", "weibull.toml", tries=3)
+        wait("The first study that needs the safeguarded optimiser", 15, "run", "chen.toml")
+        wait("A new formula's first run, after that", 5, "run", "nh.toml")
         wait("mcstudy reproduce, warm, with no replicate stored", 60, "reproduce", tries=2)
     return True

@@ -82,7 +82,7 @@ def main() -> bool:
     by_numpy, by_scipy = Rival(2_000_000, numpy_study), Rival(60, scipy_study)
     race(built_in, by_numpy, formula, by_scipy)
     one, two = ours(STUDY, 6_000_000), ours(STUDY, 6_000_000, jobs=2)
-    race(one, two)
+    race(one, two, rounds=5)
     return all([
         report("Weibull against a loop over SciPy's censored fit", built_in, by_scipy, 1000),
         report("Weibull against blocked, hand-vectorised NumPy", built_in, by_numpy, 1.5, 3),

@@ -103,7 +103,7 @@ class Bayes(Method):
             )
         self.targets = setting.targets(self._estimands, exact)
         closed = bool(exact) and self._interval != "hpd" and all(exact)
-        self.width = 0 if closed else self._draws
+        self.width = 0 if closed else 2 * self._draws
 
     def run(self, work: Work) -> Estimates:
         summaries = [self._summary(work, estimand) for estimand in self._estimands]

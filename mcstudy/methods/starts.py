@@ -125,10 +125,12 @@ class Landmarks:
         jet = objective.in_variables(tuple(space.u[j] for j in moved))
         heights = abreast.profile(jet, moved, rows, path)
         around = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
-        slack = np.r_[4, np.ones(path.shape[1] - 2), 4]  # past an end, a ridge may go on rising
-        near_top = heights > heights.max(axis=1, keepdims=True) - slack
-        # Between two points of a level stretch there may be a peak that neither shows.
-        is_peak = near_top & (heights > np.maximum(around[:, :-2], around[:, 2:]) - 0.02)
+        rise = heights - np.maximum(around[:, :-2], around[:, 2:])
+        slack = np.ones(heights.shape)
+        slack[:, [0, -1]] += 3 * (rise[:, [0, -1]] > 0.01)  # past an end, a ridge may go on rising
+        # A real shape's profile can be level at 0, with peaks beside it that no point shows.
+        is_peak = rise >= (-0.05 if domain == REAL else 0.0)
+        is_peak &= heights > heights.max(axis=1, keepdims=True) - slack
         best = np.argsort(np.where(is_peak, -heights, np.inf), axis=1, kind="stable")[:, :3]
         each = np.arange(len(path))[:, None]
         return np.where(is_peak[each, best, None], path[each, best], np.nan)

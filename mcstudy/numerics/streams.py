@@ -218,8 +218,9 @@ def _fill_gamma(
             invoke(generator, words, room, room, 4 * _TRIALS, 0)
             invoke(trial, shape[row:], room, trials, _TRIALS, _TRIALS)
             words[2] += 2 * _TRIALS
-            for value in trials:
-                draws[np.uint64(filled)] = value
-                filled += value > 0
-                if filled == len(draws):
-                    break
+            for i in range(len(trials)):
+                if trials[i] > 0:
+                    draws[np.uint64(filled)] = trials[i]
+                    filled += 1
+                    if filled == len(draws):
+                        break

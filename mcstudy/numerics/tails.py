@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mcstudy.numerics.jit import lean_kernel, subroutine
 
@@ -12,7 +13,7 @@ _MOST_RANKED = 600  # ranking by counting takes quadratic time
 def tails(draws: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The least `size` of each row, ascending, and the greatest, descending. NaN if any is."""
     out, done = np.empty((2, len(draws), size)), np.zeros(len(draws), dtype=bool)
-    groups = -(-5 * size // 32) * 16
+    groups = -(-5 * size // 64) * 32
     if size <= _MOST_RANKED and groups <= draws.shape[1]:
         room = np.empty(groups), np.empty((2, draws.shape[1] + 1))
         _select(np.ascontiguousarray(draws), *room, out, done)
@@ -68,12 +69,16 @@ def _select(
             bound, count = _bound(values, sign, size, minima), 0
             if math.isnan(bound):
                 break
-            for i in range(len(values)):
-                kept[np.uint64(count)] = sign * values[i]
-                count += sign * values[i] < bound
+            for start in range(0, len(values), 32):  # a bit mask spares a branch for each value
+                part, chosen = values[start : start + 32], 0
+                for i in range(len(part)):
+                    chosen |= int(sign * part[i] < bound) << i
+                while chosen:
+                    kept[count] = sign * part[trailing_zeros(chosen)]
+                    chosen, count = chosen & (chosen - 1), count + 1
             for i in range(size):
                 ordered[i] = -math.inf if i < count else bound
-            padded = kept[: min(-(-count // 16) * 16, len(kept))]  # whole vectors count faster
+            padded = kept[: min(-(-count // 32) * 32, len(kept))]  # whole vectors count faster
             padded[count:] = math.inf
             for i in range(count):
                 ordered[np.uint64(_count_below(padded, kept[i]))] = kept[i]
