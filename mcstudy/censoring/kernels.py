@@ -6,10 +6,10 @@ Each kernel turns the variates in `hazard` into cumulative hazards, in place.
 
 import numpy as np
 
-from mcstudy.numerics.jit import lean_kernel
+from mcstudy.numerics.jit import kernel
 
 
-@lean_kernel
+@kernel
 def accumulate(hazard: np.ndarray, mean_gap: np.ndarray) -> None:
     for row in range(len(hazard)):
         reached = 0.0
@@ -18,7 +18,7 @@ def accumulate(hazard: np.ndarray, mean_gap: np.ndarray) -> None:
             hazard[row, j] = reached
 
 
-@lean_kernel
+@kernel
 def run_with_clock(
     hazard: np.ndarray,
     removals: np.ndarray,
@@ -48,7 +48,7 @@ def run_with_clock(
             hazard[row, j] = reached
 
 
-@lean_kernel
+@kernel
 def run_in_stages(
     hazard: np.ndarray,
     removals: np.ndarray,

@@ -11,7 +11,7 @@ from mcstudy.measures.moments import (
     merge_pairs,
     merge_values,
 )
-from mcstudy.numerics.jit import lean_kernel, subroutine
+from mcstudy.numerics.jit import kernel, subroutine
 from mcstudy.records import COLUMNS
 
 CHUNK = 512  # replicates whose derived values stay in the first-level cache
@@ -165,7 +165,7 @@ def _add_varying_errors(
     add_values(row[slots.RELATIVE :], values)
 
 
-@lean_kernel
+@kernel
 def add_block(
     data: np.ndarray,
     start: int,
@@ -228,7 +228,7 @@ def add_block(
                 add_pairs(row[slots.PAIRED_SQUARED :], values, their_squared)
 
 
-@lean_kernel
+@kernel
 def merge(data: np.ndarray, other: np.ndarray) -> None:
     data[slots.GIVEN] = int(data[slots.GIVEN]) | int(other[slots.GIVEN])
     for at in range(slots.MESSAGES, slots.FIRST):

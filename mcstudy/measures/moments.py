@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from mcstudy.numerics.jit import lean_kernel, subroutine
+from mcstudy.numerics.jit import kernel, subroutine
 
 Sums = tuple[float, float, float, float, float]  # of the powers 0 to 4
 
@@ -108,7 +108,7 @@ def add_batch(moments: np.ndarray, centre: float, s: Sums, scale: float) -> None
         _absorb(moments, centre * scale, scaled)
 
 
-@lean_kernel
+@kernel
 def add_values(moments: np.ndarray, values: np.ndarray) -> None:
     centre, sums = batch_sums(values)
     add_batch(moments, centre, sums, 1.0)

@@ -13,7 +13,7 @@ from mcstudy.formulas.parser import parse
 from mcstudy.methods.coordinates import Coordinates
 from mcstudy.numerics import abreast
 from mcstudy.numerics.expr import symbol
-from mcstudy.numerics.jit import lean_kernel
+from mcstudy.numerics.jit import kernel
 from mcstudy.numerics.packing import Rows
 from mcstudy.numerics.programs import Map
 from mcstudy.numerics.sums import Sum
@@ -32,7 +32,7 @@ def _along(domain: Domain) -> tuple[float, ...]:
     return (-5.0, -2.2, -0.7, 0.6, 2.0, 4.2, *far)
 
 
-@lean_kernel
+@kernel
 def _find_landmarks(counts: np.ndarray, places: np.ndarray, hazards: np.ndarray) -> None:
     """The first failure, an early one and a late one, with Nelson-Aalen hazards at the last two."""
     for row in range(len(counts)):

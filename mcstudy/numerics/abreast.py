@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mcstudy.numerics.emitter import LANES
-from mcstudy.numerics.jit import invoke, lean_kernel
+from mcstudy.numerics.jit import invoke, kernel
 from mcstudy.numerics.newton import CONVERGED, NEGLIGIBLE_GAIN, NEGLIGIBLE_STEP, STUCK, Optimum
 from mcstudy.numerics.packing import Rows, aligned, pack_abreast
 from mcstudy.numerics.sums import Sum
@@ -61,7 +61,7 @@ def _room(rows: Rows, p: int) -> tuple[np.ndarray, ...]:
     return params, out, *rows.buffers(LANES)
 
 
-@lean_kernel
+@kernel
 def _profile_tiles(
     jet: int,
     reads_time: bool,
@@ -112,7 +112,7 @@ def _profile_tiles(
                     path[first + lane, k, i] += offset[j, lane]
 
 
-@lean_kernel
+@kernel
 def _maximise_tiles(
     scan: int,
     jet: int,

@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba.core import caching, config, types
 from numba.core.ccallback import CFunc
 from numba.core.runtime import rtsys
+from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
 from mcstudy.numerics.cache import cache_folder
@@ -48,22 +49,17 @@ def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     return compiled
 
 
-def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    return _cached(numba.njit(nogil=True, **_OPTIONS, **options)(function), function)
-
-
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, cache on disk, and run without the GIL."""
-    return _compiled(function)
+    """Compile on first use, cache on disk, and run without the GIL.
 
-
-def lean_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel that allocates nothing, so that slicing costs no reference counting."""
-    return _compiled(function, _nrt=False)
+    The kernel may allocate nothing, so that slicing costs no reference counting.
+    """
+    options: dict[str, Any] = {"_nrt": False, "nogil": True}
+    return _cached(numba.njit(**_OPTIONS, **options)(function), function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """A part of lean kernels that Python never calls. It is cached within its callers."""
+    """A part of kernels that Python never calls. It is cached within its callers."""
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
     return numba.njit(**_OPTIONS, **options)(function)
 
@@ -96,3 +92,4 @@ def _invoke(
 # invoke(address, params, data, out, n, stride) calls a program from inside a kernel. Taking
 # programs by address lets each kernel be compiled once, for all families.
 invoke: Any = intrinsic(_invoke)
+trailing_zeros: Any = numbers.trailing_zeros

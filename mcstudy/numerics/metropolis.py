@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcstudy.numerics.emitter import LANES
-from mcstudy.numerics.jit import invoke, lean_kernel, subroutine
+from mcstudy.numerics.jit import invoke, kernel, subroutine
 from mcstudy.numerics.newton import load_row
 from mcstudy.numerics.packing import Rows, aligned, pack_abreast
 from mcstudy.numerics.streams import Streams
@@ -68,7 +68,7 @@ def _adapt(state: np.ndarray, matrices: np.ndarray, t: int, accepted: bool) -> N
         _factorise(matrices[0], matrices[1])
 
 
-@lean_kernel
+@kernel
 def _chains(
     program: int,
     rows: Rows,
@@ -135,7 +135,7 @@ def effective_size(chains: np.ndarray) -> np.ndarray:
     return sizes
 
 
-@lean_kernel
+@kernel
 def _effective_sizes(chains: np.ndarray, means: np.ndarray, sizes: np.ndarray) -> None:
     count, draws = chains.shape
     for row in range(count):

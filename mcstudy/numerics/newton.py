@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcstudy.numerics.jit import invoke, lean_kernel, subroutine
+from mcstudy.numerics.jit import invoke, kernel, subroutine
 from mcstudy.numerics.packing import Rows, pack
 from mcstudy.numerics.steps import (
     BASE,
@@ -104,7 +104,7 @@ def load_row(
         w[2 * p + c] = rows.constants[c, row]
 
 
-@lean_kernel
+@kernel
 def _evaluate_rows(
     program: int,
     rows: Rows,
@@ -314,7 +314,7 @@ def _rule_out_near(w: np.ndarray, starts: np.ndarray, merit: np.ndarray) -> None
             merit[k] = -math.inf
 
 
-@lean_kernel
+@kernel
 def _maximise_rows(
     search: Search,
     rows: Rows,

@@ -11,7 +11,7 @@ import numpy as np
 from mcstudy.numerics import native
 from mcstudy.numerics.emitter import LANES, Emitter, Value, type_of
 from mcstudy.numerics.expr import Expr
-from mcstudy.numerics.jit import invoke, lean_kernel
+from mcstudy.numerics.jit import invoke, kernel
 from mcstudy.numerics.lowering import Lowering
 
 VECTOR, MASK = type_of("double", True), type_of("i1", True)
@@ -115,7 +115,7 @@ class Map:
         ])  # fmt: skip
 
 
-@lean_kernel
+@kernel
 def _map_rows(
     address: int, params: np.ndarray, data: np.ndarray, out: np.ndarray, rows: int, n: int
 ) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcstudy.numerics.jit import invoke, lean_kernel, subroutine
+from mcstudy.numerics.jit import invoke, kernel, subroutine
 from mcstudy.numerics.programs import Map
 
 _BATCH = 32
@@ -86,7 +86,7 @@ def solve_row(
         _solve(program, params, targets[first:last], origin, room, out[first:last])
 
 
-@lean_kernel
+@kernel
 def _invert_rows(
     program: int, params: np.ndarray, targets: np.ndarray, room: np.ndarray, out: np.ndarray
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcstudy.numerics.jit import invoke, lean_kernel, subroutine
+from mcstudy.numerics.jit import invoke, kernel, subroutine
 from mcstudy.numerics.roots import solve_row, solver_room
 from mcstudy.numerics.steps import BASE, JET, STEP, WORKSPACE, newton_step
 
@@ -113,7 +113,7 @@ def _damped_step(w: np.ndarray, p: int, residuals: np.ndarray, damping: float) -
     return length
 
 
-@lean_kernel
+@kernel
 def _descend_rows(
     problem: Problem,
     rows: np.ndarray,

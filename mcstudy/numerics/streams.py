@@ -15,7 +15,7 @@ from mcstudy.numerics import functions as fn
 from mcstudy.numerics import native
 from mcstudy.numerics.emitter import LANES, Emitter, Value, type_of
 from mcstudy.numerics.expr import Expr, symbol
-from mcstudy.numerics.jit import invoke, lean_kernel
+from mcstudy.numerics.jit import invoke, kernel
 from mcstudy.numerics.packing import aligned
 from mcstudy.numerics.programs import LANE_NUMBERS, VECTOR, Map, load_scalar, module_text
 
@@ -173,7 +173,7 @@ class Streams:
         return out[:-BATCH].reshape(len(self), count)
 
 
-@lean_kernel
+@kernel
 def _fill(
     generator: int,
     transform: int,
@@ -196,7 +196,7 @@ def _fill(
             waiting = 0
 
 
-@lean_kernel
+@kernel
 def _fill_gamma(
     generator: int,
     trial: int,

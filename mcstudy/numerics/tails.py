@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from mcstudy.numerics.jit import lean_kernel, subroutine
+from mcstudy.numerics.jit import kernel, subroutine, trailing_zeros
 
 _MOST_RANKED = 600  # ranking by counting takes quadratic time
 
@@ -58,7 +57,7 @@ def _bound(values: np.ndarray, sign: float, size: int, minima: np.ndarray) -> fl
         low, high = (middle, high) if below < size else (low, middle)
 
 
-@lean_kernel
+@kernel
 def _select(
     draws: np.ndarray, minima: np.ndarray, room: np.ndarray, out: np.ndarray, done: np.ndarray
 ) -> None:
