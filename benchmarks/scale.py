@@ -122,10 +122,11 @@ def compare(what: str, small: dict[str, float], large: dict[str, float]) -> None
     )
 
 
-def main(huge: bool = False) -> None:
+def main(huge: bool = False) -> bool:
     in_fresh_process(run_and_summarise, 1, 100)  # compiling takes memory of its own
     few, many = (in_fresh_process(run_and_summarise, 1, k * REPLICATES) for k in (1, 10))
     compare(f"Ten times {REPLICATES:,} replicates", few, many)
+    flat = many["peak"] < 1.1 * few["peak"]
     kernels = in_fresh_process(kernels_alone, 1, 10 * REPLICATES)["seconds"]
     storing = in_fresh_process(store_alone, 1, 10 * REPLICATES)["each"]
     each = 1e6 / (10 * REPLICATES)
@@ -140,10 +141,10 @@ def main(huge: bool = False) -> None:
     few, many = (in_fresh_process(run_and_summarise, k * CELLS, CELL_REPLICATES) for k in (1, 10))
     compare(f"Ten times {CELLS:,} cells of {CELL_REPLICATES}", few, many)
     kernels = in_fresh_process(kernels_alone, 10 * CELLS, CELL_REPLICATES)["seconds"]
+    overhead = 1e3 * (many["seconds"] - kernels) / (10 * CELLS)
     print(
-        f"{10 * CELLS:,} cells of {CELL_REPLICATES}: "
-        f"{1e3 * (many['seconds'] - kernels) / (10 * CELLS):.2f} ms a cell beyond the kernels, "
-        "from reading the study to its summary (the aim is at most 2), "
+        f"{10 * CELLS:,} cells of {CELL_REPLICATES}: {overhead:.2f} ms a cell beyond the kernels, "
+        "from reading the study to its summary (must be at most 2), "
         f"and {1e3 * (many['peak'] - few['peak']) / (9 * CELLS):.0f} kB of memory a cell"
     )
 
@@ -156,6 +157,7 @@ def main(huge: bool = False) -> None:
             f"{summary['seconds']:.0f} s and {summary['peak']:.0f} MB (the aim is under 1,000), "
             f"or {ran['peak']:.0f} MB with the run"
         )
+    return flat and overhead <= 2
 
 
 if __name__ == "__main__":
@@ -167,4 +169,4 @@ if __name__ == "__main__":
         name, *job_arguments = json.loads(arguments.job)
         print(json.dumps(JOBS[name](*job_arguments)))
     else:
-        main(arguments.huge)
+        sys.exit(not main(arguments.huge))
