@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -106,3 +107,12 @@ class Reader:
         excess = sum(part.nbytes for part in self._open.values()) - _CACHE_BYTES
         while excess > 0:
             excess -= self._open.pop(next(iter(self._open))).nbytes
+
+
+def read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Decodes the next block while the caller sums this one, which takes about as long."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = thread.submit(next, blocks, None)
+            yield block

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcstudy.engine import ranges
+from mcstudy.engine.chunks import block_size
 from mcstudy.engine.folder import explained
 from mcstudy.engine.inventory import Inventory
 from mcstudy.engine.manifest import Manifest, read_manifest
 from mcstudy.engine.progress import say
-from mcstudy.engine.reading import Reader
+from mcstudy.engine.reading import Reader, read_ahead
 from mcstudy.records import Block, CellDesign, Design
 
 if TYPE_CHECKING:
@@ -82,7 +83,8 @@ class StoredResults:
             start, stop = 0, self.manifest.wanted(cell)
             if replicates is not None:
                 start, stop = replicates.start, min(stop, replicates.stop)
-            yield from reader.blocks(cell, start, stop, columns)
+            blocks = reader.blocks(cell, start, stop, columns)
+            yield from read_ahead(blocks) if stop - start > 2 * block_size(cell) else blocks
 
     def tallies(
         self, cells: Sequence[CellDesign] | None = None

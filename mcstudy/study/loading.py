@@ -33,7 +33,7 @@ from mcstudy.study.reading import plain, read_study
 from mcstudy.study.vocabulary import Vocabulary
 
 # Numbers in one array of a block: large enough to hide Python, small enough to stay in cache.
-_BLOCK_NUMBERS = 1 << 19
+_BLOCK_NUMBERS = 1 << 20
 # glibc returns freed arrays to the system, to fault them in again, until a larger one is freed.
 np.empty(30 << 20, np.uint8)
 

@@ -132,6 +132,21 @@ def test_blocks_are_bounded_and_can_be_narrowed(tmp_path, monkeypatch):
     assert [block.start for block in stored.blocks([cell])] == [0, 128, 256]
 
 
+def test_blocks_read_ahead_come_whole_and_in_order(tmp_path, monkeypatch):
+    mcstudy.run(weibull(), tmp_path)
+    stored = StoredResults(tmp_path)
+    cell = stored.design.cells[0]
+    (whole,) = stored.blocks([cell])
+    monkeypatch.setattr(chunks, "BLOCK_ROWS", 32)
+    pieces = [block.estimates["wald"].columns["estimate"] for block in stored.blocks([cell])]
+    assert len(pieces) > 10
+    np.testing.assert_equal(np.hstack(pieces), whole.estimates["wald"].columns["estimate"])
+    for part in (tmp_path / "replicates").iterdir():
+        part.unlink()
+    with pytest.raises(mcstudy.InputError, match="changed or removed"):
+        list(stored.blocks([cell]))
+
+
 def test_many_cells_share_few_files(tmp_path):
     model = {"family": "weibull", "shape": [1 + k / 100 for k in range(250)], "scale": 2}
     results = mcstudy.run(weibull(model=model, replicates=20), tmp_path)
