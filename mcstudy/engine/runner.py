@@ -41,7 +41,6 @@ class Options:
 @dataclass(frozen=True)
 class Ran:
     results: StoredResults
-    computed: int  # replicates
     out_of_time: bool
 
 
@@ -114,7 +113,7 @@ class _Run:
         else:
             held = counted(self._reused, "replicate")
             self._progress.note(f"nothing to compute: {self._folder} already holds the {held}")
-        return Ran(results, done, stopped)
+        return Ran(results, stopped)
 
     def _compute_all(self) -> None:
         design, manifest = self._design, self._manifest

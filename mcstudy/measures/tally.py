@@ -3,7 +3,7 @@
     tally = Tally(method, design.losses)          # method is a records.MethodDesign
     tally.add(estimates, start)                   # any number of blocks, in any order
     tally.merge(other)                            # a tally of other replicates
-    array = tally.to_array()                      # one-dimensional float64, for storage
+    array = tally.data                            # one-dimensional float64, for storage
     tally = Tally.from_array(array, method, design.losses, messages)
     tally.measure("mse")                          # {estimand: (value, mcse, used)}
 
@@ -149,9 +149,6 @@ class Tally:
             raise ValueError("only tallies of the same targets and losses can be merged")
         kernels.merge(self.data, other.data)
         self._count_messages(other.messages.items())
-
-    def to_array(self) -> np.ndarray:
-        return self.data.copy()
 
     @classmethod
     def from_array(

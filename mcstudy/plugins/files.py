@@ -42,7 +42,8 @@ def _run(path: Path) -> Registry:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(
-            f"cannot read {path}: {reason}. Paths start at the study file's folder"
+            f"cannot read {path}: {reason}. Check the path; in a study it starts at the "
+            "study file's folder"
         ) from None
     found: Registry = {}
     module = ModuleType(f"mcstudy_plugin_{path.stem}")

@@ -131,7 +131,7 @@ def test_tallies_merge_in_any_order_through_their_stored_form(cuts, random):
         part = Tally(method, losses)
         span = edges[i : i + 2]
         part.add(part_of(own, *span), span[0], (method, part_of(other, *span)))
-        merged.merge(Tally.from_array(part.to_array(), method, losses))
+        merged.merge(Tally.from_array(part.data, method, losses))
     np.testing.assert_allclose(merged.data, whole.data, rtol=1e-9)
     assert merged.first("no_maximum") == np.flatnonzero(own.status)[0] + 1
     assert merged.measure("risk:absolute")["theta"] == pytest.approx(whole.measure("mae")["theta"])
@@ -140,7 +140,7 @@ def test_tallies_merge_in_any_order_through_their_stored_form(cuts, random):
 def test_a_tally_stored_under_other_losses_is_refused():
     method = method_of("a", Target("theta", 2.0))
     with pytest.raises(InputError, match="run the study again"):
-        Tally.from_array(Tally(method).to_array(), method, ["absolute"])
+        Tally.from_array(Tally(method).data, method, ["absolute"])
 
 
 def test_infinite_limits_cover_and_make_the_width_infinite():

@@ -55,6 +55,14 @@ def test_list_names_everything(capsys):
     assert "did you mean 'methods'?" in command(capsys, "list", "metods")[2]
 
 
+def test_check_cuts_a_long_grid_short_unless_asked(capsys):
+    grid = f"sample = {{ n = {list(range(1001, 1071))} }}\n"
+    Path("long.toml").write_text(grid + 'model = { family = "exponential", scale = 1 }', "utf-8")
+    short = command(capsys, "check", "long.toml")[1]
+    assert "and 10 more" in short and "1070" not in short
+    assert "1070" in command(capsys, "check", "long.toml", "--all-cells")[1]
+
+
 def test_replay_shows_the_sample_behind_the_stored_fit(capsys):
     command(capsys, "new")
     results = mcstudy.run("study.toml", "out", replicates=30, quiet=True)
