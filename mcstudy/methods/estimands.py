@@ -88,9 +88,13 @@ class _Program:
     def _map(self) -> Map:
         return Map([self.expression], [], [symbol(name) for name in self._inputs or ["#none"]])
 
-    def __call__(self, values: Values) -> np.ndarray:
+    def staged(self, values: Values) -> Values:
         for name, level in self.stages:
             values = {**values, name: self._numerically(values, level)}
+        return values
+
+    def __call__(self, values: Values) -> np.ndarray:
+        values = self.staged(values)
         if self.alone:
             return np.asarray(values[self.alone], dtype=float)
         inside = {name: domain.inside(values[name]) for name, domain in self._in_calls.items()}
@@ -160,8 +164,8 @@ class Estimand:
         self._program = self._compile(formula.body, family)
         self.depends_on = self._program.depends_on & {*parameters, *family.parameters}
         self.parameter = self._program.alone if self._program.alone in parameters else None
-        # In the family's symbols and `constants`; if not `closed`, in some numerical parts too.
-        self.expression, self.closed = self._program.expression, not self._program.stages
+        # In the family's symbols, `constants` and any `numerical_parts`.
+        self.expression = self._program.expression
         self.constants = {k: v for k, v in factors.items() if k in reached and k not in parameters}
         self._at_truth = {**factors, **(truth.values if truth else {})}
         self.constants |= self._true_parts(self._program)
@@ -171,6 +175,17 @@ class Estimand:
 
     def __call__(self, values: Values) -> np.ndarray:
         return self._program({**self.constants, **values} if self.constants else values)
+
+    def numerical_parts(self) -> dict[str, bool]:
+        """The means and quantiles with no formula; True for a quantile at a fixed probability."""
+        return {
+            name: level is not None and level.depends_on.isdisjoint(self._family.parameters)
+            for name, level in self._program.stages
+            if name in self.expression.symbols
+        }
+
+    def part(self, name: str, values: Values) -> np.ndarray:
+        return self._program.staged({**self.constants, **values})[name]
 
     def true_value(self, x: np.ndarray | None = None) -> np.ndarray:
         return self._true(self._body, {"x": x} if self.pointwise else {})

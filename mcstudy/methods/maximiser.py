@@ -11,6 +11,7 @@ from mcstudy.methods.coordinates import Coordinates
 from mcstudy.methods.starts import Landmarks
 from mcstudy.numerics import abreast, newton
 from mcstudy.numerics.newton import CONVERGED, ESCAPED, INFEASIBLE, LEVELLED, STUCK, Optimum, Search
+from mcstudy.numerics.noise import are_false, far_maxima
 from mcstudy.numerics.packing import Rows
 from mcstudy.numerics.sums import Sum
 from mcstudy.records import Status
@@ -62,7 +63,7 @@ class Maximiser(Estimator):
             own = Landmarks(space, self.known, samples.take(again))
             points = own.far_and_wide() if wide else own.starts()
             second = newton.maximise(
-                self._plan(tries + 2 * wide), rows.take(again), points, space.limits
+                self.plan(tries + 2 * wide), rows.take(again), points, space.limits
             )
             margin = np.where(second.outcome == STUCK, 1e-4, 1e-7)
             margin[second.outcome < found.outcome[again]] *= -1
@@ -81,14 +82,16 @@ class Maximiser(Estimator):
             look_again(found.outcome != CONVERGED, wide=False)
         elif rows.short and p == 3 and space.stretcher:
             points = landmarks.with_stated(landmarks.peaks(objective.value, rows))
-            found = newton.maximise(self._plan(tries), rows, points, space.limits)
+            found = newton.maximise(self.plan(tries), rows, points, space.limits)
             look_again((found.outcome == LEVELLED) & (found.point.max(axis=0) > _FAR), wide=False)
         else:
-            found = newton.maximise(self._plan(tries), rows, landmarks.starts(), space.limits)
+            found = newton.maximise(self.plan(tries), rows, landmarks.starts(), space.limits)
         look_again(found.outcome >= ESCAPED, wide=True)
+        if len(far := far_maxima(found)):
+            found.outcome[far[are_false(self.plan(1), rows, found, far)]] = STUCK
         return rows, found
 
-    def _plan(self, tries: int) -> Search:
+    def plan(self, tries: int) -> Search:
         value, jet, surrogate = self.objective.value, self.objective.jet, self.objective.surrogate
         local = bool(self.space.thresholds)
         return Search(

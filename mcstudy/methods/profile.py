@@ -1,97 +1,36 @@
-"""Profile-likelihood intervals for any estimand.
-
-Let h be the estimand (its log, if it is positive) in standard errors from its estimate. Whatever
-maximises the log-likelihood less a spring, STIFFNESS (h - anchor)^2 / 2, lies on the profile, and
-the spring's pull is the profile's slope there. So the compiled optimiser traces the profile,
-nuisance parameters on their boundaries included, while Newton's method moves the anchor.
-"""
+"""Profile-likelihood intervals for any estimand: Newton's method moves a spring's anchor."""
 
 import math
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
 from mcstudy.censoring.samples import Samples
 from mcstudy.errors import InputError
-from mcstudy.families.domains import POSITIVE
 from mcstudy.methods.base import Setting
-from mcstudy.methods.coordinates import Coordinates
 from mcstudy.methods.estimands import Estimand
-from mcstudy.methods.likelihood import likelihood_terms, newton_mle
+from mcstudy.methods.likelihood import newton_mle
 from mcstudy.methods.maximiser import Maximiser
+from mcstudy.methods.spring import STIFFNESS, Spring
+from mcstudy.methods.starts import Landmarks
 from mcstudy.methods.wald import Limits, normal_limit
-from mcstudy.numerics import functions as fn
 from mcstudy.numerics import newton
-from mcstudy.numerics.expr import ONE, Expr, symbol, total
 from mcstudy.numerics.packing import Rows
-from mcstudy.numerics.sums import Sum
 
-_STIFFNESS, _ITERATIONS = 25.0, 80
-_ORIGIN, _UNIT, _ANCHOR = symbol("#origin"), symbol("#unit"), symbol("#anchor")
-
-
-@cache
-def _programs(space: Coordinates, unseen: bool, level: Expr, names: tuple[str, ...]) -> list[Sum]:
-    stretch = fn.hold((space.express(level) - _ORIGIN) / _UNIT - _ANCHOR)
-    more, terms = [_ORIGIN, _UNIT, _ANCHOR, *map(symbol, names)], likelihood_terms(space, unseen)
-    return [
-        space.program(terms, jet, -0.5 * _STIFFNESS * stretch * stretch, more)
-        for jet in (False, True)
-    ]
-
-
-class _Gauge:
-    """An estimand as the spring sees it. Without a closed form, its tangent plane stands in."""
-
-    def __init__(self, space: Coordinates, unseen: bool, estimand: Estimand) -> None:
-        self._space, self._estimand, e = space, estimand, estimand.expression
-        self.logged, self.ends, self.exact = e.low >= 0, (e.low, e.high), estimand.closed
-        self._in_logs = [domain == POSITIVE for domain in space.domains.values()]
-        level, names = fn.log(e) if self.logged else e, tuple(estimand.constants)
-        if not estimand.closed:
-            names = tuple(f"#slope{j}" for j in range(len(space.free) + 1))
-            own = [space.family.symbols[name] for name in space.free]
-            features = [
-                fn.log(s) if logged else s for s, logged in zip(own, self._in_logs, strict=True)
-            ]
-            level = total(
-                (1.0, symbol(n) * f) for n, f in zip(names, [*features, ONE], strict=True)
-            )
-        self.programs = _programs(space, unseen, level, names)
-
-    def level(self, values: dict[str, np.ndarray]) -> np.ndarray:
-        return np.log(self._estimand(values)) if self.logged else self._estimand(values)
-
-    def constants(self, values: dict[str, np.ndarray]) -> list[np.ndarray]:
-        here = self.level(values)
-        if self._estimand.closed:
-            return [np.full(len(here), value) for value in self._estimand.constants.values()]
-        slopes = []
-        for (name, domain), logged in zip(self._space.domains.items(), self._in_logs, strict=True):
-            value = values[name]
-            step = 1e-5 * np.minimum(
-                np.minimum(value - domain.low, domain.high - value), np.abs(value) + 1e-3
-            )
-            rise = self.level(values | {name: value + step}) - self.level(
-                values | {name: value - step}
-            )
-            slopes.append(rise / (2 * step) * (value if logged else 1))
-            here = here - slopes[-1] * (np.log(value) if logged else value)
-        return [*slopes, here]
+_ITERATIONS, _STIFFENINGS = 60, 5
 
 
 class Profile:
     def __init__(self, setting: Setting, estimands: Sequence[Estimand]) -> None:
         self._mle: Maximiser = newton_mle(setting)
-        self._space, self._radius = self._mle.space, normal_limit(setting.level)
-        if self._space.thresholds:
+        self._radius = normal_limit(setting.level)
+        if thresholds := self._mle.space.thresholds:
             raise InputError(
-                f"{' and '.join(self._space.thresholds)} is an end of the support, so the "
+                f"{' and '.join(thresholds)} is an end of the support, so the "
                 'likelihood ratio is not chi-square: use "exact" or "bootstrap-t", or make it known'
             )
         unseen = setting.scheme.has_unseen
-        self._gauges = [None if e.pointwise else _Gauge(self._space, unseen, e) for e in estimands]
+        self._springs = [None if e.pointwise else Spring(self._mle, unseen, e) for e in estimands]
 
     def limits(self, samples: Samples, se: np.ndarray) -> Limits:
         """The stretch around the estimate that the ratio does not reject; it may reach an edge."""
@@ -100,72 +39,112 @@ class Profile:
         if not len(inside := np.flatnonzero(found.outcome <= newton.LEVELLED)):
             return out[0], out[1]
         rows, top, peak = rows.take(inside), found.point[:, inside], found.value[inside]
-        for k, gauge in enumerate(self._gauges):
-            if gauge is None:
+        others = self._other_starts(samples.take(inside)) if len(top) > 2 else None
+        for k, spring in enumerate(self._springs):
+            if spring is None:
                 continue
-            origin = gauge.level(self._space.values(top, rows.constants))
+            origin = spring.level(rows, top)
             unit = (
                 np.fmin(se[k, inside] / np.exp(origin), 0.5)
-                if gauge.logged
+                if spring.logged
                 else np.fmin(se[k, inside], 1 + np.abs(origin))
             )
             for side, sign in enumerate((-1, 1)):
-                end = origin + sign * unit * self._reach(
-                    gauge, rows, top, peak, origin, sign * unit
-                )
-                out[side, k, inside] = np.clip(np.exp(end) if gauge.logged else end, *gauge.ends)
+                end = self._end(spring, rows, top, peak, sign * unit, others)
+                out[side, k, inside] = np.clip(np.exp(end) if spring.logged else end, *spring.ends)
         return out[0], out[1]
 
-    def _pulled(
-        self, gauge: _Gauge, rows: Rows, start: np.ndarray, spring: list[np.ndarray]
-    ) -> np.ndarray:
-        """The point where the spring comes to rest."""
-        more = [*spring, *gauge.constants(self._space.values(start, rows.constants))]
-        value, jet = (program.address for program in gauge.programs)
-        search = newton.Search(value, jet, 0, tries=2, iterations=300, prefer_local=False)
-        # From deep on a boundary, where nothing slopes, a search cannot find its way back.
-        starts = np.stack([start.T, np.maximum(start.T, -5)], axis=1)
-        starts[(start > -8).all(axis=0), 1] = np.nan
-        sprung = rows._replace(constants=np.vstack([rows.constants, *more]))
-        room = np.maximum(self._space.limits, 300)  # nuisance variables drift along level ridges
-        found = newton.maximise(search, sprung, np.ascontiguousarray(starts), room)
-        return np.where(found.outcome == newton.INFEASIBLE, np.nan, found.point)
+    def _other_starts(self, samples: Samples) -> np.ndarray:
+        starts = Landmarks(self._mle.space, self._mle.known, samples).far_and_wide()
+        return np.broadcast_to(starts, (len(samples), *starts.shape[1:]))
 
-    def _reach(
+    def _end(
         self,
-        gauge: _Gauge,
+        spring: Spring,
         rows: Rows,
         top: np.ndarray,
         peak: np.ndarray,
+        unit: np.ndarray,
+        others: np.ndarray | None,
+    ) -> np.ndarray:
+        """One limit. The nuisance parameters may have a higher maximum there than the one that
+        was followed from the `top`; if a search from the `others` finds it, that is followed."""
+        end, last = self._follow(spring, rows, top, peak, unit)
+        if others is None or not len(at := np.flatnonzero(np.isfinite(end))):
+            return end
+        own, setting = rows.take(at), np.array([end[at], unit[at], np.zeros(len(at))])
+        point = spring.look_elsewhere(own, last[:, at], setting, others[at])
+        floor = peak[at] - self._radius**2 / 2
+        rest = spring.pull(own, point, setting, floor)
+        at_limit = rest.height + STIFFNESS * (setting[2] - rest.h) * rest.h  # along the tangent
+        if (better := (rest.height > floor) & (at_limit > floor + 2e-3)).any():
+            at, point = at[better], rest.point[:, better]
+            further = self._follow(spring, rows.take(at), point, peak[at], unit[at])[0]
+            end[at] = np.where((further - end[at]) / unit[at] < 0, end[at], further)
+        return end
+
+    def _follow(
+        self, spring: Spring, rows: Rows, start: np.ndarray, peak: np.ndarray, unit: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The limit, and the last point short of it. A spring jumps over a stretch where the
+        profile is convex; a stiffer one then goes on from before the jump."""
+        start, unit, origin = start.copy(), unit.copy(), spring.level(rows, start)
+        end, at = np.full(len(peak), np.nan), np.flatnonzero(np.isfinite(origin))
+        for turn in range(_STIFFENINGS):
+            if not len(at):
+                break
+            own = rows.take(at)
+            h, start[:, at] = self._reach(
+                spring, own, start[:, at], peak[at], origin[at], unit[at], in_errors=turn == 0
+            )
+            end[at] = origin[at] + unit[at] * h
+            origin[at], unit[at] = spring.level(own, start[:, at]), unit[at] / 10
+            at = at[np.isnan(h)]
+        return end, start
+
+    def _reach(
+        self,
+        spring: Spring,
+        rows: Rows,
+        start: np.ndarray,
+        peak: np.ndarray,
         origin: np.ndarray,
         unit: np.ndarray,
-    ) -> np.ndarray:
-        """The h at which the root of the deviance is the normal quantile; inf if it never is."""
+        in_errors: bool,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The h at which the root of the deviance is the normal quantile (inf if it never is, NaN
+        if it was not found), and the last point short of it. `in_errors`: a unit is about one
+        standard error."""
         count, radius = len(peak), self._radius
         result, anchor = np.full(count, np.nan), np.full(count, radius)
         within, beyond, last = np.zeros(count), np.full(count, math.inf), np.zeros(count)
-        start, at = top.copy(), np.flatnonzero(np.isfinite(origin))
+        stride, levelled, at = np.full(count, math.inf), np.zeros(count, bool), np.arange(count)
         for _ in range(_ITERATIONS):
-            if not len(at):
-                break
-            own, t = rows.take(at), anchor[at]
-            point = self._pulled(gauge, own, start[:, at], [origin[at], unit[at], t])
-            for _ in range(0 if gauge.exact else 4):
-                point = self._pulled(gauge, own, point, [origin[at], unit[at], t])
-            h = (gauge.level(self._space.values(point, own.constants)) - origin[at]) / unit[at]
-            height = newton.evaluate(self._mle.objective.value.address, 1, own, point)[:, 0]
-            root, pull = np.sqrt(2 * np.maximum(peak[at] - height, 0)), _STIFFNESS * (t - h)
+            t, setting = anchor[at], np.array([origin[at], unit[at], anchor[at]])
+            point, h, height, settled, walled = spring.pull(
+                rows.take(at), start[:, at], setting, peak[at] - radius**2 / 2
+            )
+            root, pull = np.sqrt(2 * np.maximum(peak[at] - height, 0)), STIFFNESS * (t - h)
             aim, inner = h + (radius - root) * root / pull, root < radius
-            crossed = (np.abs(root - radius) < 1e-5) & (pull > 0)
+            tolerance = np.where(settled, 1e-5 if spring.exact else 3e-4, 2e-3)
+            crossed = (np.abs(root - radius) < tolerance) & (pull > 0)
             # Still inside, and either held at an end of its range or far beyond any scale.
             held = inner & (t - h > 1) & (np.abs(h - last[at]) < 1e-6) & (beyond[at] == math.inf)
-            endless = inner & (h * np.abs(unit[at]) > 20 if gauge.logged else h > 1e7)
-            result[at] = np.select([crossed, endless, held], [aim, math.inf, h + 1e-6], np.nan)
+            endless = inner & (h * np.abs(unit[at]) > 20 if spring.logged else h > 1e7)
+            # A level profile that rises only at a wall has no limit.
+            endless |= (
+                in_errors & levelled[at] & walled & (inner | crossed | (t < within[at] + 0.5))
+            )
+            result[at] = np.select([endless, crossed, held], [math.inf, aim, h + 1e-6], np.nan)
+            levelled[at] = np.where(inner & settled, (h > 3) & (pull < 0.15), levelled[at])
             within[at], beyond[at] = np.where(inner, t, within[at]), np.where(inner, beyond[at], t)
             start[:, at[inner]], last[at] = point[:, inner], h
             low, high = within[at], np.minimum(beyond[at], 1.6 * within[at] + 2)
-            proposed = aim + pull * radius / root / _STIFFNESS
-            otherwise = np.where(beyond[at] < math.inf, (low + high) / 2, high)
-            anchor[at] = np.where((proposed > low) & (proposed < high), proposed, otherwise)
-            at = at[~(crossed | endless | held) & (high - low > 1e-9)]
-        return result
+            proposed, bracketed = aim + pull * radius / root / STIFFNESS, beyond[at] < math.inf
+            trusted = (proposed > low) & (proposed < high)
+            trusted &= ~bracketed | (np.abs(proposed - t) < 0.7 * stride[at])
+            anchor[at] = np.select([trusted, bracketed], [proposed, (low + high) / 2], high)
+            stride[at] = np.where(bracketed, np.abs(anchor[at] - t), math.inf)
+            if not len(at := at[np.isnan(result[at]) & (high - low > 1e-5 * high)]):
+                break
+        return result, start

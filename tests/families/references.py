@@ -33,6 +33,10 @@ USERS = {
     "half_normal": {"parameters": positive("S"), "cdf": "erf(x / (S * sqrt(2)))"},
     "linear_hazard": {"parameters": positive("E", "gamma"), "cumulative_hazard": "E*x + gamma*x^2"},
     "pareto": {"parameters": positive("k", "a"), "sf": "(k/x)^a", "support": ["k", "inf"]},
+    "marshall_olkin": {
+        "parameters": positive("a", "k", "s"),
+        "sf": "a * exp(-(x/s)^k) / (1 - (1 - a) * exp(-(x/s)^k))",
+    },
     "half_cauchy": {"parameters": positive("s"), "cdf": "2/pi * atan(x/s)"},
     "chen_poisson": {"baseline": "chen", "series": "poisson", "extreme": "min"},
     "two_modes": {"baseline": "inverse_weibull", "series": "theta + theta^20", "extreme": "max"},

@@ -75,6 +75,57 @@ def test_profile_limits_where_the_region_meets_a_boundary():
         assert_allclose(2 * (top - np.array(ends)), stats.chi2.ppf(0.95, 1), atol=0.02)
 
 
+@pytest.fixture(scope="module")
+def ridged():
+    """Marshall-Olkin Weibull: no quantile formula is found, and the likelihood has long ridges."""
+    design = {"censoring": "type2", "n": 50, "failures": 40}
+    return drawn(design, "marshall_olkin", (2, 1.5, 1), count=24)
+
+
+def test_a_numerical_quantile_has_the_profile_of_its_formula(ridged):
+    found = ridged.fit("mle", ["median", "s * log(1 + a)^(1/k)", "k", "s"], interval="profile")
+    ends = limits(found)[np.array(found.status) == "ok"]
+    assert len(ends) > 20 and not np.isnan(ends).any()
+    assert_allclose(ends[:, 0], ends[:, 1], rtol=2e-3)
+    assert (ends[:, 2, 0] == 0).any()  # the profile stays level as k falls, until a overflows
+
+
+def test_a_numerical_mean_has_its_profile():
+    """The mean is that of a geometric maximum, and is infinite for beta up to 1."""
+    data = drawn({"n": 30}, "iw_geometric", (1, 3, 0.5), count=4)
+    found = data.fit("mle", ["mean", "alpha", "beta", "theta"], interval="profile")
+    counts = np.arange(1, 20_000)
+
+    def height(x, mean, beta, theta):
+        weights = (1 - theta) * theta ** (counts - 1.0)
+        alpha = (mean / special.gamma(1 - 1 / beta) / (weights @ counts ** (1 / beta))) ** beta
+        z = alpha * x**-beta
+        return (np.log(beta * z / x * (1 - theta) / (1 - theta * np.exp(-z)) ** 2) - z).sum()
+
+    def most(x, mean):
+        searches = (
+            optimize.minimize(
+                lambda v: -height(x, mean, *v), start, bounds=[(1.05, 20), (0, 0.999)]
+            )
+            for start in ((3, 0.1), (5, 0.95))
+        )
+        return -min(search.fun for search in searches)
+
+    for row, x in enumerate(data.samples.time):
+        top = height(x, found.estimate[row, 0], *found.estimate[row, 2:])
+        deviances = [2 * (top - most(x, end)) for end in limits(found)[row, 0]]
+        assert_allclose(deviances, stats.chi2.ppf(0.95, 1), atol=0.02)
+
+
+def test_a_rounding_error_on_a_level_ridge_is_no_estimate():
+    """Under censoring the likelihood often levels off as shape grows, with power * shape fixed."""
+    design = {"censoring": "type2", "n": 30, "failures": 20}
+    found = drawn(design, "exponentiated_weibull", (2, 1.5, 1), count=100).fit()
+    ok = np.array(found.status) == "ok"
+    assert ok.sum() > 40 and found.status.count("no_maximum") > 20
+    assert found.estimate[ok, 1].max() < 100
+
+
 def test_exact_limits_of_a_scale_carry_over_to_monotone_estimands():
     data = drawn("progressive", "exponential", (2,))
     found = data.fit("mle", ["scale", "hazard(1)", "sf(1)", "pdf(1)"], interval="exact")
