@@ -21,6 +21,7 @@ class Backlog:
         self._pieces: deque[Piece] = deque()
         self._replicates = 0
         self._timings: dict[tuple[int, tuple[int, ...]], Timing] = {}
+        self._least: dict[tuple[int, tuple[int, ...]], float] = {}  # seconds of the quickest step
         # Seconds a replicate, as guesses for a cell that has not been timed.
         self._by_kind: dict[Hashable, float] = {}
         self._latest: float | None = None
@@ -35,8 +36,13 @@ class Backlog:
 
     def learn(self, outcome: Outcome) -> None:
         for piece, timing in outcome.done:
-            self._timings[piece[:2]] = timing
-            self._latest = self._by_kind[self._kind(piece)] = timing.seconds
+            took = timing.replicates * timing.seconds
+            self._least[piece[:2]] = min(took, self._least.get(piece[:2], took))
+            # A small step bears all of a call's fixed cost, and would make the next one smaller.
+            known = self._timings.get(piece[:2], timing)
+            if timing.replicates >= known.replicates or timing.seconds < known.seconds:
+                self._timings[piece[:2]] = timing
+                self._latest = self._by_kind[self._kind(piece)] = timing.seconds
         self._pieces.extendleft(reversed(outcome.left))
         self._replicates += sum(piece.size for piece in outcome.left)
 
@@ -44,7 +50,8 @@ class Backlog:
         """A task of about `seconds`, or less near the end so that all workers finish together."""
         safe = seconds / _SURPRISE
         remaining = self._replicates * self._cost(self._pieces[0])
-        seconds = min(seconds, max(_SHORTEST_TASK, remaining / (2 * workers)))
+        shortest = max(_SHORTEST_TASK, 4 * self._least.get(self._pieces[0][:2], 0))
+        seconds = min(seconds, max(shortest, remaining / (2 * workers)))
         task = Task([], [], 2 * seconds)
         rows = 0
         while self._pieces and seconds > 0 and rows < BLOCK_ROWS // 2:

@@ -67,7 +67,7 @@ def count_jobs(jobs: int | None) -> int:
 class Threads:
     """Each thread writes its own results, so that storing scales with the cores."""
 
-    task_seconds = 0.25
+    task_seconds = 1.0
 
     def __init__(self, study: "Study", workers: int, writer: Writer) -> None:
         from threadpoolctl import threadpool_limits
@@ -116,7 +116,7 @@ class Threads:
 
 
 class Processes:
-    task_seconds = 0.25
+    task_seconds = 1.0
 
     def __init__(self, study: "Study", workers: int) -> None:
         self.finished: Finished = SimpleQueue()

@@ -132,6 +132,7 @@ class PointMethod(Method):
         if interval in ("profile", "exact") and not is_mle:
             raise InputError(f"{interval} intervals go with mle: use that, or a bootstrap interval")
         self._profile = Profile(self._setting, self._estimands) if interval == "profile" else None
+        self.in_python = self._profile is not None and self._profile.in_python
         self._exact = (
             ExactIntervals(self._setting, self._estimands) if interval == "exact" else None
         )

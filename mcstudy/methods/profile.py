@@ -31,6 +31,9 @@ class Profile:
             )
         unseen = setting.scheme.has_unseen
         self._springs = [None if e.pointwise else Spring(self._mle, unseen, e) for e in estimands]
+        # Ridges and stand-ins take thousands of short calls, at which threads queue for the GIL.
+        numerical = any(spring and not spring.exact for spring in self._springs)
+        self.in_python = numerical or len(self._mle.space.free) > 2
 
     def limits(self, samples: Samples, se: np.ndarray) -> Limits:
         """The stretch around the estimate that the ratio does not reject; it may reach an edge."""

@@ -14,14 +14,14 @@ from mcstudy.records import CellDesign, Design, Estimates, MethodDesign, Target
 METHOD = MethodDesign("m", "m", "", 0.95, (Target("t", 0),))
 
 
-def simulate(costs, replicates, workers, monkeypatch, sizes=None):
-    """When the last worker ends, the longest task, and the calls made. A call costs 0.1 ms."""
+def simulate(costs, replicates, workers, monkeypatch, sizes=None, call=1e-4):
+    """When the last worker ends, the longest task, and the calls made."""
     factors = [{"n": n} for n in sizes] if sizes else [{}] * len(costs)
     cells = tuple(CellDesign(k + 1, str(k), each, (METHOD,)) for k, each in enumerate(factors))
     design, clock, calls = Design("", 1, replicates, 0.95, cells), [0.0], []
 
     def compute(cell, methods, start, stop):
-        clock[0] += 1e-4 + costs[cell] * (stop - start)
+        clock[0] += call + costs[cell] * (stop - start)
         calls.append((cell, start, stop))
         return [Estimates(np.zeros(stop - start, np.int8), {})]
 
@@ -60,6 +60,11 @@ def test_cells_of_very_different_cost_are_balanced(costs, told_by_n, monkeypatch
 def test_a_small_cell_takes_few_calls(monkeypatch):
     assert simulate([5e-7] * 1000, 200, 2, monkeypatch)[2] < 2.1 * 1000
     assert simulate([5e-7] * 1000, 200, 2, monkeypatch, [50] * 1000)[2] < 1.1 * 1000
+
+
+def test_a_dear_call_does_not_shrink_tasks_to_nothing(monkeypatch):
+    ended, _, calls = simulate([1e-3], 5000, 2, monkeypatch, call=0.1)
+    assert calls < 60 and ended < 2.2 * 5000 * 1e-3 / 2
 
 
 def test_a_cell_far_dearer_than_its_like_holds_no_worker(monkeypatch):
