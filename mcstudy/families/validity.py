@@ -43,6 +43,12 @@ def check_distribution(family: Family, values: Mapping[str, float]) -> None:
         )
 
 
+def _falls(family: Family, params: np.ndarray, lower: float, upper: float) -> bool:
+    x = np.clip(np.sinh(np.linspace(-30, 30, 601)), lower, upper)
+    steps = np.diff(np.exp(family.curves(params, x[None, (x > lower) & (x < upper)])[0, 0]))
+    return bool(np.nansum(steps) < -0.5)
+
+
 def _problem(family: Family, params: np.ndarray) -> str:
     lower, upper = family.support(params)[:, 0]
     x = family.time_at(params, _HAZARDS)[0]
@@ -51,6 +57,8 @@ def _problem(family: Family, params: np.ndarray) -> str:
     hazards = family.cumulative_hazard(params, x[None])[0]
     missed = ~(np.abs(np.exp(-hazards) - np.exp(-_HAZARDS[0])) < 1e-6) | ~np.isfinite(x)
     if missed.any():
+        if _falls(family, params, lower, upper):
+            return "its cdf falls as x grows, as when cdf and sf are swapped"
         level = -np.expm1(-_HAZARDS[0, missed][0])
         return f"no time was found at which the cdf is {level:.7g}, and it must rise from 0 to 1"
     # Look between the quantiles, and past both ends.

@@ -95,10 +95,21 @@ def _families(
                 every = map(vocabulary.family, [*definitions, *BUILT_IN])
                 found += [family for family in every if not family.fixed]
             else:
-                found.append(vocabulary.family(name))
+                found.append(_family(name, definitions, vocabulary))
     if not found:
         raise InputError('name at least one family, such as "weibull"')
     return tuple({family.name: family for family in found}.values())
+
+
+def _family(name: object, definitions: dict[str, Any], vocabulary: Vocabulary) -> Family:
+    try:
+        return vocabulary.family(name)
+    except InputError as error:
+        if definitions:
+            raise
+        raise InputError(
+            f"{error}\nFor a family of your own, give its file with --define"
+        ) from None
 
 
 def _known(given: object, families: tuple[Family, ...]) -> dict[str, dict[str, Any]]:

@@ -106,7 +106,7 @@ def comparison(fits: Sequence[FamilyFit], request: Request) -> Table:
         notes.append(f"In brackets: p-values from {request.resamples:,} bootstrap resamples.")
     if request.method.is_joint:
         notes.append("The likelihood and the statistics cover the censoring times too.")
-    if not request.method.maximises:
+    if not request.method.maximises and not all(math.isnan(fit.loglik) for fit in fits):
         notes.append("The likelihood is taken at these estimates, which do not maximise it.")
     return Table(
         ["family", "rank", "status", *_CRITERIA.values(), *map(_STATISTICS.get, statistics)],  # type: ignore[list-item]

@@ -107,7 +107,8 @@ class Keys:
         if type(value) is not int:
             value = self._number(key, default)
             if abs(value - round(value)) > 1e-9:
-                raise InputError(f".{key} is {value:g} but must be a whole number")
+                hint = ": round it with floor() or ceil()" * isinstance(self.raw(key, default), str)
+                raise InputError(f".{key} is {value:g} but must be a whole number{hint}")
         if not low <= (value := round(value)) <= high:
             wanted = f"at least {low:,}" if value < low else f"at most {high:,}"
             raise InputError(f".{key} is {shown(value)} but must be {wanted}")

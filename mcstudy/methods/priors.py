@@ -69,6 +69,8 @@ def _parse(text: object, own: Domain, factors: Mapping[str, float]) -> Prior:
         raise InputError(f'cannot read {shown(text)}: write, say, "gamma(2, 1)" or "flat"')
     kind = find_choice("prior", match[1], KINDS)
     given = _arguments(match[2]) if match[2] else []
+    if any("=" in argument for argument in given):
+        raise InputError(f"write the numbers without names, in the order {kind}({KINDS[kind]})")
     if len(given) != (2 if KINDS[kind] else 0):
         raise InputError(
             f'write "{kind}({KINDS[kind]})"' if KINDS[kind] else 'write "flat", with no numbers'

@@ -38,8 +38,9 @@ def usual_rows(summary: Summary, where: Filters) -> list[Row]:
         # Without a true value there is no bias, but the estimates can still be described.
         and (row.measure not in ("mean", "emp_se") or row[:3] not in judged)
     ]
-    shown = {row[:3] for row in rows if row.measure != "failure_rate"}
-    return [row for row in rows if row.measure != "failure_rate" or row[:3] not in shown]
+    # A method with nothing else to show in a cell shows how often it failed.
+    shown = {row[:2] for row in rows if row.measure != "failure_rate"}
+    return [row for row in rows if row.measure != "failure_rate" or row[:2] not in shown]
 
 
 def pivot(summary: Summary, layout: Layout, measures: Sequence[str], warning: str = "") -> Table:

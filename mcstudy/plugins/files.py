@@ -1,13 +1,14 @@
 """Runs a study's plug-in files, and packs plug-ins for other processes."""
 
 import io
+import marshal
 import pkgutil
 import sys
 import traceback
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -92,6 +93,8 @@ class _Packer(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if value is GLOBAL_GENERATOR:  # a copy would escape the replicate's seed
             return pkgutil.resolve_name, ("numpy.random.mtrand:_rand",)
+        if isinstance(value, CodeType):  # cloudpickle drops the file's name, which tracebacks need
+            return marshal.loads, (marshal.dumps(value),)
         return super().reducer_override(value)
 
 

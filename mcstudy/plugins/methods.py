@@ -52,6 +52,11 @@ class PlugInMethod(Method):
         for row in rows:
             if row not in work.lost:
                 log.call(row, self._bound, fit)
+        _, se, lower, upper, p_value = table.transpose(1, 0, 2)
+        absurd = (se < 0) | (lower > upper) | (p_value < 0) | (p_value > 1)
+        for row in np.flatnonzero(absurd.any(axis=1)).tolist():
+            if row not in log.failed:
+                log.call(row, self._bound, _refuse_absurd)
         table[list(log.failed)] = np.nan
         return self._assemble(np.moveaxis(table, 0, -1), log)
 
@@ -102,6 +107,13 @@ class PlugInMethod(Method):
             if name == "estimate" or not np.isnan(values).all()
         }
         return Estimates(status, reported, log.messages, log.traceback)
+
+
+def _refuse_absurd(row: int) -> None:
+    raise ValueError(
+        "it returned a negative se, a lower limit above the upper, or a p-value outside 0 to 1: "
+        "the order is (estimate, se, lower, upper)"
+    )
 
 
 def _as_columns(value: Any) -> list[float]:

@@ -58,6 +58,8 @@ def _explain(problem: str, text: str) -> str:
         hint = "Give each key once. For several entries, double the brackets, as in [[method]]"
     elif re.search(r"[{,=]\s*[^\x00-\x7f]+\w*\s*=|^[^\x00-\x7f]+\w*\s*=", line):
         hint = 'A key with letters beyond A to Z goes in quotes, as in "α" = 1'
+    elif re.search(r"[=,\[]\s*-?(TRUE|FALSE|True|False|Inf|\.\d+|\d+\.)\s*([,\]}#]|$)", line):
+        hint = "Write true, false and inf in lower case, and digits on both sides of a point: 0.5"
     return (
         f"line {number} is not valid TOML ({problem[: place.start()].lower()}): {line[:80]}\n{hint}"
     )
