@@ -1,6 +1,7 @@
 """Estimators that match quantiles or moments, by least squares."""
 
 import math
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -68,6 +69,14 @@ class _Matching(Estimator):
         u, cost, moving = descend(problem, every, np.clip(found.point.T, -_FAR, _FAR), space.limits)
         if len(again := np.flatnonzero(enough & ~self._solved(u, cost, moving))):
             look_again(again, self._best_start(problem, samples.take(again), again), 0)
+        if len(space.free) > 2 and not self.solves_equations and enough.any():
+            # The sum of squares often has a second minimum, at a very different shape.
+            again = np.flatnonzero(enough)
+            own = Landmarks(space, self._setting.known, samples.take(again)).starts()
+            for part in np.array_split(np.moveaxis(own, 1, 0), 4):
+                look_again(
+                    again, self._best_of(problem, again, part[:: 1 + len(part) // 20]), -1e-6
+                )
         leaving = (u < -_FAR) & self._has_edge
         if len(again := np.flatnonzero(enough & leaving.any(axis=1))):
             look_again(again, np.where(leaving, -np.inf, u)[again], 1e-9)
@@ -92,7 +101,13 @@ class _Matching(Estimator):
         p = len(self._space.free)
         own = Landmarks(self._space, self._setting.known, samples).starts()
         candidates = [*np.moveaxis(own, 1, 0)[:49], *grid(p, NEAR[:5])[:125, None]]
-        points = np.array([np.broadcast_to(u, (len(chosen), p)) for u in candidates])
+        return self._best_of(problem, chosen, candidates)
+
+    def _best_of(
+        self, problem: Problem, chosen: np.ndarray, candidates: Iterable[np.ndarray]
+    ) -> np.ndarray:
+        shape = len(chosen), len(self._space.free)
+        points = np.array([np.broadcast_to(u, shape) for u in candidates])
         costs = np.array([descend(problem, chosen, u, self._space.limits, 0)[1] for u in points])
         return points[costs.argmin(axis=0), np.arange(len(chosen))]
 

@@ -122,6 +122,9 @@ class Profile:
         result, anchor = np.full(count, np.nan), np.full(count, radius)
         within, beyond, last = np.zeros(count), np.full(count, math.inf), np.zeros(count)
         stride, levelled, at = np.full(count, math.inf), np.zeros(count, bool), np.arange(count)
+        # An estimate on a boundary has a long level way to go before the profile begins.
+        inland = (spring.level(rows, np.clip(start, -5, 5)) - origin) * np.sign(unit)
+        far = 20 + np.fmin(np.fmax(inland, 0), 200)
         for _ in range(_ITERATIONS):
             t, setting = anchor[at], np.array([origin[at], unit[at], anchor[at]])
             point, h, height, settled, walled = spring.pull(
@@ -133,7 +136,7 @@ class Profile:
             crossed = (np.abs(root - radius) < tolerance) & (pull > 0)
             # Still inside, and either held at an end of its range or far beyond any scale.
             held = inner & (t - h > 1) & (np.abs(h - last[at]) < 1e-6) & (beyond[at] == math.inf)
-            endless = inner & (h * np.abs(unit[at]) > 20 if spring.logged else h > 1e7)
+            endless = inner & (h * np.abs(unit[at]) > far[at] if spring.logged else h > 1e7)
             # A level profile that rises only at a wall has no limit.
             endless |= (
                 in_errors & levelled[at] & walled & (inner | crossed | (t < within[at] + 0.5))

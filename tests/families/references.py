@@ -37,6 +37,11 @@ USERS = {
         "parameters": positive("a", "k", "s"),
         "sf": "a * exp(-(x/s)^k) / (1 - (1 - a) * exp(-(x/s)^k))",
     },
+    "modified_weibull": {"parameters": positive("a", "b", "c"), "sf": "exp(-a * x^b * exp(c*x))"},
+    "alpha_power": {
+        "parameters": positive("a", "k", "s"),
+        "cdf": "(a^(1 - exp(-(x/s)^k)) - 1) / (a - 1)",
+    },
     "half_cauchy": {"parameters": positive("s"), "cdf": "2/pi * atan(x/s)"},
     "chen_poisson": {"baseline": "chen", "series": "poisson", "extreme": "min"},
     "two_modes": {"baseline": "inverse_weibull", "series": "theta + theta^20", "extreme": "max"},

@@ -187,6 +187,22 @@ def test_on_the_boundary_a_compounds_fit_is_its_baselines(name):
     assert_allclose(found.estimate[edge].T, [scale**shape, shape, 0 * shape], rtol=1e-5)
 
 
+def test_percentiles_find_the_lower_of_two_minima():
+    data = drawn({"n": 30}, "alpha_power", (3, 1.5, 1), count=40)
+    found, p = data.fit("percentile"), np.arange(1, 31) / 31
+
+    def squares(x, a, k):
+        """At the best scale."""
+        q = (-np.log1p(-np.log1p(p * (a - 1)) / np.log(a))) ** (1 / k)
+        return x @ x - (q @ x) ** 2 / (q * q).sum(axis=-1)
+
+    a, k = np.exp(np.linspace(-6, 11, 60))[:, None, None], np.geomspace(0.4, 5, 200)[:, None]
+    ok = np.flatnonzero(np.array(found.status) == "ok")
+    assert len(ok) > 30
+    for x, estimate in zip(data.samples.time[ok], found.estimate[ok], strict=True):
+        assert squares(x, *estimate[:2]) < squares(x, a, k).min() + 1e-9
+
+
 def test_menon():
     data = drawn("complete")
     logs = np.log(data.samples.time)

@@ -117,6 +117,25 @@ def test_a_numerical_mean_has_its_profile():
         assert_allclose(deviances, stats.chi2.ppf(0.95, 1), atol=0.02)
 
 
+def test_an_estimate_on_the_boundary_has_a_finite_upper_limit():
+    data = drawn({"n": 30}, "modified_weibull", (0.5, 0.8, 0.05), count=100)
+    found = data.fit("mle", ["c"], interval="profile")
+    on_boundary = np.flatnonzero(np.array(found.status) == "boundary")
+    assert len(on_boundary) > 5 and (found.lower[on_boundary] == 0).all()
+
+    def most(x, c):
+        def height(b):
+            a = len(x) / (x**b * np.exp(c * x)).sum()
+            return (np.log(a * (b + c * x)) + (b - 1) * np.log(x) + c * x).sum()
+
+        return -optimize.minimize_scalar(lambda b: -height(b), bounds=(0.01, 9)).fun
+
+    for row in on_boundary:
+        x = data.samples.time[row]
+        deviance = 2 * (most(x, 0) - most(x, found.upper[row, 0]))
+        assert_allclose(deviance, stats.chi2.ppf(0.95, 1), rtol=1e-3)
+
+
 def test_a_rounding_error_on_a_level_ridge_is_no_estimate():
     """Under censoring the likelihood often levels off as shape grows, with power * shape fixed."""
     design = {"censoring": "type2", "n": 30, "failures": 20}
