@@ -21,8 +21,6 @@ _SMALL_BUNDLE = 100_000  # bytes
 
 
 class Cluster:
-    task_seconds = 1.0
-
     def __init__(self, study: "Study", scheduler: Any) -> None:
         """`scheduler` is an address, or a Dask client, which is then left open."""
         try:

@@ -12,6 +12,7 @@ from mcstudy.engine.writing import Writer
 from mcstudy.records import Design, Estimates
 
 _ATTEMPTS = 3
+_TASK_SECONDS = 1.0
 
 
 class Dispatcher:
@@ -56,7 +57,7 @@ class Dispatcher:
                     self._submit(self._lost.pop())
             # Spare tasks wait in the pool, so that no worker waits for this thread.
             while self._backlog and not (retrying or self._lost) and self._running < 2 * workers:
-                self._submit(self._backlog.take(pool.task_seconds, workers))
+                self._submit(self._backlog.take(_TASK_SECONDS, workers))
             self._writer.flush_if_due()
             self._progress.show()
             try:

@@ -37,7 +37,6 @@ class WorkerDied(Exception):
 
 class Pool(Protocol):
     finished: Finished
-    task_seconds: float
 
     @property
     def workers(self) -> int: ...
@@ -66,8 +65,6 @@ def count_jobs(jobs: int | None) -> int:
 
 class Threads:
     """Each thread writes its own results, so that storing scales with the cores."""
-
-    task_seconds = 1.0
 
     def __init__(self, study: "Study", workers: int, writer: Writer) -> None:
         from threadpoolctl import threadpool_limits
@@ -116,8 +113,6 @@ class Threads:
 
 
 class Processes:
-    task_seconds = 1.0
-
     def __init__(self, study: "Study", workers: int) -> None:
         self.finished: Finished = SimpleQueue()
         self.workers = workers

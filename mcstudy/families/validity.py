@@ -44,7 +44,7 @@ def check_distribution(family: Family, values: Mapping[str, float]) -> None:
 
 
 def _falls(family: Family, params: np.ndarray, lower: float, upper: float) -> bool:
-    x = np.clip(np.sinh(np.linspace(-30, 30, 601)), lower, upper)
+    x = np.sinh(np.linspace(-30, 30, 601))
     steps = np.diff(np.exp(family.curves(params, x[None, (x > lower) & (x < upper)])[0, 0]))
     return bool(np.nansum(steps) < -0.5)
 

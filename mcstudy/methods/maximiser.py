@@ -194,7 +194,10 @@ class Maximiser(Estimator):
         p = len(held)
         information = -hessians(
             newton.evaluate(
-                self.objective.jet.address, jet_size(p), rows.take(chosen), found.point[:, chosen]
+                self.objective.jet.address,
+                newton.jet_size(p),
+                rows.take(chosen),
+                found.point[:, chosen],
             ),
             p,
         )
@@ -205,10 +208,6 @@ class Maximiser(Estimator):
             directions / np.sqrt(np.where(sizes > 0, sizes, np.nan))[:, None] * moving[:, :, None]
         )
         found.root[:, :, chosen] = np.moveaxis(root, 0, -1)
-
-
-def jet_size(p: int) -> int:
-    return (p + 1) * (p + 2) // 2
 
 
 def hessians(jets: np.ndarray, p: int) -> np.ndarray:

@@ -97,11 +97,12 @@ class Profile:
             if not len(at):
                 break
             own = rows.take(at)
+            if turn:
+                origin[at], unit[at] = spring.level(own, start[:, at]), unit[at] / 10
             h, start[:, at] = self._reach(
                 spring, own, start[:, at], peak[at], origin[at], unit[at], in_errors=turn == 0
             )
             end[at] = origin[at] + unit[at] * h
-            origin[at], unit[at] = spring.level(own, start[:, at]), unit[at] / 10
             at = at[np.isnan(h)]
         return end, start
 

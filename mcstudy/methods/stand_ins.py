@@ -58,10 +58,11 @@ class StandIn:
 
         here, each = point[:, :, None], np.eye(len(point))[:, None]
         ahead, behind = here + _STEP * each, here - _STEP * each
+        hazards_behind = log_hazards(behind)
         # Deep on a boundary a small step changes nothing, so step back inside instead.
-        numb = np.abs(log_hazards(ahead) - log_hazards(behind)).max(axis=2) < 1e-10
+        numb = np.abs(log_hazards(ahead) - hazards_behind).max(axis=2) < 1e-10
         ahead = np.where(numb & (each > 0), np.clip(ahead, -7, 7), ahead)
-        moves, rises = log_hazards(ahead) - log_hazards(behind), levels(ahead) - levels(behind)
+        moves, rises = log_hazards(ahead) - hazards_behind, levels(ahead) - levels(behind)
         size = np.abs(moves).max(axis=2)
         usable = (size > 1e-13) & np.isfinite(size + rises)
         moves = np.where(usable[:, :, None], moves / size[:, :, None], 0)

@@ -86,6 +86,10 @@ def maximise(search: Search, rows: Rows, starts: np.ndarray, limits: np.ndarray)
     return found
 
 
+def jet_size(p: int) -> int:
+    return (p + 1) * (p + 2) // 2
+
+
 def evaluate(program: int, outputs: int, rows: Rows, points: np.ndarray) -> np.ndarray:
     """A Sum program at one point per row: (p, rows) to (rows, outputs)."""
     out = np.empty((len(rows.time), outputs))

@@ -12,7 +12,7 @@ _STEP_IN_ERRORS = 1e-4
 
 def _jets(search: newton.Search, rows: Rows, point: np.ndarray) -> np.ndarray:
     """(outputs, rows): the value, the gradient, then the Hessian."""
-    return newton.evaluate(search.jet, (len(point) + 1) * (len(point) + 2) // 2, rows, point).T
+    return newton.evaluate(search.jet, newton.jet_size(len(point)), rows, point).T
 
 
 def is_noisy(search: newton.Search, rows: Rows, point: np.ndarray) -> np.ndarray:
