@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: reproduce test lint bench wheel
+.PHONY: reproduce test test-slow lint bench wheel
 
 reproduce: .venv/installed
 	$(BIN)/mcstudy reproduce
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n auto -m slow -rP
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

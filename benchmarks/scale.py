@@ -73,10 +73,10 @@ def on_two_threads(cells: int, replicates: int, folder: str) -> dict[str, float]
 
 def store_alone(_: int, replicates: int, folder: str) -> dict[str, float]:
     """One block's fits, stored again and again: the difference of two runs would be all noise."""
-    from mcstudy.engine.chunks import block_size
-    from mcstudy.engine.inventory import Inventory
-    from mcstudy.engine.tasks import Piece, to_chunks
-    from mcstudy.engine.writing import Writer
+    from mcstudy.engine.run.tasks import Piece, to_chunks
+    from mcstudy.engine.store.chunks import block_size
+    from mcstudy.engine.store.inventory import Inventory
+    from mcstudy.engine.store.writing import Writer
     from mcstudy.study.loading import load_study
 
     loaded = load_study(study(1, replicates))

@@ -9,7 +9,7 @@ from collections import Counter
 import pandas as pd
 
 from mcstudy.cli import app
-from mcstudy.engine.stored import StoredResults
+from mcstudy.engine.store.stored import StoredResults
 from mcstudy.study.loading import Study
 
 WALD = {"name": "mle", "label": "wald"}

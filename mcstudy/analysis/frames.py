@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcstudy.analysis.summary import cells_in
-from mcstudy.measures.layout import Filters, factor_names
+from mcstudy.measures.layout import Filters, cells_in, factor_names
 from mcstudy.records import COLUMNS, STATUS_NAMES, Block, Design, Source
 
 _ALWAYS = ("truth", "estimate", "se", "lower", "upper")

@@ -13,8 +13,8 @@ from mcstudy.analysis.gathering import Gathered, gather
 from mcstudy.analysis.request import Request
 from mcstudy.measures import slots
 from mcstudy.measures.formulas import Sums
-from mcstudy.measures.layout import Filters
-from mcstudy.records import COLUMNS, FIRST_FAILURE, CellDesign, Design, Source, Target
+from mcstudy.measures.layout import Filters, cells_in
+from mcstudy.records import COLUMNS, FIRST_FAILURE, Design, Source, Target
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,16 +79,6 @@ class Summary:
         if any(target.exact for method in methods for target in method.targets):
             shown.append("exact")
         return with_factors(self.design, selected["cell"], {name: selected[name] for name in shown})
-
-
-def cells_in(design: Design, where: Filters) -> list[CellDesign]:
-    """The cells that pass the filters on factors and on "cell"."""
-    tests = [(name, kept) for name, kept in where.items() if name not in ("method", "estimand")]
-    return [
-        cell
-        for cell in design.cells
-        if all((cell.number if n == "cell" else cell.factors.get(n)) in kept for n, kept in tests)
-    ]
 
 
 def summarize(source: Source, request: Request) -> Summary:

@@ -6,9 +6,9 @@ from typing import Any
 
 from mcstudy.errors import InputError, located
 from mcstudy.families.validity import check_distribution, parameter_values
-from mcstudy.fitting.distribution import Distribution
-from mcstudy.fitting.request import read_definitions
 from mcstudy.formulas.keys import finite_number, spelt
+from mcstudy.realdata.fitting.distribution import Distribution
+from mcstudy.realdata.fitting.request import read_definitions
 from mcstudy.study.reading import plain
 
 

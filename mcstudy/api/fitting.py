@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from mcstudy.data.lifetimes import read_lifetimes
-from mcstudy.fitting.comparison import fit_families
-from mcstudy.fitting.fits import Fits
-from mcstudy.fitting.method import choose_method
-from mcstudy.fitting.request import read_request
+from mcstudy.realdata.fitting.comparison import fit_families
+from mcstudy.realdata.fitting.fits import Fits
+from mcstudy.realdata.fitting.method import choose_method
+from mcstudy.realdata.fitting.request import read_request
+from mcstudy.realdata.reading.lifetimes import read_lifetimes
 
 
 def fit(

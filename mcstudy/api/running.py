@@ -8,7 +8,7 @@ import weakref
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mcstudy.engine.stored import StoredResults
+from mcstudy.engine.store.stored import StoredResults
 from mcstudy.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,8 +42,8 @@ def run(
     On Ctrl-C the finished work is saved in `out` before KeyboardInterrupt is raised.
     """
     from mcstudy.api.results import Results
-    from mcstudy.engine.runner import Options, run_study
-    from mcstudy.engine.stopping import parse_duration
+    from mcstudy.engine.run.runner import Options, run_study
+    from mcstudy.engine.run.stopping import parse_duration
     from mcstudy.study.loading import load_study
 
     seconds = None if max_time is None else parse_duration(max_time)

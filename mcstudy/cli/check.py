@@ -27,7 +27,7 @@ def command(
     ] = False,
 ) -> None:
     """Validate a study; show its cells, censored fractions, and expected time and disk."""
-    from mcstudy.engine.pools import count_jobs
+    from mcstudy.engine.run.pools import count_jobs
     from mcstudy.study.loading import load_study
 
     workers = count_jobs(jobs)
@@ -83,9 +83,9 @@ def _cells(study: "Study", every: bool) -> list[str]:
 
 
 def _costs(study: "Study", workers: int) -> list[str]:
-    from mcstudy.engine.folder import free_bytes
-    from mcstudy.engine.forecast import forecast
     from mcstudy.engine.progress import counted, disk_size, duration
+    from mcstudy.engine.run.forecast import forecast
+    from mcstudy.engine.store.folder import free_bytes
 
     design, expected, free = study.design, forecast(study), free_bytes(Path())
     seconds = max(0.1, expected.core_seconds / workers)

@@ -14,7 +14,7 @@ def command(
 ) -> None:
     """Delete the replicates that the study, as last run, no longer uses."""
     from mcstudy.engine.progress import counted, disk_size
-    from mcstudy.engine.upkeep import clean
+    from mcstudy.engine.store.upkeep import clean
 
     found = clean(folder, dry_run)
     if not found.fits and not found.damaged:

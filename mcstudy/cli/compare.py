@@ -32,7 +32,7 @@ def command(
     """
     from mcstudy.analysis.comparison import compare
     from mcstudy.output import formats
-    from mcstudy.output.table import one_line
+    from mcstudy.output.content import one_line
     from mcstudy.papers import verdicts
 
     format = showing.choose_format(format, out, formats.BY_ENDING)

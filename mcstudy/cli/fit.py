@@ -73,7 +73,7 @@ def command(
     """Fit families to real lifetimes, and compare them."""
     from mcstudy.api.fitting import fit
     from mcstudy.output import formats, sheets
-    from mcstudy.output.table import one_line
+    from mcstudy.output.content import one_line
 
     format = showing.choose_format(format, out, formats.BY_ENDING | {".json": "json"})
     _check_files({"the data": Path(data), "--define": define}, out=out, plot=plot, study=study)

@@ -47,7 +47,7 @@ def _families() -> Rows:
 
 
 def _schemes() -> Rows:
-    from mcstudy.censoring.catalogue import SCHEMES
+    from mcstudy.sampling.schemes.catalogue import SCHEMES
 
     for name, entry in SCHEMES.items():
         yield name, entry.description, f"keys: {', '.join(entry.keys)}"

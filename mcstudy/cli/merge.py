@@ -14,8 +14,8 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder that receives them.")],
 ) -> None:
     """Join the results of one study's shards. The exit status is 3 if some are missing."""
-    from mcstudy.engine.merging import merge
     from mcstudy.engine.progress import counted, say
+    from mcstudy.engine.store.merging import merge
 
     merged = merge(folders, out)
     text = (

@@ -15,7 +15,7 @@ from mcstudy.cli import showing
 from mcstudy.errors import InputError
 
 if TYPE_CHECKING:
-    from mcstudy.engine.stored import StoredResults
+    from mcstudy.engine.store.stored import StoredResults
     from mcstudy.study.loading import Study
     from mcstudy.study.replaying import Fit, Replay
 
@@ -72,7 +72,7 @@ def command(
 
 
 def _open(source: Path) -> tuple["Study", "StoredResults | None"]:
-    from mcstudy.engine.stored import StoredResults
+    from mcstudy.engine.store.stored import StoredResults
     from mcstudy.study.loading import load_study, restore
 
     if source.suffix.lower() == ".toml" or source.is_file():
@@ -89,8 +89,9 @@ def _open(source: Path) -> tuple["Study", "StoredResults | None"]:
 
 
 def _data_text(replay: "Replay", data: Any) -> str:
+    from mcstudy.output.content import one_line
     from mcstudy.output.labels import describe_cell
-    from mcstudy.output.table import Table, one_line
+    from mcstudy.output.table import Table
     from mcstudy.plugins.sample import Sample
 
     title = f"Replicate {replay.replicate:,} of cell {replay.cell.number:,}"
@@ -113,7 +114,8 @@ def _data_text(replay: "Replay", data: Any) -> str:
 
 
 def _fits_text(fits: list["Fit"], compared: bool) -> str:
-    from mcstudy.output.table import Table, one_line
+    from mcstudy.output.content import one_line
+    from mcstudy.output.table import Table
     from mcstudy.records import COLUMNS
 
     found = [(fit, name, values) for fit in fits for name, values in fit.values.items()]

@@ -56,11 +56,11 @@ def command(
     from mcstudy.api.results import Results
     from mcstudy.api.running import parse_shard
     from mcstudy.cli.table import print_main_table
-    from mcstudy.engine.folder import explained, refuse_foreign
-    from mcstudy.engine.pools import RunError
     from mcstudy.engine.progress import say
-    from mcstudy.engine.runner import Options, check_options, run_study
-    from mcstudy.engine.stopping import parse_duration
+    from mcstudy.engine.run.pools import RunError
+    from mcstudy.engine.run.runner import Options, check_options, run_study
+    from mcstudy.engine.run.stopping import parse_duration
+    from mcstudy.engine.store.folder import explained, refuse_foreign
     from mcstudy.study.loading import load_study
 
     limit = None if max_time is None else parse_duration(max_time)
@@ -125,7 +125,7 @@ def _folders(studies: list[Path], out: Path | None, shard: tuple[int, int] | Non
 
 def _abandon_workers(status: int) -> None:
     """A thread still inside a kernel could crash the interpreter as it shuts down."""
-    from mcstudy.engine.pools import THREAD_NAME
+    from mcstudy.engine.run.pools import THREAD_NAME
 
     if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
         sys.stdout.flush()

@@ -144,7 +144,7 @@ def say_written(path: Path) -> None:
 
 
 def warn(results: "Results") -> None:
-    from mcstudy.output.table import one_line
+    from mcstudy.output.content import one_line
 
     for note in filter(None, [summaries_of(results).warning, *results.notes()]):
         print(f"warning: {one_line(note)}", file=sys.stderr)

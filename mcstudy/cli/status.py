@@ -9,7 +9,7 @@ import typer
 from mcstudy.errors import InputError
 
 if TYPE_CHECKING:
-    from mcstudy.engine.stored import StoredResults
+    from mcstudy.engine.store.stored import StoredResults
 
 
 def command(
@@ -21,8 +21,8 @@ def command(
     ] = None,
 ) -> None:
     """Show how far each run has come, and what its folder holds."""
-    from mcstudy.engine.folder import MANIFEST, explained, in_use, is_unstarted
-    from mcstudy.engine.stored import StoredResults
+    from mcstudy.engine.store.folder import MANIFEST, explained, in_use, is_unstarted
+    from mcstudy.engine.store.stored import StoredResults
 
     def is_ours(folder: Path) -> bool:
         return os.access(folder, os.X_OK) and ((folder / MANIFEST).exists() or is_unstarted(folder))
@@ -45,9 +45,9 @@ def command(
 
 
 def _lines(results: "StoredResults") -> list[str]:
-    from mcstudy.engine.folder import in_use
     from mcstudy.engine.progress import counted, disk_size
-    from mcstudy.engine.upkeep import surplus
+    from mcstudy.engine.store.folder import in_use
+    from mcstudy.engine.store.upkeep import surplus
 
     design, manifest, folder = results.design, results.manifest, results.folder
     wanted = {cell.key: manifest.wanted(cell) for cell in design.cells}
@@ -80,8 +80,8 @@ def _laid_out(folder: Path, facts: dict[str, str]) -> list[str]:
 
 def describe_shards(results: "StoredResults") -> str:
     """Such as "shards 2,5-7 of 10 are missing or unfinished"; empty if none is."""
-    from mcstudy.engine.merging import missing_shards
-    from mcstudy.engine.ranges import size
+    from mcstudy.engine.store.merging import missing_shards
+    from mcstudy.engine.store.ranges import size
 
     runs = missing_shards(results)
     if not runs:

@@ -6,10 +6,10 @@ from functools import cache
 from typing import Any
 
 from mcstudy.errors import InputError, located, unknown
-from mcstudy.families.compounding import SERIES
 from mcstudy.families.definition import define
 from mcstudy.families.family import Family
-from mcstudy.formulas.parser import find_name, parse
+from mcstudy.families.transforms.compounding import SERIES
+from mcstudy.symbolic.parser import find_name, parse
 
 
 def _positive(*names: str) -> dict[str, str]:

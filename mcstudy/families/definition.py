@@ -7,13 +7,13 @@ from typing import Any
 
 from mcstudy import limits
 from mcstudy.errors import InputError, located, unknown
-from mcstudy.families.compounding import SERIES, Compound, series_from
 from mcstudy.families.domains import POSITIVE, Domain
 from mcstudy.families.family import Family, parameter_symbols
-from mcstudy.families.law import HAZARD, Law, derive
-from mcstudy.formulas.parser import NAME, parse
-from mcstudy.numerics import functions as fn
-from mcstudy.numerics.expr import INF, Expr, const, symbol
+from mcstudy.families.law import HAZARD, Compound, Law, derive
+from mcstudy.families.transforms.compounding import SERIES, compound_law, series_from
+from mcstudy.symbolic import functions as fn
+from mcstudy.symbolic.expr import INF, Expr, const, symbol
+from mcstudy.symbolic.parser import NAME, parse
 
 _KINDS = ("cdf", "sf", "cumulative_hazard")
 _SHARED_KEYS = ("parameters", "start", "description")
@@ -149,7 +149,7 @@ def _compound(
         if not named and NAME.fullmatch(text.strip()) and text.strip() != theta_name:
             raise unknown("series", text, [*SERIES, f"a formula in {theta_name}"])
         series = named[0] if named else series_from(parse(text, {theta_name: theta}), theta)
-        law = Compound(baseline.law, series, theta, extreme.startswith("max")).law()
+        law = compound_law(Compound(baseline.law, series, theta, extreme.startswith("max")))
     count = text.strip().lower() if named else f"power-series (C = {text})"
     spelling = "".join(count.split()), extreme[:3]
     return Family(

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mcstudy.errors import InputError, unknown
-from mcstudy.formulas.vocabulary import FUNCTIONS, sinh
-from mcstudy.numerics import functions as fn
-from mcstudy.numerics.expr import INF, ZERO, Expr
+from mcstudy.symbolic import functions as fn
+from mcstudy.symbolic.expr import INF, ZERO, Expr
+from mcstudy.symbolic.vocabulary import FUNCTIONS, sinh
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from mcstudy.compiler.programs import Map
 from mcstudy.families.domains import Domain
 from mcstudy.families.law import HAZARD, Law
-from mcstudy.formulas.vocabulary import sinh
-from mcstudy.numerics import functions as fn
-from mcstudy.numerics.calculus import Derivative, substitute
-from mcstudy.numerics.expr import Expr, symbol
-from mcstudy.numerics.programs import Map
 from mcstudy.numerics.roots import invert
+from mcstudy.symbolic import functions as fn
+from mcstudy.symbolic.calculus import Derivative, substitute
+from mcstudy.symbolic.expr import Expr, symbol
+from mcstudy.symbolic.vocabulary import sinh
 
 _T = symbol("#t")
 

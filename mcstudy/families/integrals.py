@@ -6,7 +6,7 @@ import numpy as np
 
 from mcstudy.families.family import Family
 from mcstudy.families.structure import typical_params
-from mcstudy.numerics.expr import INF, const
+from mcstudy.symbolic.expr import INF, const
 
 _REACH = 300.0  # beyond it, log x is continued as a line in h, which is exact for a power tail
 DIVERGENT = 1 - 1e-7  # a moment is infinite if its order times the slope of that line is more

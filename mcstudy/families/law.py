@@ -2,16 +2,14 @@
 
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from mcstudy.errors import InputError
-from mcstudy.numerics import functions as fn
-from mcstudy.numerics.calculus import Derivative, solve
-from mcstudy.numerics.expr import INF, ZERO, Expr, const, split_scale, symbol
-
-if TYPE_CHECKING:
-    from mcstudy.families.compounding import Compound
+from mcstudy.symbolic import functions as fn
+from mcstudy.symbolic.calculus import Derivative, solve
+from mcstudy.symbolic.expr import INF, ZERO, Expr, const, split_scale, symbol
 
 HAZARD = symbol("#hazard", 0)  # the cumulative hazard, on which scale samples are drawn
 _TINY = math.ulp(0.0)
@@ -61,6 +59,34 @@ class Law:
                 log_pdf=fn.where_below(gap, 0 if self.upper.symbols else _TINY, -INF, law.log_pdf),
             )
         return law
+
+
+class Ratios(NamedTuple):
+    """Of a power series C, where g and s = 1 - g are the baseline's two tails. The logs of:"""
+
+    size: Expr  # C(theta) / theta
+    density: Expr  # theta C'(theta g) / C(theta)
+    all_in: Expr  # C(theta g) / (g C(theta))
+    some_out: Expr  # (C(theta) - C(theta g)) / (s C(theta))
+
+
+Series = Callable[[Expr, Expr, Expr], Ratios]  # of theta, g and s
+
+
+@dataclass(frozen=True)
+class Compound:
+    """The parts of a compound law, which the EM algorithm needs."""
+
+    baseline: Law
+    series: Series
+    theta: Expr
+    maximum: bool
+
+    @property
+    def log_sides(self) -> tuple[Expr, Expr]:
+        """log g and log s."""
+        base = self.baseline
+        return (base.log_cdf, base.log_sf) if self.maximum else (base.log_sf, base.log_cdf)
 
 
 def _is_difference(e: Expr) -> bool:

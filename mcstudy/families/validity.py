@@ -6,7 +6,7 @@ import numpy as np
 
 from mcstudy.errors import InputError, unknown
 from mcstudy.families.family import Family
-from mcstudy.formulas.parser import find_name
+from mcstudy.symbolic.parser import find_name
 
 _HAZARDS = np.geomspace(1e-7, 16, 48)[None]
 _BETWEEN = np.linspace(0, 1, 4, endpoint=False)

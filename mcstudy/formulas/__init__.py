@@ -1,1 +1,1 @@
-"""Users' formulas: parsing, stable rewriting and inversion."""
+"""Checked reading of a table's keys, whose numbers may be formulas."""

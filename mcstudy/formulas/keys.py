@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from mcstudy.errors import InputError, located, unknown
-from mcstudy.formulas.parser import find_name, number
+from mcstudy.formulas.numbers import number
+from mcstudy.symbolic.parser import find_name
 
 REQUIRED: Any = object()
 

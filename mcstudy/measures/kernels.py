@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mcstudy.compiler.jit import kernel, subroutine
 from mcstudy.measures import slots
 from mcstudy.measures.moments import (
     add_batch,
@@ -11,7 +12,6 @@ from mcstudy.measures.moments import (
     merge_pairs,
     merge_values,
 )
-from mcstudy.numerics.jit import kernel, subroutine
 from mcstudy.records import COLUMNS
 
 CHUNK = 512  # replicates whose derived values stay in the first-level cache

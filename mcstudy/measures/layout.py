@@ -7,7 +7,7 @@ from typing import Any
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.losses import Loss
 from mcstudy.measures.catalogue import check_measure
-from mcstudy.records import Design
+from mcstudy.records import CellDesign, Design
 
 # Each filtered dimension, with the values of it that are kept.
 Filters = dict[str, set[Any]]
@@ -144,3 +144,13 @@ def _check_setting(key: str, value: Any, design: Design) -> Any:
     if key.startswith("show_") and not isinstance(value, bool):
         raise InputError("give true or false")
     return value
+
+
+def cells_in(design: Design, where: Filters) -> list[CellDesign]:
+    """The cells that pass the filters on factors and on "cell"."""
+    tests = [(name, kept) for name, kept in where.items() if name not in ("method", "estimand")]
+    return [
+        cell
+        for cell in design.cells
+        if all((cell.number if n == "cell" else cell.factors.get(n)) in kept for n, kept in tests)
+    ]

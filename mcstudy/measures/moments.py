@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from mcstudy.numerics.jit import kernel, subroutine
+from mcstudy.compiler.jit import kernel, subroutine
 
 Sums = tuple[float, float, float, float, float]  # of the powers 0 to 4
 

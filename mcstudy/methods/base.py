@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mcstudy.censoring.samples import Samples
-from mcstudy.censoring.schemes import Scheme
 from mcstudy.errors import InputError
 from mcstudy.families.family import Family
 from mcstudy.losses import Loss
-from mcstudy.methods.estimands import Estimand, Truth
+from mcstudy.models.estimands import Estimand, Truth
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
+from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.schemes.base import Scheme
 
 T = TypeVar("T")
 

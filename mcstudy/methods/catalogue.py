@@ -5,18 +5,19 @@ from functools import partial
 from typing import NamedTuple
 
 from mcstudy.formulas.keys import Keys
-from mcstudy.methods import bayes, point
+from mcstudy.methods import point
 from mcstudy.methods.base import Estimator, Method, Setting
-from mcstudy.methods.decisions import Selection, Test
-from mcstudy.methods.distances import Distance, Spacings
-from mcstudy.methods.em import em
-from mcstudy.methods.joint import Joint, LongestTime, joint_bayes
-from mcstudy.methods.likelihood import mle
-from mcstudy.methods.lindley import Lindley
-from mcstudy.methods.matching import LMoments, Moments, Percentiles
-from mcstudy.methods.menon import Menon
-from mcstudy.methods.regions import RegionMethod
-from mcstudy.methods.sufficient import Shrinkage, Umvue
+from mcstudy.methods.bayes import method as bayes
+from mcstudy.methods.bayes.lindley import Lindley
+from mcstudy.methods.estimators.distances import Distance, Spacings
+from mcstudy.methods.estimators.em import em
+from mcstudy.methods.estimators.matching import LMoments, Moments, Percentiles
+from mcstudy.methods.estimators.menon import Menon
+from mcstudy.methods.estimators.mle import mle
+from mcstudy.methods.exponential.joint import Joint, LongestTime, joint_bayes
+from mcstudy.methods.exponential.regions import RegionMethod
+from mcstudy.methods.exponential.sufficient import Shrinkage, Umvue
+from mcstudy.methods.testing.decisions import Selection, Test
 
 
 class Entry(NamedTuple):

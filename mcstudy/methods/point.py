@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from mcstudy import limits
-from mcstudy.censoring.samples import Samples
-from mcstudy.censoring.schemes import RandomCensoring
 from mcstudy.errors import InputError, located
 from mcstudy.formulas.keys import Keys
-from mcstudy.methods import bootstrap, wald
 from mcstudy.methods.base import Estimator, Fit, Method, Setting, Work, estimates_of
-from mcstudy.methods.estimands import Estimand
-from mcstudy.methods.likelihood import mle
-from mcstudy.methods.pivots import ExactIntervals
-from mcstudy.methods.profile import Profile
+from mcstudy.methods.estimators.mle import mle
+from mcstudy.methods.intervals import bootstrap, wald
+from mcstudy.methods.intervals.pivots import ExactIntervals
+from mcstudy.methods.intervals.profile import Profile
 from mcstudy.methods.rates import rate_model
 from mcstudy.methods.theory import exact_values
+from mcstudy.models.estimands import Estimand
 from mcstudy.records import Estimates
+from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.schemes.base import RandomCensoring
 
 KEYS = ("interval", "resamples", "bias_correction")
 INTERVALS = (

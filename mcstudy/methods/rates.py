@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.censoring.samples import Samples
 from mcstudy.errors import InputError
 from mcstudy.families.family import Family
 from mcstudy.families.structure import hazard_power
 from mcstudy.methods.base import Setting
-from mcstudy.methods.estimands import Estimand
+from mcstudy.models.estimands import Estimand
+from mcstudy.sampling.samples import Samples
 
 
 def _tidied(power: float) -> float:

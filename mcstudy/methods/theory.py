@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from mcstudy.methods.base import Setting
-from mcstudy.methods.estimands import Estimand
 from mcstudy.methods.rates import RateModel
+from mcstudy.models.estimands import Estimand
 
 # The estimate from T and, for an estimand at the sample's own points, from such a point.
 Rule = Callable[[Estimand, np.ndarray, np.ndarray | None], np.ndarray | None]

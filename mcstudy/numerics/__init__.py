@@ -1,1 +1,1 @@
-"""The kernel compiler, vector math, random streams and the optimiser."""
+"""Random streams, roots, linear algebra and searches."""

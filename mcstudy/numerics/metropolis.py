@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mcstudy.numerics.emitter import LANES
-from mcstudy.numerics.jit import invoke, kernel, subroutine
-from mcstudy.numerics.newton import load_row
-from mcstudy.numerics.packing import Rows, aligned, pack_abreast
+from mcstudy.compiler.emitter import LANES
+from mcstudy.compiler.jit import invoke, kernel, subroutine
+from mcstudy.compiler.packing import Rows, aligned, pack_abreast
+from mcstudy.compiler.sums import Sum
+from mcstudy.numerics.optimise.newton import load_row
 from mcstudy.numerics.streams import Streams
-from mcstudy.numerics.sums import Sum
 
 _TRUST = 50  # the first proposal counts for this many draws in the adapted one
 _BATCH = 5

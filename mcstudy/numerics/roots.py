@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mcstudy.numerics.jit import invoke, kernel, subroutine
-from mcstudy.numerics.programs import Map
+from mcstudy.compiler.jit import invoke, kernel, subroutine
+from mcstudy.compiler.programs import Map
 
 _BATCH = 32
 _FARTHEST = 760.0  # e^t has left the doubles by then

@@ -11,13 +11,13 @@ from functools import cache
 
 import numpy as np
 
-from mcstudy.numerics import functions as fn
-from mcstudy.numerics import native
-from mcstudy.numerics.emitter import LANES, Emitter, Value, type_of
-from mcstudy.numerics.expr import Expr, symbol
-from mcstudy.numerics.jit import invoke, kernel
-from mcstudy.numerics.packing import aligned
-from mcstudy.numerics.programs import LANE_NUMBERS, VECTOR, Map, load_scalar, module_text
+from mcstudy.compiler import native
+from mcstudy.compiler.emitter import LANES, Emitter, Value, type_of
+from mcstudy.compiler.jit import invoke, kernel
+from mcstudy.compiler.packing import aligned
+from mcstudy.compiler.programs import LANE_NUMBERS, VECTOR, Map, load_scalar, module_text
+from mcstudy.symbolic import functions as fn
+from mcstudy.symbolic.expr import Expr, symbol
 
 BATCH = 2 * LANES  # uniforms per round of the generator
 _WORD = 2**32 - 1

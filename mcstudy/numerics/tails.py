@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcstudy.numerics.jit import kernel, subroutine, trailing_zeros
+from mcstudy.compiler.jit import kernel, subroutine, trailing_zeros
 
 _MOST_RANKED = 600  # ranking by counting takes quadratic time
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from mcstudy.errors import InputError, unknown
 from mcstudy.output import html, latex, plain, sheets
+from mcstudy.output.content import Content
 from mcstudy.output.files import format_of, write_file
-from mcstudy.output.table import Table
 
 BY_ENDING = {
     ".txt": "text",
@@ -19,7 +19,7 @@ BY_ENDING = {
 }
 
 
-def render(tables: Sequence[Table], format: str = "text", width: int | None = None) -> str:
+def render(tables: Sequence[Content], format: str = "text", width: int | None = None) -> str:
     """`width` is the terminal's, for text."""
     if format == "text":
         return "\n".join(plain.text(table, width) for table in tables)
@@ -36,6 +36,6 @@ def render(tables: Sequence[Table], format: str = "text", width: int | None = No
     raise unknown("format", format, BY_ENDING.values())
 
 
-def save(tables: Sequence[Table], path: str | os.PathLike[str], format: str = "") -> Path:
+def save(tables: Sequence[Content], path: str | os.PathLike[str], format: str = "") -> Path:
     format = format or format_of(path, BY_ENDING)
     return write_file(path, sheets.workbook(tables) if format == "xlsx" else render(tables, format))

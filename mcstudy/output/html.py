@@ -6,9 +6,9 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
-from mcstudy.output import table as model
+from mcstudy.output import content as model
+from mcstudy.output.content import Content, Entry, Name
 from mcstudy.output.greek import greek
-from mcstudy.output.table import Entry, Name, Table
 
 _ROWS_WITHOUT_SCROLLING = 50
 
@@ -46,7 +46,7 @@ def _words(entry: Entry) -> str:
     return shown + (entry.marks and f"<sup>{escape(entry.marks)}</sup>")
 
 
-def table_html(table: Table) -> str:
+def table_html(table: Content) -> str:
     """A fragment, to be styled by `stylesheet("table")`."""
     columns = model.entries(table)
     right = [j >= table.stubs and model.is_numeric(column) for j, column in enumerate(columns)]
@@ -97,7 +97,7 @@ def stylesheet(name: str) -> str:
     return (files("mcstudy.output") / "templates" / f"{name}.css").read_text(encoding="utf-8")
 
 
-def notebook_html(tables: Sequence[Table]) -> str:
+def notebook_html(tables: Sequence[Content]) -> str:
     return f"<style>{stylesheet('table')}</style>\n" + "\n".join(map(table_html, tables))
 
 
@@ -119,6 +119,6 @@ def environment() -> Any:
     return jinja
 
 
-def tables_page(tables: Sequence[Table]) -> str:
+def tables_page(tables: Sequence[Content]) -> str:
     title = tables[0].title if tables else ""
     return environment().get_template("page.html").render(title=title or "Table", tables=tables)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from mcstudy.output.content import Name
 from mcstudy.output.digits import level_text
-from mcstudy.output.table import Name
 from mcstudy.records import CellDesign
 
 

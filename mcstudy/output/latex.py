@@ -4,9 +4,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from mcstudy.output import table as model
+from mcstudy.output import content as model
+from mcstudy.output.content import Content, Entry, Name, one_line
 from mcstudy.output.greek import LETTERS, greek
-from mcstudy.output.table import Entry, Name, Table, one_line
 
 PREAMBLE = "% Needs \\usepackage{booktabs,longtable}. Sized for a text width of up to 16 cm.\n"
 _ROWS_IN_A_FLOAT = 36
@@ -77,7 +77,7 @@ def _column(column: Sequence[Entry], numeric: bool) -> list[str]:
     return cells
 
 
-def _header(table: Table) -> list[str]:
+def _header(table: Content) -> list[str]:
     *outer, inner = model.heading_rows(table)
     lines = [r"\toprule"]
     for level in outer:
@@ -95,7 +95,7 @@ def _header(table: Table) -> list[str]:
     return [*lines, " & ".join(cells) + r" \\", r"\midrule"]
 
 
-def _body(table: Table, is_long: bool) -> tuple[str, list[str]]:
+def _body(table: Content, is_long: bool) -> tuple[str, list[str]]:
     """The column specification, and the rows."""
     columns = model.entries(table)
     right = [j >= table.stubs and model.is_numeric(column) for j, column in enumerate(columns)]
@@ -113,7 +113,7 @@ def _body(table: Table, is_long: bool) -> tuple[str, list[str]]:
     return "".join("r" if numeric else "l" for numeric in right), lines
 
 
-def _panel(table: Table, size: str, continued: bool, is_long: bool) -> str:
+def _panel(table: Content, size: str, continued: bool, is_long: bool) -> str:
     spec, body = _body(table, is_long)
     title, settings = escape(table.title).rstrip("."), ", ".join(map(escape, table.subtitle))
     parts = [f"{title} ({settings})" if title and settings else title or settings]
@@ -166,7 +166,7 @@ def _panel(table: Table, size: str, continued: bool, is_long: bool) -> str:
     return "".join(line + "\n" for line in lines if line)
 
 
-def latex(table: Table, may_float: bool = True) -> str:
+def latex(table: Content, may_float: bool = True) -> str:
     widths = []
     for heading, column in zip(model.headings(table), model.entries(table), strict=True):
         # An exponent takes more room typeset than typed.

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from mcstudy.analysis.findings import Trouble
 from mcstudy.analysis.summary import Row, Summary
 from mcstudy.output import labels
+from mcstudy.output.content import Entry, Name
 from mcstudy.output.digits import decimals_for, rounded
-from mcstudy.output.table import Entry, Name, Table
+from mcstudy.output.table import Table
 
 _MOST_ROWS = 200
 

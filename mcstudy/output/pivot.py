@@ -9,10 +9,11 @@ from mcstudy.analysis.summary import Row, Summary
 from mcstudy.errors import InputError
 from mcstudy.measures.layout import Filters, Layout
 from mcstudy.output import labels
+from mcstudy.output.content import Entry, Name
 from mcstudy.output.digits import decimals_for, rounded
 from mcstudy.output.footnotes import Footnotes
 from mcstudy.output.ranking import best_rows
-from mcstudy.output.table import Entry, Name, Table
+from mcstudy.output.table import Table
 
 _USUAL = ("bias", "mse", "risk", "coverage", "width", "area", "power", "selection_rate")
 _COMFORTABLE_COLUMNS = 8

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from rich.cells import cell_len
 
-from mcstudy.output import table as model
-from mcstudy.output.table import Entry, Table, one_line
+from mcstudy.output import content as model
+from mcstudy.output.content import Content, Entry, one_line
 
 _GAP = "  "
 _NOTE_WIDTH = 100
@@ -39,7 +39,7 @@ def _column(column: Sequence[Entry], numeric: bool) -> list[str]:
     return ["".join(pieces) for pieces in zip(*parts, strict=True)]
 
 
-def _layout(table: Table) -> tuple[list[list[str]], list[int], list[bool]]:
+def _layout(table: Content) -> tuple[list[list[str]], list[int], list[bool]]:
     """Each column's texts, its width, and whether it is set to the right."""
     columns = model.entries(table)
     right = [j >= table.stubs and model.is_numeric(column) for j, column in enumerate(columns)]
@@ -58,13 +58,13 @@ def _spanned(widths: Sequence[int]) -> int:
     return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
-def text(table: Table, width: int | None = None) -> str:
+def text(table: Content, width: int | None = None) -> str:
     """To fit `width`, the first labels move above their rows, and then panels are cut."""
     widths = _layout(table)[1]
     if width is None or _spanned(widths) <= width:
         return _panel(table, {}, width or _NOTE_WIDTH)
 
-    def cut(folded: int) -> list[Table]:
+    def cut(folded: int) -> list[Content]:
         return list(
             model.panels(
                 _without_labels(table, folded),
@@ -78,12 +78,12 @@ def text(table: Table, width: int | None = None) -> str:
     return "\n".join(_panel(panel, banners, width) for panel in choices[folded])
 
 
-def _without_labels(table: Table, count: int) -> Table:
+def _without_labels(table: Content, count: int) -> Content:
     rows = [row[count:] for row in table.rows]
     return replace(table, columns=table.columns[count:], rows=rows, stubs=table.stubs - count)
 
 
-def _banners(table: Table, count: int) -> dict[int, str]:
+def _banners(table: Content, count: int) -> dict[int, str]:
     """The first `count` labels in words, by the rows at which they change."""
     names = [heading[-1] for heading in model.headings(table)[:count]]
     keys = list(
@@ -96,7 +96,7 @@ def _banners(table: Table, count: int) -> dict[int, str]:
     }
 
 
-def _panel(table: Table, banners: dict[int, str], width: int) -> str:
+def _panel(table: Content, banners: dict[int, str], width: int) -> str:
     texts, widths, right = _layout(table)
 
     def wrapped(paragraphs: Sequence[str]) -> list[str]:
@@ -144,7 +144,7 @@ def _paragraph(text: str) -> str:
     return re.sub(r"^([0-9]*)([-+=]|(?<=[0-9])[.)](?= ))", r"\1\\\2", escape_markdown(text.strip()))
 
 
-def markdown(table: Table) -> str:
+def markdown(table: Content) -> str:
     def cell(entry: Entry) -> str:
         shown = escape_markdown(entry.text)
         shown = f"**{shown}**" if entry.best else shown

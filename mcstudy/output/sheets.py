@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from mcstudy.errors import InputError
-from mcstudy.output import table as model
-from mcstudy.output.table import Entry, Table, one_line
+from mcstudy.output import content as model
+from mcstudy.output.content import Content, Entry, one_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def frame_csv(frame: "pd.DataFrame") -> str:
     return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
 
 
-def _apart(table: Table) -> Table:
+def _apart(table: Content) -> Content:
     """The table with each bracketed standard error in a column of its own."""
     headings: list[tuple[str, ...]] = []
     columns = []
@@ -43,10 +43,10 @@ def _apart(table: Table) -> Table:
         if any(entry.bracket for entry in column):
             headings.append((*heading[:-1], f"{heading[-1]} (MCSE)"))
             columns.append([Entry(entry.bracket) for entry in column])
-    return Table(headings, list(zip(*columns, strict=True)), table.stubs)
+    return Content(headings, list(zip(*columns, strict=True)), table.stubs)
 
 
-def table_csv(table: Table) -> str:
+def table_csv(table: Content) -> str:
     """One header line and nothing but rows. Footnotes and warnings go in a last column."""
     apart = _apart(table)
     meanings = dict(table.footnotes)
@@ -83,7 +83,7 @@ def _write(sheet: Any, row: int, column: int, entry: Entry) -> Any:
     return cell
 
 
-def _fill(sheet: Any, table: Table) -> None:
+def _fill(sheet: Any, table: Content) -> None:
     from openpyxl.styles import Alignment, Border, Side
     from openpyxl.utils import get_column_letter
 
@@ -117,7 +117,7 @@ def _fill(sheet: Any, table: Table) -> None:
         _write(sheet, i, 1, Entry(note))
 
 
-def workbook(tables: Sequence[Table]) -> bytes:
+def workbook(tables: Sequence[Content]) -> bytes:
     """An xlsx file with a sheet for each table."""
     from openpyxl import Workbook
 

@@ -19,8 +19,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.rcsetup import cycler
 from PIL import Image
 
+from mcstudy.output.content import one_line
 from mcstudy.output.files import format_of, write_file
-from mcstudy.output.table import one_line
 
 # Okabe and Ito's colours without the yellow, then three of Paul Tol's: all safe for colour-blind
 # readers. Markers and dashes differ too, for print in grey.

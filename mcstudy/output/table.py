@@ -9,160 +9,23 @@ The first `stubs` columns label the rows. All strings are shown as text, never a
 """
 
 import os
-import re
-import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
 
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.([0-9]+))?(e[-+]?[0-9]+)?|inf)")
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+from mcstudy.output.content import Content
+from mcstudy.output.formats import render, save
+from mcstudy.output.html import notebook_html
 
 
-class Name(str):
-    """A parameter's name or a formula: "alpha" in it may be typeset as a Greek letter."""
-
-
-@dataclass(frozen=True, slots=True)
-class Entry:
-    text: str
-    bracket: str = ""  # a standard error, shown after the text
-    best: bool = False  # bold, or * in plain text
-    marks: str = ""  # footnote letters
-    value: float | None = None  # unrounded, for spreadsheets
-
-
-def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(text) is not None
-
-
-def one_line(text: str) -> str:
-    """Without line breaks, terminal escapes and other control characters."""
-    return _CONTROL.sub(" ", text)
-
-
-def wrap(text: str, room: int) -> list[str]:
-    """Into lines, keeping a setting such as "n = 20" on one."""
-    lines = textwrap.wrap(text.replace(" = ", "\0=\0"), room)
-    return [line.replace("\0", " ") for line in lines]
-
-
-def padding(texts: Sequence[str]) -> list[str]:
-    """The digits to leave room for after each number, so that decimal points line up."""
-    tails = [
-        text[text.index(".") :] if "." in text else "" if text[-1:].isdigit() else None
-        for text in (text if is_number(text) and "e" not in text else "" for text in texts)
-    ]
-    longest = max((len(tail) for tail in tails if tail), default=0)
-    template = "." + "0" * (longest - 1) if longest else ""
-    return ["" if tail is None else template[len(tail) :] for tail in tails]
-
-
-@dataclass(frozen=True, repr=False)
-class Table:
-    columns: Sequence[str | tuple[str, ...]]
-    rows: Sequence[Sequence[str | Entry]]
-    stubs: int = 1
-    title: str = ""
-    subtitle: Sequence[str] = ()  # what holds for the whole table, piece by piece
-    notes: Sequence[str] = ()
-    footnotes: Sequence[tuple[str, str]] = ()  # a mark, and what it means
-    warning: str = ""  # shown prominently in every format
-
+class Table(Content):
     def render(self, format: str = "text") -> str:
         """The table as "text", "markdown", "csv", "latex" or "html"."""
-        from mcstudy.output.formats import render
-
         return render([self], format)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table in the format of the ending: .txt, .md, .csv, .tex, .html or .xlsx."""
-        from mcstudy.output.formats import save
-
         save([self], path)
 
     def __repr__(self) -> str:
         return self.render().rstrip("\n")
 
     def _repr_html_(self) -> str:
-        from mcstudy.output.html import notebook_html
-
         return notebook_html([self])
-
-
-def headings(table: Table) -> list[tuple[str, ...]]:
-    """Every column's heading at the same depth, short ones pushed to the bottom."""
-    given = [column if isinstance(column, tuple) else (column,) for column in table.columns]
-    depth = max([1, *map(len, given)])
-    return [("",) * (depth - len(heading)) + heading for heading in given]
-
-
-def heading_rows(table: Table) -> list[list[tuple[str, int]]]:
-    """Each level of the header as (text, number of columns spanned)."""
-    full = headings(table)
-    depth = len(full[0]) if full else 0
-    spans = [
-        [(key[-1], len(list(run))) for key, run in groupby(h[: level + 1] for h in full)]
-        for level in range(depth - 1)
-    ]
-    return [*spans, [(heading[-1], 1) for heading in full]]
-
-
-def entries(table: Table) -> list[list[Entry]]:
-    """The body, column by column."""
-    return [
-        [cell if isinstance(cell := row[j], Entry) else Entry(cell) for row in table.rows]
-        for j in range(len(table.columns))
-    ]
-
-
-def is_numeric(column: Sequence[Entry]) -> bool:
-    return 2 * sum(is_number(e.text) for e in column) >= sum(e.text not in "-" for e in column)
-
-
-def repeated_stubs(table: Table) -> list[int]:
-    """For each row, how many of its leading labels merely repeat the row above."""
-    counts = [0] * len(table.rows)
-    for i in range(1, len(table.rows)):
-        while (j := counts[i]) < table.stubs - 1 and table.rows[i][j] == table.rows[i - 1][j]:
-            counts[i] += 1
-    return counts
-
-
-def group_starts(table: Table) -> set[int]:
-    """The rows that open a group of rows alike in all but their last label."""
-    repeats = repeated_stubs(table)
-    starts = {i for i, count in enumerate(repeats) if i and count < table.stubs - 1}
-    return starts if 2 * len(starts) < len(repeats) else set()
-
-
-def panels(table: Table, fits: Callable[[list[int]], bool]) -> Iterator[Table]:
-    """Cut a wide table into several with the same row labels, between outer headings if possible.
-
-    `fits` is given column positions. The first panel has the title and the last has the notes.
-    """
-    full = headings(table)
-    labels = list(range(table.stubs))
-
-    def pieces(columns: list[int], level: int) -> list[list[int]]:
-        if fits(labels + columns):
-            return [columns]
-        if level == len(full[0]):
-            return [[j] for j in columns]
-        runs = groupby(columns, lambda j: full[j][level])
-        return [piece for _, run in runs for piece in pieces(list(run), level + 1)]
-
-    cuts: list[list[int]] = [[]]
-    for piece in pieces(list(range(table.stubs, len(full))), 0):
-        if cuts[-1] and not fits(labels + cuts[-1] + piece):
-            cuts.append([])
-        cuts[-1] += piece
-    for cut in cuts:
-        panel = replace(
-            table,
-            columns=[table.columns[j] for j in labels + cut],
-            rows=[[row[j] for j in labels + cut] for row in table.rows],
-        )
-        if cut is not cuts[0]:
-            panel = replace(panel, title="", subtitle=(), warning="")
-        yield panel if cut is cuts[-1] else replace(panel, notes=(), footnotes=())

@@ -8,9 +8,8 @@ from typing import Any
 
 from mcstudy import limits
 from mcstudy.analysis.summaries import Summaries
-from mcstudy.analysis.summary import cells_in
 from mcstudy.errors import InputError, located
-from mcstudy.measures.layout import Layout, check_table
+from mcstudy.measures.layout import Layout, cells_in, check_table
 from mcstudy.output.pivot import pivot
 from mcstudy.output.table import Table
 from mcstudy.records import Design

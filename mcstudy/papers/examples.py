@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mcstudy.censoring.schemes import Progressive
-from mcstudy.data.lifetimes import Lifetimes
 from mcstudy.families.catalogue import built_in
 from mcstudy.methods.base import Setting
-from mcstudy.methods.estimands import Estimand
-from mcstudy.output.table import Name, Table
+from mcstudy.models.estimands import Estimand
+from mcstudy.output.content import Name
+from mcstudy.output.table import Table
 from mcstudy.papers.verdicts import number
+from mcstudy.realdata.reading.lifetimes import Lifetimes
+from mcstudy.sampling.schemes.base import Progressive
 
 LEVEL = 0.95
 

@@ -5,12 +5,13 @@ import numpy as np
 from mcstudy.api.distribution import distribution
 from mcstudy.api.fitting import fit
 from mcstudy.api.results import Results
-from mcstudy.fitting.fits import Fits
 from mcstudy.output import style
+from mcstudy.output.content import Entry, Name
 from mcstudy.output.digits import rounded
 from mcstudy.output.plots.canvas import log_scale
-from mcstudy.output.table import Entry, Name, Table
+from mcstudy.output.table import Table
 from mcstudy.papers.reproduction import Plot, Reproduction, line
+from mcstudy.realdata.fitting.fits import Fits
 
 _OWN = {"IWP": "iw_poisson", "IWG": "iw_geometric", "IWL": "iw_logarithmic"}
 _MODELS = {

@@ -5,18 +5,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mcstudy.api.results import Results
-from mcstudy.censoring.samples import Samples
-from mcstudy.data.lifetimes import read_lifetimes
-from mcstudy.fitting.models import JointModel
 from mcstudy.formulas.keys import Keys
 from mcstudy.measures.catalogue import MEASURES
 from mcstudy.methods.base import Setting, Work
 from mcstudy.methods.catalogue import METHODS
-from mcstudy.methods.decisions import criterion
+from mcstudy.methods.testing.decisions import criterion
 from mcstudy.numerics.streams import Streams
-from mcstudy.output.table import Entry, Table
+from mcstudy.output.content import Entry
+from mcstudy.output.table import Table
 from mcstudy.papers.examples import ks_p_value, setting_for, side_by_side
 from mcstudy.papers.reproduction import Reproduction, line
+from mcstudy.realdata.fitting.models import JointModel
+from mcstudy.realdata.reading.lifetimes import read_lifetimes
+from mcstudy.sampling.samples import Samples
 
 if TYPE_CHECKING:
     import pandas as pd

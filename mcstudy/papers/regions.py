@@ -4,15 +4,15 @@ import numpy as np
 
 from mcstudy.api.fitting import fit
 from mcstudy.api.results import Results
-from mcstudy.data.lifetimes import read_lifetimes
-from mcstudy.fitting.region import Region
-from mcstudy.methods.region_shapes import Box, Wedge, shape_of
-from mcstudy.methods.regions import KINDS
+from mcstudy.methods.exponential.region_shapes import Box, Wedge, shape_of
+from mcstudy.methods.exponential.regions import KINDS
 from mcstudy.output import style
 from mcstudy.output.plots.canvas import log_scale
 from mcstudy.output.table import Table
 from mcstudy.papers.examples import LEVEL, all_times, ks_p_value, side_by_side
 from mcstudy.papers.reproduction import Reproduction, line
+from mcstudy.realdata.fitting.region import Region
+from mcstudy.realdata.reading.lifetimes import read_lifetimes
 
 _CASES = {"temperatures": "°C", "insulation": "time"}
 _POINT = (17.3, 1.0)  # the paper's hypothesis for the temperatures

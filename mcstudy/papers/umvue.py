@@ -5,15 +5,15 @@ from scipy.special import kolmogorov
 
 from mcstudy.api.fitting import fit
 from mcstudy.api.results import Results
-from mcstudy.censoring.samples import Samples
-from mcstudy.data.lifetimes import read_lifetimes
 from mcstudy.formulas.keys import Keys
-from mcstudy.methods.decisions import criterion
-from mcstudy.methods.goodness import kolmogorov_smirnov
-from mcstudy.methods.sufficient import Umvue
+from mcstudy.methods.exponential.sufficient import Umvue
+from mcstudy.methods.testing.decisions import criterion
+from mcstudy.methods.testing.goodness import kolmogorov_smirnov
 from mcstudy.output import style
 from mcstudy.papers.examples import all_times, setting_for, side_by_side
 from mcstudy.papers.reproduction import Reproduction, line
+from mcstudy.realdata.reading.lifetimes import read_lifetimes
+from mcstudy.sampling.samples import Samples
 
 _PRINTED_SHAPE = 4.932369  # the paper's value of Menon's estimate, which its table 3 takes as known
 _LABELS = {"umvue": "UMVUE", "mle": "MLE"}

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.censoring.samples import Samples
 from mcstudy.methods.base import Method, Work, status_where
-from mcstudy.methods.estimands import Estimand
-from mcstudy.methods.wald import wald
+from mcstudy.methods.intervals.wald import wald
+from mcstudy.models.estimands import Estimand
 from mcstudy.plugins import loops
 from mcstudy.plugins.calling import Bound, Log
 from mcstudy.plugins.sample import sample_at
 from mcstudy.records import Estimates, Status, Target
+from mcstudy.sampling.samples import Samples
 
 _COLUMNS = ("estimate", "se", "lower", "upper", "p_value")
 

@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload_attribute
 
-from mcstudy.censoring.samples import Samples
+from mcstudy.sampling.samples import Samples
 
 
 class Sample(NamedTuple):

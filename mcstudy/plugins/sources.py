@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.censoring.samples import Samples
-from mcstudy.censoring.schemes import Scheme
 from mcstudy.families.family import Family
 from mcstudy.numerics.streams import Streams
 from mcstudy.plugins import loops
 from mcstudy.plugins.calling import Bound, Log
+from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.schemes.base import Scheme
 
 
 class PlugInScheme(Scheme):

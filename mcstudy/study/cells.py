@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.censoring.catalogue import SCHEMES, Population, sample_size
-from mcstudy.censoring.schemes import RandomCensoring, Scheme
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.families.family import Family
 from mcstudy.families.validity import check_distribution, parameter_values
 from mcstudy.formulas.keys import Keys, finite_number, spelt
-from mcstudy.formulas.parser import NAME
-from mcstudy.methods.estimands import Truth
+from mcstudy.models.estimands import Truth
 from mcstudy.numerics.streams import Streams
 from mcstudy.plugins.calling import Log, Signature, plain_value
 from mcstudy.plugins.registry import PlugIn
 from mcstudy.plugins.sources import Generator, PlugInScheme
 from mcstudy.records import RESERVED_NAMES
+from mcstudy.sampling.schemes.base import RandomCensoring, Scheme
+from mcstudy.sampling.schemes.catalogue import SCHEMES, Population, sample_size
 from mcstudy.study.placing import placed
 from mcstudy.study.vocabulary import Vocabulary
+from mcstudy.symbolic.parser import NAME
 
 
 def content_key(*content: Any) -> str:

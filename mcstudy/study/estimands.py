@@ -6,7 +6,7 @@ from mcstudy import limits
 from mcstudy.errors import InputError, located
 from mcstudy.families.family import Family
 from mcstudy.formulas.keys import finite_number, shown
-from mcstudy.methods.estimands import Estimand
+from mcstudy.models.estimands import Estimand
 from mcstudy.records import Target
 from mcstudy.study.cells import Cell, numeric
 

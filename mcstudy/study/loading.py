@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from mcstudy import limits
-from mcstudy.censoring.schemes import Scheme
+from mcstudy.compiler.emitter import LANES
 from mcstudy.errors import InputError, located
 from mcstudy.formulas.keys import Keys, spelt
 from mcstudy.losses import Loss
 from mcstudy.methods.base import Method, Work
-from mcstudy.numerics.emitter import LANES
 from mcstudy.numerics.streams import Streams
 from mcstudy.plugins import files
 from mcstudy.plugins.calling import Log
 from mcstudy.plugins.measures import Measured
 from mcstudy.plugins.registry import Registry, declared
 from mcstudy.records import CellDesign, Estimates, Status, join
+from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.study import settings
 from mcstudy.study.cells import Cell, read_cell, read_model
 from mcstudy.study.estimands import StudyEstimands

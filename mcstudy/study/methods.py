@@ -5,27 +5,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from mcstudy.censoring.schemes import RandomCensoring, Scheme
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.families.family import Family
 from mcstudy.families.structure import confounded
 from mcstudy.families.validity import parameter_values
 from mcstudy.formulas.keys import Keys, finite_number, spelt
-from mcstudy.formulas.parser import find_name
 from mcstudy.losses import Loss
 from mcstudy.methods.base import Method, Setting
 from mcstudy.methods.catalogue import METHODS
-from mcstudy.methods.estimands import Estimand
+from mcstudy.models.estimands import Estimand
 from mcstudy.plugins.calling import Signature
 from mcstudy.plugins.measures import Measured
 from mcstudy.plugins.methods import PlugInMethod
 from mcstudy.plugins.registry import PlugIn
 from mcstudy.records import MethodDesign, Target
+from mcstudy.sampling.schemes.base import RandomCensoring, Scheme
 from mcstudy.study.cells import Cell, content_key, numeric
 from mcstudy.study.estimands import StudyEstimands
 from mcstudy.study.grid import Entry
 from mcstudy.study.placing import placed
 from mcstudy.study.vocabulary import Vocabulary
+from mcstudy.symbolic.parser import find_name
 
 SHARED_KEYS = ("family", "known", "estimands", "level")
 Named = TypeVar("Named", Estimand, Target)

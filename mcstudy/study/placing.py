@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from typing import Any
 
-from mcstudy.censoring.catalogue import SCHEMES
 from mcstudy.errors import InputError
 from mcstudy.formulas.keys import spelt
+from mcstudy.sampling.schemes.catalogue import SCHEMES
 
 TOP_KEYS = (
     "title", "aims", "seed", "replicates", "level", "estimands", "measures", "loss", "reference",

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from mcstudy import limits
-from mcstudy.censoring.samples import Samples
 from mcstudy.errors import InputError
 from mcstudy.formulas.keys import find_choice
 from mcstudy.plugins.sample import sample_at
 from mcstudy.records import COLUMNS, STATUS_NAMES, Block, CellDesign, Estimates, MethodDesign
+from mcstudy.sampling.samples import Samples
 from mcstudy.study.loading import Study
 
 # Another processor or release of a library may change the last digits, and a search with them.

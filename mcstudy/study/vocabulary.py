@@ -6,8 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from mcstudy import limits
-from mcstudy.censoring.catalogue import SCHEMES
-from mcstudy.censoring.schemes import Progressive, Scheme
 from mcstudy.errors import InputError, located
 from mcstudy.families.catalogue import Catalogue
 from mcstudy.families.family import Family
@@ -16,6 +14,8 @@ from mcstudy.measures.catalogue import MEASURES
 from mcstudy.methods.catalogue import METHODS
 from mcstudy.plugins.fingerprint import fingerprint
 from mcstudy.plugins.registry import PlugIn, Registry
+from mcstudy.sampling.schemes.base import Progressive, Scheme
+from mcstudy.sampling.schemes.catalogue import SCHEMES
 from mcstudy.study.placing import TOP_KEYS, placed
 
 _BUILT_IN: dict[str, Collection[str]] = {

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from mcstudy.families.catalogue import BUILT_IN
 from mcstudy.families.integrals import entropy, moment
 from mcstudy.families.validity import check_distribution
-from mcstudy.methods.estimands import Estimand
-from mcstudy.numerics.calculus import jet
+from mcstudy.models.estimands import Estimand
+from mcstudy.symbolic.calculus import jet
 
 IN_SCIPY = [case for case in CASES if case.scipy]
 

@@ -10,16 +10,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special
 
+from mcstudy.compiler.programs import Map
 from mcstudy.errors import InputError
 from mcstudy.families.catalogue import Catalogue, built_in
 from mcstudy.families.integrals import moment
 from mcstudy.families.structure import confounded
 from mcstudy.families.validity import check_distribution
-from mcstudy.formulas.parser import number, parse
-from mcstudy.formulas.vocabulary import FUNCTIONS
-from mcstudy.numerics.calculus import Derivative
-from mcstudy.numerics.expr import symbol
-from mcstudy.numerics.programs import Map
+from mcstudy.formulas.numbers import number
+from mcstudy.symbolic.calculus import Derivative
+from mcstudy.symbolic.expr import symbol
+from mcstudy.symbolic.parser import parse
+from mcstudy.symbolic.vocabulary import FUNCTIONS
 
 quick = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 MEANINGS = {

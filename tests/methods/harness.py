@@ -7,17 +7,17 @@ import numpy as np
 from families.references import CATALOGUE
 from scipy import optimize
 
-from mcstudy.censoring.catalogue import SCHEMES, Population
-from mcstudy.censoring.observed import observed_scheme
-from mcstudy.censoring.samples import Samples
-from mcstudy.censoring.schemes import Scheme
 from mcstudy.families.family import Family
 from mcstudy.formulas.keys import Keys
 from mcstudy.methods.base import Setting, Work
 from mcstudy.methods.catalogue import METHODS
-from mcstudy.methods.estimands import Estimand
+from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import STATUS_NAMES
+from mcstudy.sampling.observed import observed_scheme
+from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.sampling.schemes.catalogue import SCHEMES, Population
 from mcstudy.study.loading import load_study
 
 WEIBULL = {"family": "weibull", "shape": 1.5, "scale": 2}

@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 
 from mcstudy.errors import InputError
 from mcstudy.methods.catalogue import METHODS
+from mcstudy.methods.exponential.regions import KINDS
 from mcstudy.methods.point import INTERVALS
-from mcstudy.methods.regions import KINDS
 from mcstudy.records import FIRST_FAILURE, join
 
 SHIFTED = {"family": "exponential2", "location": 1, "scale": 2}

@@ -14,8 +14,9 @@ from simulated import estimates_of, exponential_study, one_cell
 
 from mcstudy import InputError, Results
 from mcstudy.output import formats, tabulating
+from mcstudy.output.content import Entry, Name
 from mcstudy.output.digits import decimals_for, rounded
-from mcstudy.output.table import Entry, Name, Table
+from mcstudy.output.table import Table
 from mcstudy.records import Target
 
 AWKWARD = ["<script>alert(1)</script>", "50%_a&b", "=1+1", r"$\input{x}^~#", "[red]a|b\x1b[2J"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mcstudy
-from mcstudy.methods.regions import KINDS
+from mcstudy.methods.exponential.regions import KINDS
 
 REPLICATES = 20_000
 

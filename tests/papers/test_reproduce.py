@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import mcstudy
 from mcstudy.cli.app import app
-from mcstudy.methods import sufficient
+from mcstudy.methods.exponential import sufficient
 from mcstudy.papers import pages, reproduction
 from mcstudy.papers.catalogue import PAPERS
 from mcstudy.papers.reproduction import STUDIES, Reproduction, reproduce

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 from study_dicts import content, load
 
 import mcstudy
-from mcstudy.engine.stored import StoredResults
+from mcstudy.engine.store.stored import StoredResults
 from mcstudy.errors import InputError
 from mcstudy.plugins.fingerprint import fingerprint
 

@@ -10,10 +10,10 @@ from engine_studies import command
 from scipy import stats
 
 import mcstudy
-from mcstudy.censoring.catalogue import SCHEMES
 from mcstudy.families.catalogue import BUILT_IN
 from mcstudy.measures.catalogue import MEASURES
 from mcstudy.methods.catalogue import METHODS
+from mcstudy.sampling.schemes.catalogue import SCHEMES
 from mcstudy.study.loading import load_study
 
 EXAMPLES = Path(__file__).parents[2] / "studies" / "examples"

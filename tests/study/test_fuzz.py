@@ -11,16 +11,17 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from study_dicts import WEIBULL, content
 
-from mcstudy.censoring.catalogue import SCHEMES
-from mcstudy.censoring.removals import format_removals, parse_removals
 from mcstudy.errors import InputError
-from mcstudy.formulas.parser import number, parse
-from mcstudy.formulas.vocabulary import FUNCTIONS
+from mcstudy.formulas.numbers import number
 from mcstudy.methods.catalogue import METHODS
-from mcstudy.numerics.expr import symbol
+from mcstudy.sampling.removals import format_removals, parse_removals
+from mcstudy.sampling.schemes.catalogue import SCHEMES
 from mcstudy.study.loading import load_study
 from mcstudy.study.methods import SHARED_KEYS
 from mcstudy.study.settings import KEYS
+from mcstudy.symbolic.expr import symbol
+from mcstudy.symbolic.parser import parse
+from mcstudy.symbolic.vocabulary import FUNCTIONS
 
 
 def fuzz(examples):

@@ -3,7 +3,7 @@
 import pytest
 
 import mcstudy
-from mcstudy.formulas.parser import number
+from mcstudy.formulas.numbers import number
 from mcstudy.study.loading import load_study
 
 MODEL = 'model = { family = "exponential", scale = 1 }\n'

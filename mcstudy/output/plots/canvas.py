@@ -14,8 +14,8 @@ from mcstudy.analysis.summaries import Summaries
 from mcstudy.analysis.summary import Row, Summary
 from mcstudy.measures.layout import levels
 from mcstudy.output import labels, style
+from mcstudy.output.content import Name, wrap
 from mcstudy.output.greek import greek
-from mcstudy.output.table import Name, wrap
 
 Z = 1.96
 _CHARACTERS_PER_INCH = 14

@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcstudy.data.empirical import KaplanMeier
 from mcstudy.output import style
 from mcstudy.output.plots import canvas
+from mcstudy.sampling.nonparametric import KaplanMeier
 
 _MOST_POINTS = 1500
 _MOST_MARKS = 200

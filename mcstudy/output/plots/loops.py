@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 
 from mcstudy.analysis.summary import Row
 from mcstudy.output import labels, style
+from mcstudy.output.content import Name
 from mcstudy.output.plots import canvas
 from mcstudy.output.plots.canvas import Subject
-from mcstudy.output.table import Name
 
 _MOST_ESTIMANDS = 4
 _MOST_LOLLIPOPS = 60

@@ -10,9 +10,9 @@ from matplotlib.ticker import NullLocator
 
 from mcstudy.analysis.summary import Row
 from mcstudy.output import labels, style
+from mcstudy.output.content import Name
 from mcstudy.output.plots import canvas
 from mcstudy.output.plots.canvas import Subject
-from mcstudy.output.table import Name
 from mcstudy.records import CellDesign
 
 _PANEL = (2.7, 2.2)  # inches

@@ -1,1 +1,0 @@
-"""Censoring schemes: a family in, a block of samples out."""

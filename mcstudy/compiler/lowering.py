@@ -1,0 +1,129 @@
+"""From expressions to instructions."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import reduce
+
+from mcstudy.compiler import vecmath as vm
+from mcstudy.compiler.emitter import Emitter, Value
+from mcstudy.errors import InputError
+from mcstudy.symbolic.calculus import TOO_LARGE
+from mcstudy.symbolic.expr import Expr
+
+_MOST_INSTRUCTIONS = 60_000
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)  # B2, B4, ...
+
+
+def _log1mexp(a: Value) -> Value:
+    rest = -vm.expm1(a)
+    # Near rest = 1 the log sees little of e^a, so add back what rounding took.
+    return vm.log(rest) + (a < -0.7).select(((1.0 - rest) - vm.exp(a)) / rest, 0.0)
+
+
+def _decay(a: Value) -> Value:
+    return vm.exp(-a.emitter.intrinsic("fabs", a))
+
+
+def _log_erf(z: Value) -> Value:
+    erf, erfc = (z.emitter.each_lane(name, z) for name in ("erf", "erfc"))
+    return (z < 0.5).select(vm.log(erf), vm.log1p(-erfc))
+
+
+def _whole_power(base: Value, exponent: int) -> Value:
+    if exponent < 0:
+        return _whole_power(1.0 / base, -exponent)
+    if exponent == 1:
+        return base
+    half = _whole_power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def _polygamma(order: int, a: Value) -> Value:
+    """By the recurrence up to a + 12, and the asymptotic series there."""
+    far = a + 12.0
+    terms = [
+        b * math.factorial(2 * k + order - 1) / math.factorial(2 * k)
+        for k, b in enumerate(_BERNOULLI, 1)
+    ]
+    size = vm.polynomial(_whole_power(far, -2), terms) * _whole_power(far, -order - 2)
+    size = size + _whole_power(far, -order - 1) * (math.factorial(order) / 2)
+    size = size + (_whole_power(far, -order) * math.factorial(order - 1) if order else -vm.log(far))
+    for step in range(11, -1, -1):
+        size = size + _whole_power(a + float(step), -order - 1) * math.factorial(order)
+    return size if order % 2 else -size
+
+
+def _log_gamma_tail(shape: Value, x: Value, upper: bool, order: int, jets: bool) -> Value:
+    """The expansion gives the smaller tail, near enough; the other is its complement."""
+    emitter = shape.emitter
+    series = emitter.through_memory("gamma_series", [shape, x, emitter.literal(float(jets))], 3)
+    log_x = vm.log(x)
+    near = series[0] + shape * log_x - x - emitter.each_lane("gammaln", shape)
+    near = x.equals(math.inf).select(-math.inf, near)
+    far = _log1mexp(near)
+    if order:
+        odds = vm.exp(near - far)
+        slope = series[1] + log_x - _polygamma(0, shape)
+        near, far = slope, -(odds * slope)
+        if order == 2:
+            near = series[2] - _polygamma(1, shape)
+            far = -(odds * (near + slope * slope)) - far * far
+    return (x < shape + 1.0).select(*((far, near) if upper else (near, far)))
+
+
+_FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "exp": vm.exp,
+    "expm1": vm.expm1,
+    "log": vm.log,
+    "log1p": vm.log1p,
+    "log1mexp": _log1mexp,
+    "log_erf": _log_erf,
+    "odds": lambda a: vm.exp(a) / -vm.expm1(a),
+    "softplus": lambda a: (a > 0.0).select(a, 0.0) + vm.log1p(_decay(a)),
+    "sigmoid": lambda a: (a < 0.0).select(_decay(a), 1.0) * (1.0 / (_decay(a) + 1.0)),
+    "sqrt": lambda a: a.emitter.intrinsic("sqrt", a),
+    "lgamma": lambda a: (a > 0.0).select(a.emitter.each_lane("gammaln", a), math.nan),
+    "hold": lambda a: a,
+    "where": lambda a, b, then, otherwise: (a < b).select(then, otherwise),
+}
+
+
+class Lowering:
+    """Gives each expression's value, from the values of its symbols."""
+
+    def __init__(self, emitter: Emitter, symbols: Mapping[str, Value], jets: bool) -> None:
+        self._emitter, self._symbols, self._jets = emitter, symbols, jets
+        self._values: dict[Expr, Value] = {}
+
+    def __call__(self, e: Expr) -> Value:
+        if e not in self._values:
+            if self._emitter.registers > _MOST_INSTRUCTIONS:
+                raise InputError(TOO_LARGE)
+            self._values[e] = self._lower(e, [self(arg) for arg in e.args])
+        return self._values[e]
+
+    def _lower(self, e: Expr, args: list[Value]) -> Value:
+        if e.op == "const":
+            return self._emitter.literal(e.data)
+        if e.op == "symbol":
+            return self._symbols[e.data]
+        if e.op == "sum":
+            terms = [
+                arg if weight == 1 else -arg if weight == -1 else self._fold("fmul", [arg, weight])
+                for weight, arg in zip(e.data[1], args, strict=True)
+            ]
+            return self._fold("fadd", [e.data[0], *terms] if e.data[0] else [*terms])
+        if e.op == "product":
+            return self._fold("fmul", list(map(_whole_power, args, e.data)))
+        if e.op == "polygamma":
+            return _polygamma(e.data, args[0])
+        if e.op == "log_gamma_tail":
+            return _log_gamma_tail(args[0], args[1], e.data[0], e.data[1], self._jets)
+        if e.op in _FUNCTIONS:
+            return _FUNCTIONS[e.op](*args)
+        return self._emitter.each_lane(e.op, args[0])
+
+    def _fold(self, opcode: str, operands: list[Value | float]) -> Value:
+        """Combine what the data does not change first, so that it leaves the loop."""
+        values = sorted(map(self._emitter.literal, operands), key=lambda value: value.looped)
+        return reduce(lambda a, b: self._emitter.binary(f"{opcode} contract", a, b), values)

@@ -1,0 +1,123 @@
+"""Lays samples out as a Sum program reads them: only the points that weigh."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcstudy.compiler.emitter import LANES
+from mcstudy.compiler.jit import subroutine
+from mcstudy.compiler.sums import HEADER, SECTION_COLUMNS
+
+_LONGEST_ABREAST = 512
+
+
+class Rows(NamedTuple):
+    """The data of an objective function, for a block of samples."""
+
+    time: np.ndarray  # (rows, width)
+    log_time: np.ndarray
+    weights: np.ndarray  # (rows or 1, sections, width)
+    extras: np.ndarray  # (rows or 1, sections, width), or with no rows where none is needed
+    constants: np.ndarray  # (constants, rows)
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        weights, extras = (a[rows] if len(a) > 1 else a for a in (self.weights, self.extras))
+        constants = np.ascontiguousarray(self.constants[:, rows])
+        return Rows(self.time[rows], self.log_time[rows], weights, extras, constants)
+
+    @property
+    def short(self) -> bool:
+        """Whether to run them abreast. It must not depend on their number, or results would."""
+        return self.time.shape[1] <= _LONGEST_ABREAST
+
+    def buffers(self, abreast: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """Room for packing: the packed data, and where each of its points came from."""
+        sections, width = self.weights.shape[1:]
+        stride = (width * abreast // LANES + 1) * LANES
+        data = aligned(HEADER + sections * SECTION_COLUMNS * stride)
+        data[:] = 0
+        return data, np.zeros((sections, stride), dtype=np.uint32)
+
+
+def aligned(size: int) -> np.ndarray:
+    """Unset memory in which no vector straddles two cache lines."""
+    room = np.empty(size + LANES)
+    start = -room.__array_interface__["data"][0] // 8 % LANES
+    return room[start : start + size]
+
+
+@subroutine
+def pack(rows: Rows, row: int, data: np.ndarray, picks: np.ndarray) -> None:
+    """Rows are packed in order from 0. The header's last place gets the first section's weight."""
+    sections, stride = picks.shape
+    time, log_time = rows.time[row], rows.log_time[row]
+    for s in range(sections):
+        section, pick = data[HEADER + s * SECTION_COLUMNS * stride :], picks[s]
+        if row < len(rows.weights):
+            weights, count, mass = rows.weights[row, s], 0, 0.0
+            for j in range(len(weights)):
+                pick[count], section[2 * stride + count] = j, weights[j]
+                count += weights[j] != 0
+                mass += weights[j]
+            while count % LANES:  # a repeated point cannot turn its zero weight into NaN
+                pick[count], section[2 * stride + count] = pick[count - 1], 0.0
+                count += 1
+            data[s] = count
+            if s == 0:
+                data[HEADER - 1] = mass
+        logs = section[stride:]
+        for i in range(int(data[s])):
+            section[i], logs[i] = time[pick[i]], log_time[pick[i]]
+        if len(rows.extras):
+            extras = rows.extras[min(row, len(rows.extras) - 1), s]
+            for i in range(int(data[s])):
+                section[3 * stride + i] = extras[pick[i]]
+
+
+@subroutine
+def pack_abreast(
+    rows: Rows,
+    first: int,
+    reads_time: bool,
+    skip: int,
+    w: np.ndarray,
+    data: np.ndarray,
+    picks: np.ndarray,
+) -> None:
+    """LANES rows from `first` on, interleaved, with their constants after `skip` params in `w`."""
+    sections, stride = picks.shape
+    lanes, shared = min(LANES, len(rows.time) - first), len(rows.weights) == 1
+    for c in range(len(rows.constants)):
+        for lane in range(lanes):
+            w[(skip + c) * LANES + lane] = rows.constants[c, first + lane]
+    for s in range(sections):
+        section, pick = data[HEADER + s * SECTION_COLUMNS * stride :], picks[s]
+        logs, weight, extra = section[stride:], section[2 * stride :], section[3 * stride :]
+        if first == 0 or not shared:
+            weight[:stride] = 0.0
+            longest = 0
+            for lane in range(lanes):
+                weights, at = rows.weights[0 if shared else first + lane, s], lane
+                for j in range(len(weights)):
+                    pick[np.uint64(at)], weight[np.uint64(at)] = j, weights[j]
+                    at += LANES * (weights[j] != 0)
+                longest = max(longest, at - lane)
+            data[s] = longest
+        for lane in range(lanes):
+            row = first + lane
+            _interleave(rows.log_time[row], pick, lane, int(data[s]), logs)
+            if reads_time:
+                _interleave(rows.time[row], pick, lane, int(data[s]), section)
+            if len(rows.extras):
+                _interleave(
+                    rows.extras[min(row, len(rows.extras) - 1), s], pick, lane, int(data[s]), extra
+                )
+
+
+@subroutine
+def _interleave(
+    values: np.ndarray, pick: np.ndarray, lane: int, length: int, out: np.ndarray
+) -> None:
+    for k in range(length // LANES):
+        at = np.uint64(k * LANES + lane)  # unsigned, or numba would test for a negative index
+        out[at] = values[pick[at]]

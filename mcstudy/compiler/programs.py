@@ -1,0 +1,126 @@
+"""Expressions compiled to vector loops.
+
+Every program is `void program(double *params, double *data, double *out, i64 n, i64 stride)`.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mcstudy.compiler import native
+from mcstudy.compiler.emitter import LANES, Emitter, Value, type_of
+from mcstudy.compiler.jit import invoke, kernel
+from mcstudy.compiler.lowering import Lowering
+from mcstudy.symbolic.expr import Expr
+
+VECTOR, MASK = type_of("double", True), type_of("i1", True)
+LANE_NUMBERS = "<" + ", ".join(f"i64 {lane}" for lane in range(LANES)) + ">"
+_ONES, _FIRST_LANE = "splat (double 1.0)", f"<{LANES} x i32> zeroinitializer"
+
+
+def module_text(emitter: Emitter, blocks: Sequence[str]) -> str:
+    return "\n".join([
+        *emitter.declarations,
+        "define void @program(ptr %params, ptr %data, ptr %out, i64 %n, i64 %stride) #0 {",
+        "entry:", *emitter.prologue, *blocks, "ret void", "}",
+        'attributes #0 = { nounwind "min-legal-vector-width"="512" }',
+    ])  # fmt: skip
+
+
+def load_scalar(emitter: Emitter, base: str, index: int, kind: str = "double") -> Value:
+    place = emitter.instruction(f"getelementptr {kind}, ptr {base}, i64 {index}", "ptr", False)
+    return emitter.instruction(f"load {kind}, ptr {place.text}", kind, False)
+
+
+def place_of(emitter: Emitter, base: str, column: int, offset: int, index: str) -> str:
+    """The address of element `index` of a column."""
+    skip = emitter.instruction(f"mul i64 %stride, {column}", "i64", False)
+    start = emitter.instruction(
+        f"getelementptr double, ptr {base}, i64 {(skip + offset).text}", "ptr", False
+    )
+    return emitter.instruction(
+        f"getelementptr double, ptr {start.text}, i64 {index}", "ptr", True
+    ).text
+
+
+def identity_of(kind: str, *groups: Sequence[Expr]) -> bytes:
+    return repr((kind, [[e.key for e in group] for group in groups])).encode()
+
+
+class Map:
+    """Evaluates `outputs` elementwise over `columns`, with `params` constant along a row."""
+
+    def __init__(
+        self,
+        outputs: Sequence[Expr],
+        params: Sequence[Expr],
+        columns: Sequence[Expr],
+        jets: bool = False,
+    ) -> None:
+        self._outputs, self._params, self._columns, self._jets = outputs, params, columns, jets
+
+    @cached_property
+    def address(self) -> int:
+        identity = identity_of(f"map {self._jets}", self._outputs, self._params, self._columns)
+        return native.load(identity, self.source)
+
+    def __call__(self, params: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """(rows or 1, params) and (columns, rows, n) to (outputs, rows, n)."""
+        columns = np.require(columns, np.float64, ["C", "W"])
+        params = np.require(params, np.float64, ["C", "W"])
+        count, rows, n = columns.shape
+        if count != len(self._columns) or params.shape not in {
+            (r, len(self._params)) for r in (1, rows)
+        }:
+            raise ValueError(f"shapes {params.shape} and {columns.shape} do not fit the program")
+        out = np.empty((len(self._outputs), rows, n))
+        _map_rows(self.address, params, columns.reshape(-1), out.reshape(-1), rows, n)
+        return out
+
+    def elementwise(self, columns: np.ndarray) -> np.ndarray:
+        """For a program without params: (columns, ...) to (outputs, ...)."""
+        flat = columns.reshape(len(columns), 1, columns[0].size)
+        return self(np.empty((1, 0)), flat).reshape(len(self._outputs), *columns.shape[1:])
+
+    def source(self) -> str:
+        emitter, lanes = Emitter(), type_of("i64", True)
+        load, store = (f"@llvm.masked.{verb}.v{LANES}f64.p0" for verb in ("load", "store"))
+        emitter.declarations[f"declare {VECTOR} {load}(ptr, i32, {MASK}, {VECTOR})"] = None
+        emitter.declarations[f"declare void {store}({VECTOR}, ptr, i32, {MASK})"] = None
+        columns = {}
+        for k, column in enumerate(self._columns):
+            place = place_of(emitter, "%data", k, 0, "%i")
+            text = f"call {VECTOR} {load}(ptr {place}, i32 8, {MASK} %mask, {VECTOR} {_ONES})"
+            columns[column.data] = emitter.instruction(text, "double", True)
+        params = {p.data: load_scalar(emitter, "%params", i) for i, p in enumerate(self._params)}
+        lower = Lowering(emitter, params | columns, self._jets)
+        results = [
+            f"{VECTOR} {emitter.widened(lower(e))}, ptr {place_of(emitter, '%out', k, 0, '%i')}"
+            for k, e in enumerate(self._outputs)
+        ]
+        return module_text(emitter, [
+            "br label %loop", "loop:",
+            "%i = phi i64 [0, %entry], [%next, %whole]",
+            "%left = sub i64 %n, %i",
+            f"%left0 = insertelement {lanes} poison, i64 %left, i64 0",
+            f"%lefts = shufflevector {lanes} %left0, {lanes} poison, {_FIRST_LANE}",
+            f"%mask = icmp slt {lanes} {LANE_NUMBERS}, %lefts",
+            *emitter.end_loop(),
+            f"%more = icmp sgt i64 %left, {LANES}",
+            "br i1 %more, label %whole, label %last", "whole:",
+            *(f"store {result}, align 8" for result in results),
+            f"%next = add i64 %i, {LANES}", "br label %loop", "last:",
+            *(f"call void {store}({result}, i32 8, {MASK} %mask)" for result in results),
+        ])  # fmt: skip
+
+
+@kernel
+def _map_rows(
+    address: int, params: np.ndarray, data: np.ndarray, out: np.ndarray, rows: int, n: int
+) -> None:
+    if len(params) == 1:
+        invoke(address, params, data, out, rows * n, rows * n)
+        return
+    for row in range(rows):
+        invoke(address, params[row], data[row * n :], out[row * n :], n, rows * n)

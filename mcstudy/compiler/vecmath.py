@@ -1,0 +1,113 @@
+"""Branch-free exp, log, expm1 and log1p, within 2 ulp with or without fused multiply-add."""
+
+import math
+import struct
+from collections.abc import Sequence
+
+from mcstudy.compiler.cache import processor
+from mcstudy.compiler.emitter import Value
+
+# log 2 in two parts; the first has 32 bits, so its product with an exponent is exact.
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+# Chebyshev fit (mpmath.chebyfit) of (e^r - 1 - r) / r^2 for |r| <= log(2) / 2.
+_EXP = (
+    0.5,
+    0.1666666666666667,
+    0.04166666666666667,
+    0.008333333333326136,
+    0.0013888888888883748,
+    0.00019841269874820627,
+    2.4801587325547743e-05,
+    2.7557255400206422e-06,
+    2.75572736431103e-07,
+    2.5105217004720745e-08,
+    2.0914686968086876e-09,
+)
+# The same of (2 atanh(s) / s - 2) / s^2, in powers of s^2, for |s| <= 3 - sqrt(8).
+_LOG = (
+    0.666666666666667,
+    0.39999999999899444,
+    0.2857142862600327,
+    0.22222211130259878,
+    0.18182889455674947,
+    0.15331710618210773,
+    0.14616585424888623,
+)
+# Adding this rounds to a whole number, and leaves that number plus 2046 in the low bits.
+_ROUNDER = 1.5 * 2.0**52 + 2046
+_ONE_BITS, _TWO_52_BITS, _ROOT_HALF_BITS = struct.unpack(
+    "3q", struct.pack("3d", 1.0, 2.0**52, math.sqrt(0.5))
+)
+
+
+def polynomial(x: Value, coefficients: Sequence[Value | float]) -> Value:
+    """By Estrin's scheme, whose chain of dependent steps is shorter than Horner's."""
+    terms = [x.emitter.literal(c) for c in coefficients]
+    while len(terms) > 1:
+        pairs = [terms[i + 1].times_plus(x, terms[i]) for i in range(0, len(terms) - 1, 2)]
+        terms = pairs + terms[2 * len(pairs) :]
+        x = x * x
+    return terms[0]
+
+
+def _reduce(x: Value) -> tuple[Value, Value, Value, Value, Value]:
+    """r, its rounding error, and k with x = r + k log 2; then 2^k as two factors."""
+    x = (x > 710.0).select(710.0, x)
+    x = (x < -746.0).select(-746.0, x)
+    rounded = x.times_plus(1 / math.log(2), _ROUNDER)
+    k = rounded - _ROUNDER
+    high = k.times_plus(-_LN2_HIGH, x)
+    r = k.times_plus(-_LN2_LOW, high)
+    # Two factors, because 2^k itself may be subnormal or overflow.
+    half = rounded.bits() >> 1
+    first, second = (half << 52).as_double(), ((rounded.bits() - half) << 52).as_double()
+    return r, k.times_plus(-_LN2_LOW, high - r), k, first, second
+
+
+def exp(x: Value) -> Value:
+    r, _, k, first, second = _reduce(x)
+    excess = (r * r).times_plus(polynomial(r, _EXP), r)
+    if x.varying and "+avx512f" in processor()[1]:
+        return x.emitter.scale_by_power_of_two(excess + 1.0, k)
+    return excess.times_plus(first, first) * second
+
+
+def expm1(x: Value) -> Value:
+    r, error, _, first, second = _reduce(x)
+    scale = first * second
+    excess = r + (r * r).times_plus(polynomial(r, _EXP), error.times_plus(r, error))
+    result = (x > 700.0).select(exp(x), excess.times_plus(scale, scale - 1.0))
+    return x.equals(0.0).select(x, result)
+
+
+def _split(x: Value) -> tuple[Value, Value]:
+    """k and f with x = 2^k (1 + f), and 1 + f between sqrt(1/2) and sqrt(2)."""
+    shifted = x.bits() + (_ONE_BITS - _ROOT_HALF_BITS)
+    k = ((shifted >> 52) | _TWO_52_BITS).as_double() - (2.0**52 + 1023)
+    return k, ((shifted & (2**52 - 1)) + _ROOT_HALF_BITS).as_double() - 1.0
+
+
+def _assemble(x: Value, k: Value, f: Value, small: Value) -> Value:
+    """k log 2 + log(1 + f) + small, or what log(x) is where x is not positive and finite."""
+    s = f / (f + 2.0)
+    half_square = f * f * 0.5
+    tail = s.times_plus((s * s).times_plus(polynomial(s * s, _LOG), half_square), small)
+    result = k.times_plus(_LN2_HIGH, f - (half_square - tail))
+    special = (x < 0.0).select(math.nan, x.equals(0.0).select(-math.inf, x))
+    return ((x > 0.0) & (x < math.inf)).select(result, special)
+
+
+def log(x: Value) -> Value:
+    subnormal = x < 2.0**-1022
+    k, f = _split(subnormal.select(x * 2.0**54, x))
+    k = subnormal.select(k - 54.0, k)
+    return _assemble(x, k, f, k * _LN2_LOW)
+
+
+def log1p(x: Value) -> Value:
+    whole = x + 1.0
+    k, f = _split(whole)
+    near_zero = k.equals(0.0)
+    lost = near_zero.select(0.0, (x - (whole - 1.0)) / whole)
+    result = _assemble(whole, k, near_zero.select(x, f), k.times_plus(_LN2_LOW, lost))
+    return x.equals(0.0).select(x, result)

@@ -1,0 +1,91 @@
+"""Keeps the workers busy until a backlog is done."""
+
+from collections.abc import Callable, Iterable
+from queue import Empty
+
+from mcstudy.engine.progress import Progress, say
+from mcstudy.engine.run.backlog import Backlog
+from mcstudy.engine.run.pools import Pool, RunError, WorkerDied
+from mcstudy.engine.run.stopping import POLL_SECONDS, Stopper
+from mcstudy.engine.run.tasks import Outcome, Piece, Task
+from mcstudy.engine.store.writing import Writer
+from mcstudy.records import Design, Estimates
+
+_ATTEMPTS = 3
+_TASK_SECONDS = 1.0
+
+
+class Dispatcher:
+    def __init__(
+        self, design: Design, pool: Pool, writer: Writer, progress: Progress, stopper: Stopper
+    ) -> None:
+        self._design, self._pool, self._writer = design, pool, writer
+        self._progress, self._stopper = progress, stopper
+        self._backlog = Backlog(design)
+        self._running = 0
+        self._lost: list[Task] = []
+
+    def compute(self, piece: Piece) -> list[Estimates]:
+        """A few replicates, returned and not stored."""
+        found: list[Estimates] = []
+        self._submit(Task([piece], [piece.size], 0, raw=True))
+        self._work(lambda outcome: found.extend(outcome.raw[0]))
+        return found
+
+    def store(self, pieces: Iterable[Piece]) -> None:
+        self._backlog.extend(pieces)
+        self._work(self._accept)
+        self._writer.flush()
+
+    def _accept(self, outcome: Outcome) -> None:
+        self._writer.add(outcome.chunks)
+        self._progress.advance(sum(piece.size for piece, _ in outcome.done))
+
+    def _submit(self, task: Task) -> None:
+        self._pool.submit(task)
+        self._running += 1
+
+    def _work(self, accept: Callable[[Outcome], None]) -> None:
+        pool, retrying = self._pool, False
+        while self._running or self._lost or self._backlog:
+            self._stopper.check()
+            workers = pool.workers
+            if not self._running:
+                # One death breaks every task in the pool. Trying each alone finds the guilty one.
+                retrying = bool(self._lost)
+                if retrying:
+                    self._submit(self._lost.pop())
+            # Spare tasks wait in the pool, so that no worker waits for this thread.
+            while self._backlog and not (retrying or self._lost) and self._running < 2 * workers:
+                self._submit(self._backlog.take(_TASK_SECONDS, workers))
+            self._writer.flush_if_due()
+            self._progress.show()
+            try:
+                task, result = pool.finished.get(timeout=POLL_SECONDS)
+            except Empty:
+                continue
+            self._running -= 1
+            if isinstance(result, WorkerDied):
+                self._stopper.check()  # a queue's SIGTERM reaches the workers too
+                self._mourn(task)
+            elif isinstance(result, BaseException):
+                raise result
+            else:
+                self._backlog.learn(result)
+                accept(result)
+
+    def _mourn(self, task: Task) -> None:
+        task.attempts += 1
+        if task.attempts == _ATTEMPTS:
+            first, last = task.pieces[0], task.pieces[-1]
+            cells = [self._design.cells[piece.cell].number for piece in (first, last)]
+            place = f"cells {cells[0]} to {cells[1]}"
+            if first.cell == last.cell:
+                place = f"replicates {first.start + 1} to {last.stop} of cell {cells[0]}"
+            raise RunError(
+                f"a worker died {_ATTEMPTS} times while computing {place}: a plug-in may crash "
+                "there, or memory may have run out (then use fewer jobs)"
+            )
+        if not self._lost:
+            say("warning: a worker died; its work is being computed again")
+        self._lost.append(task)

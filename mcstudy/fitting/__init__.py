@@ -1,1 +1,0 @@
-"""Fits of real data, by the same kernels as the studies."""

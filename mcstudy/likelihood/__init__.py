@@ -1,0 +1,1 @@
+"""The kinds of observation, and the objectives built from them."""

@@ -1,0 +1,1 @@
+"""Point estimators: samples in, parameters out."""

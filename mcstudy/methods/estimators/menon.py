@@ -1,0 +1,29 @@
+"""Menon's (1963) estimator."""
+
+import math
+
+import numpy as np
+
+from mcstudy.errors import InputError
+from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed, status_where
+from mcstudy.records import Status
+from mcstudy.sampling.samples import Samples
+
+
+class Menon(Estimator):
+    """Weibull parameters from the mean and variance (divisor n - 1) of the log times."""
+
+    def __init__(self, setting: Setting) -> None:
+        if setting.family.identity != "weibull" or setting.known or not setting.scheme.complete:
+            raise InputError("it needs complete samples and the weibull family, with nothing known")
+
+    def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
+        logs = samples.one_by_one().log_time
+        centre = logs.mean(axis=1)
+        variance = ((logs - centre[:, None]) ** 2).sum(axis=1) / (logs.shape[1] - 1.0)
+        shape = math.pi / np.sqrt(6 * variance)
+        status = status_where(~np.isfinite(shape) | (logs[:, 0] == logs[:, -1]), Status.UNDEFINED)
+        shape, scale = blank_failed(
+            np.array([shape, np.exp(centre + np.euler_gamma / shape)]), status
+        )
+        return Fit({"shape": shape, "scale": scale}, status)

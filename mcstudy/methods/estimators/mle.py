@@ -1,0 +1,164 @@
+"""Maximum likelihood: in closed form where there is one, else by Newton's method."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from mcstudy.families import structure
+from mcstudy.likelihood.coordinates import Coordinates, coordinates
+from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed, log_likelihood, status_where
+from mcstudy.methods.estimators.maximiser import Maximiser, Objective
+from mcstudy.methods.rates import RateModel, rate_model
+from mcstudy.records import Status
+from mcstudy.sampling.samples import Samples
+from mcstudy.symbolic.expr import Expr
+
+
+def likelihood_terms(space: Coordinates, unseen: bool) -> list[Expr]:
+    """One for each kind of count in a sample."""
+    law = space.family.law.guarded()
+    # The coordinates keep a threshold clear of every failure.
+    density = space.family.law.log_pdf if space.thresholds else law.log_pdf
+    return [space.express(term) for term in (density, law.log_sf, law.log_cdf)[: 2 + unseen]]
+
+
+@cache
+def _objective(space: Coordinates, unseen: bool) -> Objective:
+    terms = likelihood_terms(space, unseen)
+    return Objective(space.program(terms, jet=False), space.program(terms, jet=True))
+
+
+def newton_mle(setting: Setting) -> Maximiser:
+    space = coordinates(setting.family, setting.free)
+    return Maximiser(space, setting.known, _objective(space, setting.scheme.has_unseen))
+
+
+def mle(setting: Setting) -> Estimator:
+    if not setting.free:
+        return _Given(setting.known)
+    if structure.confounded(setting.family, setting.free):
+        return _Confounded(setting)
+    if model := rate_model(setting):
+        return _Rate(setting, model)
+    if (
+        setting.family.identity == "exponential2"
+        and not setting.known
+        and not setting.scheme.has_unseen
+    ):
+        return _ShiftedExponential()
+    if setting.family.identity == "lognormal" and not setting.known and setting.scheme.complete:
+        return _Lognormal()
+    return newton_mle(setting)
+
+
+def maximised_log_likelihood(setting: Setting, fit: Fit, samples: Samples) -> np.ndarray:
+    """Of a fit by `mle`; the supremum where it is approached but not reached."""
+    return (
+        log_likelihood(setting.family, fit.values, samples)
+        if fit.objective is None
+        else fit.objective
+    )
+
+
+class _Given(Estimator):
+    def __init__(self, known: dict[str, float]) -> None:
+        self._known = known
+
+    def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
+        return Fit(dict(self._known), np.zeros(len(samples), np.int8))
+
+
+class _Confounded(Estimator):
+    """The likelihood has a maximum, but many values of some parameters reach it."""
+
+    has_se = True
+
+    def __init__(self, setting: Setting) -> None:
+        family = setting.family
+        self._confounded = structure.confounded(family, setting.free)
+        while lost := structure.confounded(family, setting.free):
+            setting = replace(
+                setting, known=setting.known | {lost[-1]: family.parameters[lost[-1]].at(0)}
+            )
+        self._setting, self._pinned = setting, mle(setting)
+
+    def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
+        fit = self._pinned(samples)
+        fit.objective = maximised_log_likelihood(self._setting, fit, samples)
+        fit.ended_at = fit.values
+        fit.values = fit.values | dict.fromkeys(self._confounded, np.full(len(samples), np.nan))
+        fit.status = status_where(
+            fit.status <= Status.BOUNDARY, Status.NOT_IDENTIFIABLE, fit.status
+        )
+        return fit
+
+
+class _Rate(Estimator):
+    has_se = True
+
+    def __init__(self, setting: Setting, model: RateModel) -> None:
+        self._setting, self._model = setting, model
+
+    def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
+        model, failed, total = self._model, samples.failed, self._model.total(samples)
+        status = status_where((failed == 0) | np.isnan(total), Status.UNDEFINED)
+        value = blank_failed(model.values(failed / total)[model.name], status)
+        factor = value / (abs(model.power) * np.sqrt(failed))
+        # T is 0, or has left the doubles, which the search's own coordinates avoid.
+        if len(
+            hard := np.flatnonzero(~((total > 1e-290) & (total < 1e290)) & (status == Status.OK))
+        ):
+            fit = newton_mle(self._setting)(samples.take(hard))
+            assert fit.factors
+            value[hard], factor[hard], status[hard] = (
+                fit.values[model.name],
+                fit.factors[model.name][0],
+                fit.status,
+            )
+        return Fit(model.known | {model.name: value}, status, {model.name: factor[None]})
+
+
+def first_and_excess(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """The first failure, and the total time on test after it."""
+    first = np.where(samples.failures > 0, samples.time, np.inf).min(axis=1)
+    beyond = np.maximum(samples.time - first[:, None], 0)
+    return first, (beyond * (samples.failures + samples.withdrawn)).sum(axis=1)
+
+
+class _ShiftedExponential(Estimator):
+    """The location is at the first failure. That is no stationary point, so it has no se."""
+
+    has_se = True
+
+    def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
+        first, excess = first_and_excess(samples)
+        status = status_where(excess == 0, Status.NO_MAXIMUM)
+        status = status_where(
+            (samples.failed == 0) | ~np.isfinite(excess), Status.UNDEFINED, status
+        )
+        location, scale = blank_failed(np.array([first, excess / samples.failed]), status)
+        factors = {
+            "location": np.zeros((1, len(scale))),
+            "scale": (scale / np.sqrt(samples.failed))[None],
+        }
+        return Fit({"location": location, "scale": scale}, status, factors)
+
+
+class _Lognormal(Estimator):
+    has_se = True
+
+    def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
+        logs, n = samples.log_time - samples.log_time[:, :1], samples.failed
+        mu = (logs * samples.failures).sum(axis=1) / n
+        sigma = np.sqrt(((logs - mu[:, None]) ** 2 * samples.failures).sum(axis=1) / n)
+        status = status_where(
+            ~np.isfinite(sigma), Status.UNDEFINED, status_where(sigma == 0, Status.NO_MAXIMUM)
+        )
+        mu, sigma = blank_failed(np.array([mu + samples.log_time[:, 0], sigma]), status)
+        se = sigma / np.sqrt(n)
+        return Fit(
+            {"mu": mu, "sigma": sigma},
+            status,
+            {"mu": np.array([se, 0 * se]), "sigma": np.array([0 * se, se / np.sqrt(2)])},
+        )

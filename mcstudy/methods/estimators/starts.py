@@ -1,0 +1,213 @@
+"""Starting points, from the data alone."""
+
+from functools import cache, lru_cache
+from itertools import product
+
+import numpy as np
+
+from mcstudy.compiler.jit import kernel
+from mcstudy.compiler.packing import Rows
+from mcstudy.compiler.programs import Map
+from mcstudy.compiler.sums import Sum
+from mcstudy.families.definition import START_NAMES
+from mcstudy.families.domains import REAL, Domain
+from mcstudy.families.family import Family
+from mcstudy.likelihood.coordinates import Coordinates
+from mcstudy.numerics.optimise import batched
+from mcstudy.sampling.samples import Samples
+from mcstudy.symbolic.expr import symbol
+from mcstudy.symbolic.parser import parse
+
+NEAR = (0.0, -1.5, 1.5, -3.0, 3.0, -5.0, 5.0)
+WIDE = (0.0, -1.0, 1.0, -2.5, 2.5, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0)
+_MOST_CANDIDATES = 700
+_LOG_HAZARDS = np.arange(-24, 3.6, 0.25)
+
+
+def _along(domain: Domain) -> tuple[float, ...]:
+    """Ascending levels. Near the top of a bounded range, a compound family has long ridges."""
+    if domain == REAL:
+        return (-5.0, -3.7, -2.9, -2.2, -1.5, -0.8, 0.0, 0.8, 1.5, 2.2, 2.9, 3.7, 5.0)
+    far = (9.0, 17.0, 26.0, 35.0) if np.isfinite(domain.high - domain.low) else (9.0,)
+    return (-5.0, -2.2, -0.7, 0.6, 2.0, 4.2, *far)
+
+
+@kernel
+def _find_landmarks(counts: np.ndarray, places: np.ndarray, hazards: np.ndarray) -> None:
+    """The first failure, an early one and a late one, with Nelson-Aalen hazards at the last two."""
+    for row in range(len(counts)):
+        failures, withdrawn = counts[row, 0], counts[row, 1]
+        failed = at_risk = seen = 0.0
+        for j in range(len(failures)):
+            failed += failures[j]
+            at_risk += failures[j] + withdrawn[j]
+        hazard = np.log1p(counts[row, 2, 0] / at_risk) if counts.shape[1] > 2 else 0.0
+        for j in range(len(failures)):
+            if failures[j] == 0:
+                at_risk -= withdrawn[j]
+                continue
+            step = failures[j] / at_risk
+            if seen == 0:
+                places[0, row] = j
+            if seen <= 0.17 * failed:
+                places[1, row], hazards[0, row] = j, hazard + 0.6 * step
+            if seen <= 0.9 * failed:
+                places[2, row], hazards[1, row] = j, hazard + 0.6 * step
+            seen, hazard, at_risk = (
+                seen + failures[j],
+                hazard + step,
+                at_risk - failures[j] - withdrawn[j],
+            )
+
+
+class Landmarks:
+    """What the coordinates and the starts need to know of each sample."""
+
+    def __init__(self, space: Coordinates, known: dict[str, float], samples: Samples) -> None:
+        self._space, self._known, self._samples = space, known, samples
+        places, self._hazards = (
+            np.zeros((3, len(samples.counts)), np.int64),
+            np.ones((2, len(samples.counts))),
+        )
+        _find_landmarks(samples.counts, places, self._hazards)
+
+        def at(times: np.ndarray, k: int) -> np.ndarray:
+            if len(samples.counts) == 1:
+                return times[:, places[k, 0]]
+            return times[np.arange(len(times)), places[k]]
+
+        t = samples.time if space.whole_line else samples.log_time
+        early, late = at(t, 1), at(t, 2)
+        self._gap = late - early
+        self.constants = np.empty((len(space.constants), len(samples)))
+        centre, spread, first, last = self.constants[:4]
+        centre[:], first[:], last[:] = (
+            early + 0.5 * self._gap,
+            at(samples.time, 0),
+            samples.time[:, -1],
+        )
+        spread[:] = last - first
+        if not spread.all():
+            spread[:] = np.where(spread > 0, spread, np.abs(first) + (first == 0))
+        if not space.whole_line and space.family.law.lower.low < 0:  # times may be negative
+            centre[:] = np.log(spread)
+        for row, name in zip(self.constants[4:], space.known, strict=True):
+            row[:] = known[name]
+
+    def starts(self, levels: tuple[float, ...] = NEAR) -> np.ndarray:
+        """(rows or 1, candidates, p)."""
+        space = self._space
+        found = (
+            self._through_two_points(levels)
+            if space.shifter
+            else grid(len(space.free), levels)[None]
+        )
+        return self.with_stated(found)
+
+    def far_and_wide(self) -> np.ndarray:
+        wide, plain = self.starts(WIDE), grid(len(self._space.free), NEAR)
+        return np.hstack([wide, np.broadcast_to(plain, (len(wide), *plain.shape))])
+
+    def with_stated(self, starts: np.ndarray) -> np.ndarray:
+        """These candidates, and the same again with the family's own `start` values put in."""
+        if not self._space.family.start.keys() & set(self._space.free):
+            return starts
+        starts = np.broadcast_to(starts, (len(self._samples), *starts.shape[1:]))
+        return np.concatenate([self._stated(starts), starts], axis=1)
+
+    def peaks(self, objective: Sum, rows: Rows) -> np.ndarray:
+        """For a shift, a stretch and one shape: the best peaks of the shape's profile, or NaN."""
+        space = self._space
+        assert space.shifter
+        moved = [space.free.index(name) for name in (space.shifter.name, space.stretcher)]
+        domain = space.domains[space.free[3 - sum(moved)]]
+        path = self._through_two_points(_along(domain))
+        jet = objective.in_variables(tuple(space.u[j] for j in moved))
+        heights = batched.profile(jet, moved, rows, path)
+        around = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
+        rise = heights - np.maximum(around[:, :-2], around[:, 2:])
+        slack = np.ones(heights.shape)
+        slack[:, [0, -1]] += 3 * (rise[:, [0, -1]] > 0.01)  # past an end, a ridge may go on rising
+        # A real shape's profile can be level at 0, with peaks beside it that no point shows.
+        is_peak = rise >= (-0.05 if domain == REAL else 0.0)
+        is_peak &= heights > heights.max(axis=1, keepdims=True) - slack
+        best = np.argsort(np.where(is_peak, -heights, np.inf), axis=1, kind="stable")[:, :3]
+        each = np.arange(len(path))[:, None]
+        return np.where(is_peak[each, best, None], path[each, best], np.nan)
+
+    def _through_two_points(self, levels: tuple[float, ...]) -> np.ndarray:
+        """For each candidate shape, the shift and stretch that match the two landmarks."""
+        space = self._space
+        assert space.shifter
+        candidates, table = _standard_quantiles(
+            space, tuple(self._known[name] for name in space.known), levels
+        )
+        position = np.clip((np.log(self._hazards) - _LOG_HAZARDS[0]) * 4, 0, len(table) - 1.001)
+        below, share = position.astype(int), (position % 1)[..., None]
+        early, late = table[below] * (1 - share) + table[below + 1] * share
+        starts = np.empty((len(self._samples), *candidates.shape))
+        starts[:] = candidates
+        shift, unit = -0.5 * (early + late), self.constants[1, :, None] if space.whole_line else 1.0
+        if space.stretcher:
+            stretch = self._gap[:, None] / (late - early) / unit
+            starts[:, :, space.free.index(space.stretcher)] = np.log(
+                np.where(stretch > 0, stretch, 1.0)
+            )
+        starts[:, :, space.free.index(space.shifter.name)] = (
+            shift if space.stretcher else shift / unit
+        )
+        return starts
+
+    def _stated(self, starts: np.ndarray) -> np.ndarray:
+        space, samples = self._space, self._samples
+        rows, count, p = starts.shape
+        constants = np.repeat(self.constants, count, axis=1)
+        values = space.values(starts.reshape(-1, p).T, constants)
+        times = np.where(samples.failures + samples.withdrawn > 0, samples.time, np.nan)
+        summaries = [
+            f(times, axis=1) for f in (np.nanmean, np.nanmedian, np.nanstd, np.nanmin, np.nanmax)
+        ]
+        stated = _stated_start(space.family).elementwise(np.array(summaries))
+        values |= {
+            name: np.repeat(value, count)
+            for name, value in zip(space.family.start, stated, strict=True)
+        }
+        point = space.point(np.array([values[name] for name in space.free]), constants)
+        return point.T.reshape(rows, count, p)
+
+
+@cache
+def grid(size: int, levels: tuple[float, ...]) -> np.ndarray:
+    """(candidates, size): every combination of `levels`, or an even spread of fewer."""
+    if len(levels) ** size <= _MOST_CANDIDATES:
+        return np.array(list(product(levels, repeat=size))).reshape(len(levels) ** size, size)
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29])[:size]
+    spread = 2 * ((0.5 + np.arange(_MOST_CANDIDATES)[:, None] * steps) % 1) - 1
+    return max(levels) * spread * np.abs(spread)
+
+
+@lru_cache(256)
+def _standard_quantiles(
+    space: Coordinates, known: tuple[float, ...], levels: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Candidates without shift or stretch, and their (log) quantiles at _LOG_HAZARDS."""
+    assert space.shifter
+    shapes = [
+        j for j, name in enumerate(space.free) if name not in (space.shifter.name, space.stretcher)
+    ]
+    candidates = np.zeros((len(grid(len(shapes), levels)), len(space.free)))
+    candidates[:, shapes] = grid(len(shapes), levels)
+    constants = np.tile(np.array([0.0, 1.0, 0.0, 1.0, *known])[:, None], len(candidates))
+    params = space.family.matrix(space.values(candidates.T, constants))
+    x = space.family.time_at(params, np.tile(np.exp(_LOG_HAZARDS), (len(params), 1)))
+    return candidates, np.ascontiguousarray((x if space.whole_line else np.log(x)).T)
+
+
+@cache
+def _stated_start(family: Family) -> Map:
+    summaries = {name: symbol(name) for name in START_NAMES}
+    return Map(
+        [parse(str(text), summaries) for text in family.start.values()],
+        [],
+        list(summaries.values()),
+    )

@@ -1,0 +1,1 @@
+"""Methods that rest on the exact theory of the exponential distribution."""

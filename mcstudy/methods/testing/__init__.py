@@ -1,0 +1,1 @@
+"""Tests, goodness of fit and the choice among families."""

@@ -1,0 +1,189 @@
+"""Methods that decide rather than estimate: tests, and the choice among families."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcstudy import limits
+from mcstudy.errors import InputError, located
+from mcstudy.families.validity import parameter_values
+from mcstudy.formulas.keys import Keys, finite_number, spelt
+from mcstudy.likelihood.coordinates import coordinates
+from mcstudy.methods.base import Fit, Method, Setting, Work, estimates_of, status_where
+from mcstudy.methods.estimators.mle import maximised_log_likelihood, mle
+from mcstudy.methods.intervals import bootstrap
+from mcstudy.methods.testing import goodness
+from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
+
+CRITERIA = ("aic", "aicc", "bic")
+_SAME_HEIGHT = 1e-6  # log-likelihoods this close are equal, as far as a search can tell
+
+
+def criterion(
+    kind: str, log_likelihood: np.ndarray, parameters: int, units: np.ndarray
+) -> np.ndarray:
+    if kind == "bic":
+        return parameters * np.log(units) - 2 * log_likelihood
+    spare = np.where(units > parameters + 1, units - parameters - 1, np.nan)
+    correction = 2 * parameters * (parameters + 1) / spare if kind == "aicc" else 0
+    return 2 * parameters - 2 * log_likelihood + correction
+
+
+class _Likelihood:
+    """A maximum-likelihood fit that the methods of a cell share."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.estimator, self.name = setting, mle(setting), setting.stream_name("mle")
+
+    def fit(self, work: Work) -> Fit:
+        return work.once(self.name, lambda: self.estimator(work.samples))
+
+    def supremum(self, work: Work) -> tuple[np.ndarray, np.ndarray]:
+        """And a status: it is enough here that the likelihood approaches a limit."""
+        fit = self.fit(work)
+        value = maximised_log_likelihood(self.setting, fit, work.samples)
+        failure = np.where(fit.status >= FIRST_FAILURE, fit.status, Status.UNDEFINED)
+        return value, status_where(~np.isnan(value), Status.OK, failure)
+
+
+class Test(Method):
+    def __init__(self, setting: Setting, keys: Keys) -> None:
+        self._kind = keys.choice("kind", ("lr", "wald", *goodness.STATISTICS), "lr")
+        self._full = _Likelihood(setting)
+        if self._kind in goodness.STATISTICS:
+            if self._kind != "ks" and not setting.scheme.complete:
+                raise InputError(
+                    f'{self._kind} needs complete samples: under censoring use kind = "ks"'
+                )
+            if setting.scheme.units < 3:
+                raise InputError("a test of fit needs n of at least 3")
+            keys.refuse("null", "has no place in a test of fit")
+            self._resamples = self.width = keys.whole(
+                "resamples", bootstrap.RESAMPLES, 20, limits.DRAWS
+            )
+            self.targets = (Target(f"{setting.family.name} fits", np.nan),)
+            return
+        keys.refuse("resamples", "goes only with a test of fit")
+        self._null = _read_null(setting, keys)
+        domains = setting.family.parameters
+        self._on_edge = any(value == domains[name].low for name, value in self._null.items())
+        if self._on_edge and self._kind == "wald":
+            raise InputError(
+                '.null: at the end of a range the Wald statistic is not chi-square: use kind = "lr"'
+            )
+        self._restricted = _Likelihood(replace(setting, known=setting.known | self._null))
+        hypothesis = ", ".join(f"{name} = {value:g}" for name, value in self._null.items())
+        self.targets = (Target(hypothesis, np.nan),)
+
+    def run(self, work: Work) -> Estimates:
+        fit = self._full.fit(work)
+        if self._kind == "lr":
+            p_value, status = self._likelihood_ratio(work)
+        elif self._kind == "wald":
+            p_value, status = _chi_square_tail(len(self._null), self._wald(fit)), fit.status
+        else:
+            p_value, status = self._tests_of_fit(work, fit)[self._kind], fit.status
+        lost = np.isnan(p_value) & (status < FIRST_FAILURE)
+        return estimates_of(status_where(lost, Status.UNDEFINED, status), p_value=[p_value])
+
+    def _tests_of_fit(self, work: Work, fit: Fit) -> dict[str, np.ndarray]:
+        full, count = self._full, self._resamples
+        streams = work.streams.named(full.name)
+        return work.once(
+            (full.name, "fit test", count),
+            lambda: goodness.p_values(
+                full.setting, full.estimator, fit, work.samples, streams, count
+            ),
+        )
+
+    def _likelihood_ratio(self, work: Work) -> tuple[np.ndarray, np.ndarray]:
+        (above, one), (below, other) = self._full.supremum(work), self._restricted.supremum(work)
+        statistic, degrees = np.maximum(2 * (above - below), 0), len(self._null)
+        p_value = _chi_square_tail(degrees, statistic)
+        if self._on_edge:
+            # Half the estimates fall on the edge, where one degree of freedom is lost.
+            fewer = _chi_square_tail(degrees - 1, statistic) if degrees > 1 else 0.0
+            p_value = np.where(statistic < _SAME_HEIGHT, 1.0, (p_value + fewer) / 2)
+        missed = above < below - _SAME_HEIGHT
+        return p_value, status_where(missed, Status.NOT_CONVERGED, np.maximum(one, other))
+
+    def _wald(self, fit: Fit) -> np.ndarray:
+        """By Gram-Schmidt on the covariance's factors."""
+        assert fit.factors
+        statistic = np.zeros(len(fit.status))
+        earlier: list[tuple[np.ndarray, np.ndarray]] = []
+        for name, value in self._null.items():
+            gap, factor = fit.values[name] - value, fit.factors[name]
+            for other_gap, other in earlier:
+                overlap = sum(factor * other)
+                gap, factor = gap - overlap * other_gap, factor - overlap * other
+            length = np.sqrt(sum(factor * factor))
+            earlier.append((gap / length, factor / length))
+            statistic += (gap / length) ** 2
+        return statistic
+
+
+def _chi_square_tail(degrees: int, statistic: np.ndarray) -> np.ndarray:
+    from scipy.special import chdtrc
+
+    return np.asarray(chdtrc(degrees, statistic))
+
+
+def _read_null(setting: Setting, keys: Keys) -> dict[str, float]:
+    given = keys.raw("null")
+    with located(".null"):
+        values = {
+            name: finite_number(value, keys.factors)
+            for name, value in spelt(given, setting.free).items()
+        }
+        if not values:
+            raise InputError("give the values under test, as in { shape = 1 }")
+        if values.keys() & coordinates(setting.family, setting.free).thresholds.keys():
+            raise InputError(
+                "the statistic is not chi-square for an end of the support: use an exact interval"
+            )
+        return dict(keys.note("null", parameter_values(setting.family, values, complete=False)))
+
+
+class Selection(Method):
+    def __init__(self, setting: Setting, keys: Keys) -> None:
+        for key in ("family", "known"):
+            keys.refuse(key, "has no place here, where each of the families is fitted in full")
+        names = keys.texts("families")
+        with located(".families"):
+            families = list(dict.fromkeys(map(setting.find, names)))
+            if len(families) < 2:
+                raise InputError("name at least two to choose from")
+            self._candidates = [
+                _Likelihood(replace(setting, family=family, known=fixed_values(family.fixed, keys)))
+                for family in families
+            ]
+        keys.note(
+            "families", [[c.setting.family.identity, c.setting.known] for c in self._candidates]
+        )
+        self._criterion = keys.choice("criterion", CRITERIA, "aic")
+        self.targets = tuple(Target(family.name, np.nan) for family in families)
+
+    def run(self, work: Work) -> Estimates:
+        scores, status = [], np.zeros(len(work.samples), np.int8)
+        for candidate in self._candidates:
+            value, own = candidate.supremum(work)
+            scores.append(
+                criterion(self._criterion, value, len(candidate.setting.free), work.samples.units)
+            )
+            status = np.maximum(status, own)
+        status = status_where(
+            np.isnan(scores).any(axis=0) & (status == Status.OK), Status.UNDEFINED, status
+        )
+        return estimates_of(
+            status, selected=np.argmin(scores, axis=0) == np.arange(len(scores))[:, None]
+        )
+
+
+def fixed_values(names: tuple[str, ...], keys: Keys) -> dict[str, float]:
+    for name in names:
+        if name not in keys.factors:
+            raise InputError(
+                f"{name} is never estimated: give it in the model, as factors = {{ {name} = 3 }}"
+            )
+    return {name: keys.factors[name] for name in names}

@@ -1,0 +1,59 @@
+"""Goodness-of-fit statistics for each sample of a block."""
+
+from typing import Any
+
+import numpy as np
+
+from mcstudy.methods.base import Estimator, Fit, Setting
+from mcstudy.methods.intervals import bootstrap
+from mcstudy.numerics.streams import Streams
+from mcstudy.sampling.nonparametric import survival_steps
+from mcstudy.sampling.samples import Samples
+
+STATISTICS = ("ks", "w_star", "a_star")
+
+
+def statistics(setting: Setting, values: dict[str, Any], samples: Samples) -> dict[str, np.ndarray]:
+    """Those of STATISTICS that are valid: W* and A* need complete samples."""
+    samples = samples.one_by_one()
+    log_cdf, log_sf, _ = setting.family.curves(setting.family.matrix(values), samples.time)
+    found = {"ks": kolmogorov_smirnov(np.exp(log_sf), samples)}
+    return found | (chen_balakrishnan(log_cdf, log_sf) if setting.scheme.complete else {})
+
+
+def kolmogorov_smirnov(survival: np.ndarray, samples: Samples) -> np.ndarray:
+    """The largest gap from the Kaplan-Meier curve, up to the last recorded time."""
+    before, after = survival_steps(samples)
+    return np.maximum(np.abs(survival - before), np.abs(survival - after)).max(axis=1)
+
+
+def chen_balakrishnan(log_cdf: np.ndarray, log_sf: np.ndarray) -> dict[str, np.ndarray]:
+    """Cramer-von Mises and Anderson-Darling, on standardised normal scores (1995)."""
+    from scipy.special import log_ndtr, ndtr, ndtri_exp
+
+    n = log_cdf.shape[1]
+    scores = np.where(log_cdf < log_sf, 1, -1) * ndtri_exp(np.minimum(log_cdf, log_sf))
+    scores -= scores.mean(axis=1, keepdims=True)
+    scores /= np.sqrt((scores**2).sum(axis=1, keepdims=True) / np.float64(n - 1))
+    ranks = (np.arange(n) + 0.5) / n
+    cramer = ((ndtr(scores) - ranks) ** 2).sum(axis=1) + 1 / (12 * n)
+    anderson = -n - 2 * (ranks * log_ndtr(scores) + (1 - ranks) * log_ndtr(-scores)).sum(axis=1)
+    return {"w_star": cramer * (1 + 0.5 / n), "a_star": anderson * (1 + 0.75 / n + 2.25 / n**2)}
+
+
+def p_values(
+    setting: Setting, estimator: Estimator, fit: Fit, samples: Samples, streams: Streams, count: int
+) -> dict[str, np.ndarray]:
+    """By the parametric bootstrap, with the parameters estimated again in each resample."""
+    seen = statistics(setting, fit.values, samples)
+    drawn = {name: np.full((len(samples), count), np.nan) for name in seen}
+    for places, rows, again in bootstrap.resamples(setting, fit, streams, count):
+        refitted = estimator(again, None if fit.point is None else fit.point[:, rows])
+        for name, values in statistics(setting, refitted.values, again).items():
+            drawn[name].flat[places] = values
+    return {
+        name: (1 + (drawn[name] >= seen[name][:, None]).sum(axis=1))
+        / (1 + bootstrap.usable_counts(drawn[name]))
+        + 0 * seen[name]
+        for name in seen
+    }

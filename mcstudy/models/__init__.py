@@ -1,0 +1,1 @@
+"""Populations, covariates and estimands."""

@@ -1,0 +1,1 @@
+"""Searches for a maximum, on a block of samples."""

@@ -1,0 +1,1 @@
+"""Real lifetimes: reading them and fitting them."""

@@ -1,0 +1,1 @@
+"""Fits of real data, by the same methods as the studies."""

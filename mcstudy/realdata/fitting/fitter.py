@@ -1,0 +1,232 @@
+"""Fits one family to real data, through the method that a study would use."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcstudy import limits
+from mcstudy.errors import InputError, located
+from mcstudy.families.family import Family
+from mcstudy.families.structure import confounded
+from mcstudy.families.validity import parameter_values
+from mcstudy.formulas.keys import finite_number, spelt
+from mcstudy.methods.base import Fit, Method, Setting, Work
+from mcstudy.methods.estimators.mle import mle
+from mcstudy.methods.exponential.regions import RegionMethod
+from mcstudy.methods.intervals import bootstrap
+from mcstudy.methods.point import PointMethod
+from mcstudy.methods.testing.decisions import CRITERIA, criterion
+from mcstudy.models.estimands import Estimand
+from mcstudy.numerics.streams import Streams
+from mcstudy.realdata.fitting.distribution import Distribution
+from mcstudy.realdata.fitting.models import JointModel, Model, Values
+from mcstudy.realdata.fitting.reasons import doubt, reason
+from mcstudy.realdata.fitting.region import Region
+from mcstudy.realdata.fitting.request import Request
+from mcstudy.realdata.fitting.result import FamilyFit
+from mcstudy.realdata.fitting.sample import sample_for
+from mcstudy.realdata.reading.lifetimes import Lifetimes
+from mcstudy.records import FIRST_FAILURE, STATUS_NAMES, Status
+from mcstudy.sampling.observed import observed_scheme
+
+
+def estimand_of(name: str, text: str, request: Request, family: Family, units: float) -> Estimand:
+    also = ("censor_scale",) if request.method.is_joint else ()
+    estimand = Estimand(name, text, family, (*family.parameters, *also), {"n": units}, None)
+    if estimand.pointwise:
+        raise InputError("x has no value here: write a time in its place, as in sf(1.5)")
+    return estimand
+
+
+class Fitter:
+    """Raises InputError where the family cannot be used with these data, method or options."""
+
+    def __init__(self, request: Request, family: Family, data: Lifetimes) -> None:
+        self._request, self._family = request, family
+        self._method = method = request.method.for_family(family, request.families)
+        self._units = float((data.failures + data.withdrawn).sum())
+        if self._units > limits.SAMPLE_SIZE and not method.among("mle", "em", "bayes", "lindley"):
+            raise InputError(
+                f"{method.name} takes at most {limits.SAMPLE_SIZE:,} units: use mle or bayes"
+            )
+        with located("known"):
+            known = self._known()
+        self._samples = sample_for(data, family, known)
+        scheme, design = observed_scheme(self._samples, data.progressive)
+        setting = Setting(family, known, scheme, request.level, (), request.vocabulary.family)
+        kind = JointModel if request.method.is_joint else Model
+        self._model = kind(setting, design)
+        self._parameters = tuple(self._estimand(name, name) for name in self._model.free)
+        self._setting = replace(setting, estimands=(*self._parameters, *self._extra_estimands()))
+        self._streams = Streams.of(f"fit {request.seed}", 0, 1)
+        self._work = Work(self._samples, self._streams)
+
+    def _known(self) -> dict[str, float]:
+        family, given = self._family, self._request.known[self._family.name]
+        for name in family.fixed:
+            if name not in given:
+                raise InputError(f"{family.name} never estimates {name}: give it, as in {name}=3")
+        values = {}
+        for name, value in given.items():
+            with located(f".{name}"):
+                values[name] = finite_number(value, {"n": self._units})
+        if len(values) == len(family.parameters):
+            raise InputError(f"it leaves no parameter of {family.name} to estimate: give fewer")
+        return parameter_values(family, values, complete=False)
+
+    def _estimand(self, name: str, text: str) -> Estimand:
+        return estimand_of(name, text, self._request, self._family, self._units)
+
+    def _extra_estimands(self) -> list[Estimand]:
+        """One that names another family's parameter is left to that family."""
+        found = []
+        for name, text in self._request.formulas.items():
+            try:
+                estimand = self._estimand(name, text)
+            except InputError:
+                continue
+            if name not in self._family.parameters and name not in self._model.free:
+                found.append(estimand)
+        return found
+
+    def fit(self) -> FamilyFit:
+        request, setting = self._request, self._setting
+        if confounded(self._family, setting.free) and not self._method.among("bayes"):
+            return self._confounded()
+        estimating = self._method.estimating
+        beside = None if estimating is self._method else self._method.build(setting)
+        method = estimating.build(setting)
+        found = method.run(self._work)
+        status = Status(int(found.status[0]))
+        estimates, se, lower, upper = (
+            {
+                target.name: float(found.columns[column][k, 0])
+                if column in found.columns
+                else math.nan
+                for k, target in enumerate(method.targets)
+            }
+            for column in ("estimate", "se", "lower", "upper")
+        )
+        values = setting.known | {name: estimates[name] for name in self._model.free}
+        search = method.fit(self._work) if isinstance(method, PointMethod) else None
+        result = replace(
+            self._assessed(status, values, search),
+            estimates=estimates,
+            se=se,
+            intervals={name: (lower[name], upper[name]) for name in estimates},
+        )
+        if status == Status.OK and all(map(math.isnan, estimates.values())):
+            result = replace(result, status=STATUS_NAMES[Status.UNDEFINED])
+        if found.messages:  # a plug-in's exception or warnings
+            result = replace(result, message=found.messages[0])
+        if request.resamples and result.distribution:
+            result = replace(result, p_values=self._p_values(values))
+        return self._with(beside, result) if beside else result
+
+    def _confounded(self) -> FamilyFit:
+        """The distribution has a maximum-likelihood estimate, though some parameters have none."""
+        setting, nothing = self._setting, (math.nan, math.nan)
+        estimates = dict.fromkeys((e.name for e in setting.estimands), math.nan)
+        status, values, search = Status.NOT_IDENTIFIABLE, dict(estimates), None
+        if self._method.among("mle"):
+            search = mle(setting)(self._samples)
+            status, values = Status(int(search.status[0])), _numbers(search.ended_at or {})
+            identified = _numbers(search.values)
+            values = values if status == Status.NOT_IDENTIFIABLE else identified
+            estimates = {
+                e.name: np.asarray(e(identified if e.named else values)).item()
+                for e in setting.estimands
+            }
+        return replace(
+            self._assessed(status, setting.known | values, search),
+            estimates=estimates,
+            se=dict.fromkeys(estimates, math.nan),
+            intervals=dict.fromkeys(estimates, nothing),
+        )
+
+    def _assessed(self, status: Status, values: Values, search: Fit | None) -> FamilyFit:
+        model, samples, family = self._model, self._samples, self._family
+        has_law = (status < FIRST_FAILURE or status == Status.NOT_IDENTIFIABLE) and all(
+            domain.low <= values[name] <= domain.high for name, domain in family.parameters.items()
+        )
+        loglik = model.log_likelihood(values, samples) if has_law else np.array([np.nan])
+        if self._method.maximises and search and search.objective is not None:
+            loglik = search.objective
+        figures: dict[str, Any] = {
+            kind: criterion(kind, loglik, len(model.free), np.array([self._units]))
+            for kind in CRITERIA
+        }
+        figures |= model.statistics(values, samples) if has_law and samples.failed[0] else {}
+        ended_at = _numbers(search.ended_at or {}) if search else {}
+        if status == Status.OK:
+            message = doubt(self._setting, values, float(loglik[0]))
+        else:
+            message = reason(status, self._setting, samples, ended_at, float(loglik[0]))
+        return FamilyFit(
+            family.name,
+            self._method.name,
+            STATUS_NAMES[status],
+            message,
+            model.words,
+            self._request.level,
+            self._setting.known,
+            distribution=Distribution(family, values) if has_law else None,
+            _sample=model.sample_entry(values),
+            **_numbers(figures | {"loglik": loglik}),  # type: ignore[arg-type]
+        )
+
+    def _p_values(self, values: Values) -> dict[str, float]:
+        """By the parametric bootstrap: each resample is fitted again, by the same method."""
+        model, count = self._model, self._request.resamples
+        bare = self._method.estimating.without_interval()
+        method = bare.build(replace(self._setting, estimands=self._parameters))
+        seen = _numbers(model.statistics(values, self._samples))
+        drawn = {statistic: np.full(count, np.nan) for statistic in seen}
+        setting = replace(self._setting, scheme=model.scheme(values))
+        streams, fit = self._streams.named("tests of fit"), Fit(values, np.zeros(1, np.int8))
+        step = max(1, limits.DRAWS // 10 // max(1, method.width))
+        for places, _, block in bootstrap.resamples(setting, fit, streams, count):
+            for start in range(0, len(block), step):
+                again, at = block.take(slice(start, start + step)), places[start : start + step]
+                own = Streams.of(f"refit {self._request.seed}", int(at[0]), int(at[-1]) + 1)
+                estimates = method.run(Work(again, own)).columns["estimate"]
+                refitted = setting.known | dict(zip(model.free, estimates, strict=True))
+                for statistic, found in model.statistics(refitted, again).items():
+                    if statistic in drawn:
+                        drawn[statistic][at] = found
+        return {
+            statistic: float(
+                (1 + (drawn[statistic] >= value).sum())
+                / (1 + bootstrap.usable_counts(drawn[statistic]))
+                + 0 * value
+            )
+            for statistic, value in seen.items()
+        }
+
+    def _with(self, method: Method, result: FamilyFit) -> FamilyFit:
+        """The maximum-likelihood fit, with a region's intervals or a test's p-value."""
+        if not isinstance(method, RegionMethod):
+            p_value = float(method.run(self._work).columns["p_value"][0, 0])
+            return replace(result, p_values=result.p_values | {method.targets[0].name: p_value})
+        if not result.distribution:
+            return result
+        region = Region(method.regions(self._samples), lambda text: self._estimand(text, text))
+        intervals = {e.name: region.interval(e.text) for e in self._setting.estimands}
+        return replace(result, region=region, intervals=intervals, rejected=self._tested(region))
+
+    def _tested(self, region: Region) -> dict[str, bool]:
+        if "null" not in self._method.options:
+            return {}
+        with located("method region.null"):
+            given = spelt(self._method.options["null"], self._family.parameters)
+            point = parameter_values(
+                self._family, {name: finite_number(value, {}) for name, value in given.items()}
+            )
+        name = ", ".join(f"{name} = {value:g}" for name, value in point.items())
+        return {name: not region.contains(**point)}
+
+
+def _numbers(values: dict[str, Any]) -> dict[str, float]:
+    return {name: float(np.ravel(value)[0]) for name, value in values.items()}

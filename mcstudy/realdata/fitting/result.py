@@ -1,0 +1,38 @@
+"""The fit of one family."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from mcstudy.realdata.fitting.distribution import Distribution
+from mcstudy.realdata.fitting.region import Region
+
+
+@dataclass(frozen=True)
+class FamilyFit:
+    """A figure that does not exist is NaN, and `status` and `message` say why."""
+
+    family: str
+    method: str
+    status: str
+    message: str
+    parametrisation: str
+    level: float
+    known: dict[str, float] = field(default_factory=dict)
+    # By parameter, then by estimand.
+    estimates: dict[str, float] = field(default_factory=dict)
+    se: dict[str, float] = field(default_factory=dict)
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    loglik: float = math.nan
+    aic: float = math.nan
+    aicc: float = math.nan
+    bic: float = math.nan
+    ks: float = math.nan
+    w_star: float = math.nan
+    a_star: float = math.nan
+    p_values: dict[str, float] = field(default_factory=dict)  # by statistic, or by hypothesis
+    rank: int | None = None  # by AIC, among the fits that have a distribution
+    distribution: Distribution | None = None
+    region: Region | None = None
+    rejected: dict[str, bool] = field(default_factory=dict)  # a point that the region tested
+    _sample: dict[str, Any] = field(default_factory=dict, repr=False)  # a study's [[sample]]

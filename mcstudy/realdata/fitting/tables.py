@@ -1,0 +1,118 @@
+"""Fits as tables to read."""
+
+import math
+from collections.abc import Sequence
+
+from mcstudy.output.content import Entry, Name
+from mcstudy.output.table import Table
+from mcstudy.realdata.fitting.request import Request
+from mcstudy.realdata.fitting.result import FamilyFit
+
+_CRITERIA = {"loglik": "loglik", "aic": "AIC", "aicc": "AICc", "bic": "BIC"}
+_STATISTICS = {"ks": "KS", "w_star": "W*", "a_star": "A*"}
+
+
+def ranked(fits: Sequence[FamilyFit]) -> list[FamilyFit]:
+    return sorted(fits, key=lambda fit: fit.rank or math.inf)
+
+
+def _entry(value: float, form: str = "#.5g", bracket: str = "") -> Entry:
+    if math.isnan(value):
+        return Entry("-")
+    text = format(value, ".5g" if abs(value) > 1e10 else form).rstrip(".")
+    return Entry(text, bracket, value=value)
+
+
+def _form(value: float, se: float) -> str:
+    """Five digits, or as many more as it takes to show the standard error."""
+    if not (se > 0 and 0 < abs(value) / se < math.inf):
+        return "#.5g"
+    return f"#.{min(15, max(5, 2 + math.ceil(math.log10(abs(value) / se))))}g"
+
+
+def estimates(fits: Sequence[FamilyFit], request: Request, title: str) -> Table:
+    fits, rows = ranked(fits), []
+    for fit in fits:
+        for name, value in fit.estimates.items():
+            form = _form(value, fit.se[name])
+            limits = (_entry(limit, form) for limit in fit.intervals[name])
+            rows.append(
+                [fit.family, Name(name), _entry(value, form), _entry(fit.se[name]), *limits]
+            )
+    span = f"{100 * request.level:g}% interval"
+    columns = ["family", "estimand", "estimate", "se", (span, "lower"), (span, "upper")]
+    options = [f"{key} = {_option(value)}" for key, value in request.method.options.items()]
+    return Table(
+        columns,  # type: ignore[arg-type]
+        rows,  # type: ignore[arg-type]
+        stubs=2,
+        title=title,
+        subtitle=[f"{request.method.name}: {request.method.description}", *options],
+        notes=_cautions(fits, request),
+        footnotes=[(fit.family, _about(fit)) for fit in fits],
+    )
+
+
+def _cautions(fits: Sequence[FamilyFit], request: Request) -> list[str]:
+    domains = {family.name: family.parameters for family in request.families}
+    strays = any(
+        lower < domain.low or upper > domain.high
+        for fit in fits
+        for name, (lower, upper) in fit.intervals.items()
+        if (domain := domains[fit.family].get(name))
+    )
+    if strays and request.method.among("mle", "em") and "interval" not in request.method.options:
+        return ["A Wald interval that leaves its parameter's range is poor: try interval profile."]
+    return []
+
+
+def _option(value: object) -> str:
+    if isinstance(value, dict):
+        return f"({', '.join(f'{key}: {item}' for key, item in value.items())})"
+    return str(value)
+
+
+def _about(fit: FamilyFit) -> str:
+    parts = [fit.parametrisation, *(f"{name} = {v:g}, known" for name, v in fit.known.items())]
+    if fit.region:
+        parts.append(f"the intervals hold together, from the {fit.region}")
+    for hypothesis, p in fit.p_values.items():
+        if hypothesis not in _STATISTICS:
+            parts.append(f"test of {hypothesis}: p = {p:.4g}")
+    for point, rejected in fit.rejected.items():
+        parts.append(f"{point} is {'outside: rejected' if rejected else 'inside: not rejected'}")
+    return "; ".join(parts)
+
+
+def comparison(fits: Sequence[FamilyFit], request: Request) -> Table:
+    fits = ranked(fits)
+    statistics = [s for s in _STATISTICS if not all(math.isnan(getattr(f, s)) for f in fits)]
+
+    def statistic(fit: FamilyFit, name: str) -> Entry:
+        p = fit.p_values.get(name, math.nan)
+        return _entry(getattr(fit, name), "#.4g", "" if math.isnan(p) else f"{p:#.3g}")
+
+    rows = [
+        [
+            Entry(fit.family),
+            Entry(str(fit.rank or "-")),
+            Entry(fit.status),
+            *(_entry(getattr(fit, name), ".3f") for name in _CRITERIA),
+            *(statistic(fit, name) for name in statistics),
+        ]
+        for fit in fits
+    ]
+    notes = []
+    if request.resamples:
+        notes.append(f"In brackets: p-values from {request.resamples:,} bootstrap resamples.")
+    if request.method.is_joint:
+        notes.append("The likelihood and the statistics cover the censoring times too.")
+    if not request.method.maximises and not all(math.isnan(fit.loglik) for fit in fits):
+        notes.append("The likelihood is taken at these estimates, which do not maximise it.")
+    return Table(
+        ["family", "rank", "status", *_CRITERIA.values(), *map(_STATISTICS.get, statistics)],  # type: ignore[list-item]
+        rows,
+        title="Ranked by AIC" if len(fits) > 1 else "",
+        notes=notes,
+        footnotes=[(fit.family, fit.message) for fit in fits if fit.message],
+    )

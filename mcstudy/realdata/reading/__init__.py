@@ -1,0 +1,1 @@
+"""Lifetimes from users' files and values."""

@@ -1,0 +1,1 @@
+"""A model in, a block of samples out."""

@@ -1,0 +1,1 @@
+"""The ways in which a life test is run and observed."""

@@ -1,0 +1,1 @@
+"""Expressions: parsing, stable rewriting and derivatives."""

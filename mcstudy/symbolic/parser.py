@@ -1,0 +1,136 @@
+"""Reads a formula by recursive descent. Nothing in it is ever run as Python."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+
+from mcstudy import limits
+from mcstudy.errors import InputError, unknown
+from mcstudy.symbolic.expr import Expr, const, product, total
+from mcstudy.symbolic.functions import power
+from mcstudy.symbolic.vocabulary import CONSTANTS, FUNCTIONS, Function
+
+NAME = re.compile(r"[^\W\d]\w*")
+_NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "[": "(", "]": ")"})
+
+
+def parse(
+    text: str, names: Mapping[str, Expr], functions: Mapping[str, Function] | None = None
+) -> Expr:
+    """`names` and `functions` are what the formula may use beside the general vocabulary."""
+    if len(text) > limits.FORMULA_LENGTH:
+        raise InputError(
+            f"the formula has {len(text):,} characters: the limit is {limits.FORMULA_LENGTH:,}"
+        )
+    return _Parser(text, names, FUNCTIONS | dict(functions or {})).formula()
+
+
+def find_name(name: str, choices: Iterable[str]) -> str | None:
+    """The choice spelt `name`, or else the only one that differs from it in letter case."""
+    alike = [choice for choice in choices if choice.lower() == name.lower()]
+    return name if name in alike else alike[0] if len(alike) == 1 else None
+
+
+class _Parser:
+    def __init__(
+        self, text: str, names: Mapping[str, Expr], functions: Mapping[str, Function]
+    ) -> None:
+        self._text, self._names, self._functions = text, names, functions
+        self._tokens = [(m[0], m.start()) for m in _TOKEN.finditer(text.translate(_SIGNS))]
+        self._tokens.append(("", len(text)))
+        self._at = self._depth = 0
+
+    def formula(self) -> Expr:
+        result = self._sum()
+        self._expect("")
+        return result
+
+    def _take(self, *tokens: str) -> str | None:
+        token = self._tokens[self._at][0]
+        if token not in tokens:
+            return None
+        self._at += 1
+        return token
+
+    def _error(self, problem: str) -> InputError:
+        position = self._tokens[min(self._at, len(self._tokens) - 1)][1]
+        excerpt = self._text[max(0, position - 30) : position + 20]
+        return InputError(f"{problem}, at character {position + 1} in '{excerpt}'")
+
+    def _expect(self, token: str) -> None:
+        if self._take(token) is None:
+            found = self._tokens[self._at][0]
+            if found == "(" or found[:1].isalnum():
+                raise self._error(f"an operator is missing before '{found}': write * to multiply")
+            wanted = f"'{token}'" if token else "an operator"
+            raise self._error(f"expected {wanted} but found {repr(found) if found else 'the end'}")
+
+    def _finite(self, e: Expr) -> Expr:
+        numbers = [e.data] if e.op == "const" else [e.data[0], *e.data[1]] if e.op == "sum" else []
+        too_high = e.op == "product" and max(map(abs, e.data)) > 10**6
+        if too_high or not all(map(math.isfinite, numbers)):
+            raise self._error("a number here is too large or undefined")
+        return e
+
+    def _sum(self) -> Expr:
+        terms = [(1.0, self._product())]
+        while sign := self._take("+", "-"):
+            terms.append((1.0 if sign == "+" else -1.0, self._product()))
+        return self._finite(total(terms))
+
+    def _product(self) -> Expr:
+        factors = [(self._signed(), 1)]
+        while operator := self._take("*", "/"):
+            factors.append((self._signed(), 1 if operator == "*" else -1))
+        return self._finite(product(factors)) if len(factors) > 1 else factors[0][0]
+
+    def _signed(self) -> Expr:
+        self._depth += 1
+        if self._depth > limits.FORMULA_DEPTH:
+            raise self._error(f"the formula is nested more than {limits.FORMULA_DEPTH} deep")
+        if sign := self._take("+", "-"):
+            result = -self._signed() if sign == "-" else self._signed()
+        else:
+            result = self._atom()
+            if self._take("^", "**"):
+                result = power(result, self._signed())
+        self._depth -= 1
+        return self._finite(result)
+
+    def _atom(self) -> Expr:
+        if self._take("("):
+            inner = self._sum()
+            self._expect(")")
+            return inner
+        token = self._tokens[self._at][0]
+        if _NUMBER.fullmatch(token):
+            self._at += 1
+            return self._finite(const(float(token)))
+        if not NAME.fullmatch(token):
+            found = repr(token) if token else "the end"
+            raise self._error(f"expected a number, a name or '(' but found {found}")
+        self._at += 1
+        # `phi` is the density to most readers, so it must not pass for `Phi`.
+        callee = None if token == "phi" else find_name(token, self._functions)
+        if self._tokens[self._at][0] == "(" and (callee or token not in self._names):
+            if callee is None:
+                raise unknown("function", token, self._functions)
+            return self._call(callee)
+        if token not in self._names and token in CONSTANTS:
+            return const(CONSTANTS[token])
+        if name := find_name(token, self._names):
+            return self._names[name]
+        raise unknown("name", token, self._names)
+
+    def _call(self, name: str) -> Expr:
+        self._expect("(")
+        arguments = [self._sum()]
+        while self._take(","):
+            arguments.append(self._sum())
+        count, build = self._functions[name]
+        if len(arguments) != count:
+            raise self._error(f"{name} takes {count} argument{'s' * (count > 1)}")
+        self._expect(")")
+        return self._finite(build(*arguments))

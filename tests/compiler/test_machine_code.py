@@ -1,0 +1,104 @@
+"""The generated code is vectorised, right on lesser CPUs, and cached safely."""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from mcstudy.compiler import native
+from mcstudy.numerics import streams
+from mcstudy.study.loading import load_study
+
+STUDY = {
+    "estimands": ["shape", "scale", "sf(1.5)"],
+    "model": {"family": "weibull", "shape": 1.5, "scale": 2},
+    "sample": {"n": 8, "censoring": "type1", "time": 1},
+}
+PROGRAM = f"""
+import json
+from mcstudy.study.loading import load_study
+(found,) = load_study({STUDY!r}).compute(0, [0], 0, 200)
+print(json.dumps([found.status.tolist(), {{k: v.tolist() for k, v in found.columns.items()}}]))
+"""
+on_x86 = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="x86 only")
+
+
+def start(program, **environment):
+    command = [sys.executable, "-c", program]
+    return subprocess.Popen(
+        command, env=os.environ | environment, stdout=subprocess.PIPE, text=True
+    )
+
+
+def result(process):
+    printed, _ = process.communicate()
+    assert process.returncode == 0
+    return json.loads(printed)
+
+
+@on_x86
+@pytest.mark.parametrize("family", ["weibull", "iw_geometric"])
+def test_hot_loops_are_vector_code_without_calls(family):
+    model = (
+        STUDY["model"]
+        if family == "weibull"
+        else {"family": family, "alpha": 1, "beta": 2, "theta": 0.5}
+    )
+    study = load_study({"model": model, "sample": {"n": 20}})
+    objective, law = study.methods[0][0].estimator.objective, study.cells[0].truth.family
+    sources = [objective.jet.source(abreast=True), objective.value.source(abreast=True)]
+    for source in [*sources, law._inverse.source(), streams.philox_source()]:
+        listing = native.assembly(source)
+        loops = listing[listing.index("LBB") :]
+        packed = len(re.findall(r"\bv?(?:mul|add|sub|div|fn?m\w+)pd\b", loops))
+        scalar = len(re.findall(r"\bv?(?:mul|add|sub|div|fn?m\w+)sd\b", loops))
+        assert packed > 0 and scalar == 0
+        assert "call" not in listing
+
+
+@on_x86
+def test_lesser_cpus_give_the_same_results(tmp_path):
+    cache = {"MCSTUDY_CACHE": str(tmp_path)}
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", **cache}
+    limits = [generic]
+    if "+avx2" in native.processor()[1]:
+        limits.append(
+            {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma", **cache}
+        )
+    results = [result(process) for process in [start(PROGRAM, **limit) for limit in limits]]
+    (here,) = load_study(STUDY).compute(0, [0], 0, 200)
+    assert len(set(here.status)) > 1
+    for status, columns in results:
+        assert status == here.status.tolist()
+        for name, values in columns.items():
+            np.testing.assert_allclose(values, here.columns[name], rtol=1e-6)
+
+
+SMALL = """
+from mcstudy.numerics.streams import Streams
+print(Streams.of("name", 0, 1).exponential(3).tolist())
+"""
+
+
+def test_a_shared_damaged_or_unwritable_cache_only_costs_time(tmp_path):
+    expected = streams.Streams.of("name", 0, 1).exponential(3).tolist()
+    (tmp_path / "file").touch()
+    unwritable = start(SMALL, MCSTUDY_CACHE=str(tmp_path / "file" / "cache"))
+    racing = [start(SMALL, MCSTUDY_CACHE=str(tmp_path / "cache")) for _ in range(3)]
+    assert [result(process) for process in racing] == [expected] * 3
+    stored = [
+        path for path in (tmp_path / "cache").rglob("*") if path.suffix in (".o", ".nbc", ".nbi")
+    ]
+    assert len(stored) >= 3
+    written = [path.stat().st_mtime_ns for path in stored]
+    assert result(start(SMALL, MCSTUDY_CACHE=str(tmp_path / "cache"))) == expected
+    assert [path.stat().st_mtime_ns for path in stored] == written  # so the cache was used
+    for path in stored:
+        path.write_bytes(path.read_bytes()[:50])
+    assert result(start(SMALL, MCSTUDY_CACHE=str(tmp_path / "cache"))) == expected
+    assert result(unwritable) == expected
