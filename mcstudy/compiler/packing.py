@@ -6,9 +6,9 @@ import numpy as np
 
 from mcstudy.compiler.emitter import LANES
 from mcstudy.compiler.jit import subroutine
-from mcstudy.compiler.sums import HEADER, SECTION_COLUMNS
+from mcstudy.compiler.sums import HEADER, OWN_COLUMNS
 
-_LONGEST_ABREAST = 512
+_LONGEST_BATCHED = 512
 
 
 class Rows(NamedTuple):
@@ -17,24 +17,24 @@ class Rows(NamedTuple):
     time: np.ndarray  # (rows, width)
     log_time: np.ndarray
     weights: np.ndarray  # (rows or 1, sections, width)
-    extras: np.ndarray  # (rows or 1, sections, width), or with no rows where none is needed
+    columns: np.ndarray  # (rows or 1, further columns, width)
     constants: np.ndarray  # (constants, rows)
 
     def take(self, rows: np.ndarray) -> "Rows":
-        weights, extras = (a[rows] if len(a) > 1 else a for a in (self.weights, self.extras))
+        weights, columns = (a[rows] if len(a) > 1 else a for a in (self.weights, self.columns))
         constants = np.ascontiguousarray(self.constants[:, rows])
-        return Rows(self.time[rows], self.log_time[rows], weights, extras, constants)
+        return Rows(self.time[rows], self.log_time[rows], weights, columns, constants)
 
     @property
     def short(self) -> bool:
-        """Whether to run them abreast. It must not depend on their number, or results would."""
-        return self.time.shape[1] <= _LONGEST_ABREAST
+        """Whether to run them batched. It must not depend on their number, or results would."""
+        return self.time.shape[1] <= _LONGEST_BATCHED
 
-    def buffers(self, abreast: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    def buffers(self, batched: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Room for packing: the packed data, and where each of its points came from."""
         sections, width = self.weights.shape[1:]
-        stride = (width * abreast // LANES + 1) * LANES
-        data = aligned(HEADER + sections * SECTION_COLUMNS * stride)
+        stride = (width * batched // LANES + 1) * LANES
+        data = aligned(HEADER + sections * (OWN_COLUMNS + self.columns.shape[1]) * stride)
         data[:] = 0
         return data, np.zeros((sections, stride), dtype=np.uint32)
 
@@ -48,11 +48,11 @@ def aligned(size: int) -> np.ndarray:
 
 @subroutine
 def pack(rows: Rows, row: int, data: np.ndarray, picks: np.ndarray) -> None:
-    """Rows are packed in order from 0. The header's last place gets the first section's weight."""
-    sections, stride = picks.shape
+    """Rows are packed in order from 0. The header's last place gets the total weight."""
+    (sections, stride), further = picks.shape, rows.columns.shape[1]
     time, log_time = rows.time[row], rows.log_time[row]
     for s in range(sections):
-        section, pick = data[HEADER + s * SECTION_COLUMNS * stride :], picks[s]
+        section, pick = data[HEADER + s * (OWN_COLUMNS + further) * stride :], picks[s]
         if row < len(rows.weights):
             weights, count, mass = rows.weights[row, s], 0, 0.0
             for j in range(len(weights)):
@@ -63,19 +63,18 @@ def pack(rows: Rows, row: int, data: np.ndarray, picks: np.ndarray) -> None:
                 pick[count], section[2 * stride + count] = pick[count - 1], 0.0
                 count += 1
             data[s] = count
-            if s == 0:
-                data[HEADER - 1] = mass
+            data[HEADER - 1] = mass + (data[HEADER - 1] if s else 0.0)
         logs = section[stride:]
         for i in range(int(data[s])):
             section[i], logs[i] = time[pick[i]], log_time[pick[i]]
-        if len(rows.extras):
-            extras = rows.extras[min(row, len(rows.extras) - 1), s]
+        for c in range(further):
+            column = rows.columns[min(row, len(rows.columns) - 1), c]
             for i in range(int(data[s])):
-                section[3 * stride + i] = extras[pick[i]]
+                section[(OWN_COLUMNS + c) * stride + i] = column[pick[i]]
 
 
 @subroutine
-def pack_abreast(
+def pack_batch(
     rows: Rows,
     first: int,
     reads_time: bool,
@@ -85,14 +84,14 @@ def pack_abreast(
     picks: np.ndarray,
 ) -> None:
     """LANES rows from `first` on, interleaved, with their constants after `skip` params in `w`."""
-    sections, stride = picks.shape
+    (sections, stride), further = picks.shape, rows.columns.shape[1]
     lanes, shared = min(LANES, len(rows.time) - first), len(rows.weights) == 1
     for c in range(len(rows.constants)):
         for lane in range(lanes):
             w[(skip + c) * LANES + lane] = rows.constants[c, first + lane]
     for s in range(sections):
-        section, pick = data[HEADER + s * SECTION_COLUMNS * stride :], picks[s]
-        logs, weight, extra = section[stride:], section[2 * stride :], section[3 * stride :]
+        section, pick = data[HEADER + s * (OWN_COLUMNS + further) * stride :], picks[s]
+        logs, weight = section[stride:], section[2 * stride :]
         if first == 0 or not shared:
             weight[:stride] = 0.0
             longest = 0
@@ -108,10 +107,9 @@ def pack_abreast(
             _interleave(rows.log_time[row], pick, lane, int(data[s]), logs)
             if reads_time:
                 _interleave(rows.time[row], pick, lane, int(data[s]), section)
-            if len(rows.extras):
-                _interleave(
-                    rows.extras[min(row, len(rows.extras) - 1), s], pick, lane, int(data[s]), extra
-                )
+            for c in range(further):
+                column = rows.columns[min(row, len(rows.columns) - 1), c]
+                _interleave(column, pick, lane, int(data[s]), section[(OWN_COLUMNS + c) * stride :])
 
 
 @subroutine

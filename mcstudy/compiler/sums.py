@@ -1,11 +1,11 @@
 """Objective functions: sums over a sample, compiled in two ways.
 
-The plain program puts eight points of one sample in a vector. The one that runs `abreast` puts one
+The plain program puts eight points of one sample in a vector. The `batched` one puts one
 point of eight samples there, so that short samples pay for no padding and no scalar work; its
 params and outputs are vectors too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from mcstudy.compiler import native
@@ -15,69 +15,75 @@ from mcstudy.compiler.programs import VECTOR, identity_of, load_scalar, module_t
 from mcstudy.symbolic.calculus import jet
 from mcstudy.symbolic.expr import ZERO, Expr, symbol
 
-# The data starts with HEADER numbers: each section's length, a multiple of LANES. Then come the
-# sections, each with these columns, `stride` apart.
-HEADER = 8
-LOG_TIME, WEIGHT, EXTRA = symbol("#log_time"), symbol("#weight"), symbol("#extra")
-SECTION_COLUMNS = 4  # time, LOG_TIME, WEIGHT, EXTRA
+# The data starts with HEADER numbers: each section's length, a multiple of LANES, and last the
+# total weight. Then come the sections, each with its columns `stride` apart.
+HEADER = 32
+LOG_TIME, WEIGHT = symbol("#log_time"), symbol("#weight")
+OWN_COLUMNS = 3  # the time, LOG_TIME and WEIGHT, which any further columns follow
+
+# From the totals and the number of variables, to what a batched program gives in their place.
+Finish = Callable[[list[Value], int], list[Value]]
 
 
 class Sum:
     """`once` plus, for each section, the sum of WEIGHT times its term.
 
     With `variables`, the output is a jet in them: value, gradient, lower triangle of the Hessian.
-    `jets` replaces the terms' own derivatives.
+    `jets` replaces the terms' own derivatives. The first of `columns` is the time.
     """
 
     def __init__(
         self,
         terms: Sequence[Expr],
         params: Sequence[Expr],
-        time: Expr,
+        columns: Sequence[Expr],
         variables: Sequence[Expr] = (),
         once: Expr = ZERO,
         jets: Sequence[Sequence[Expr]] = (),
     ) -> None:
         self._terms, self._params, self._variables, self._once = terms, params, variables, once
-        self._columns, self._jets = (time, LOG_TIME, WEIGHT, EXTRA), jets
+        self._given, self._jets = columns, jets
+        self._columns = (columns[0], LOG_TIME, WEIGHT, *columns[1:])
+        self._batched: dict[Finish | None, int] = {}
         self._variants: dict[tuple[Expr, ...], Sum] = {}
-        self.reads_time = any(time.data in term.symbols for term in terms)
+        self.reads_time = any(columns[0].data in term.symbols for term in terms)
 
     @cached_property
     def address(self) -> int:
-        return self._load(abreast=False)
+        return self._load(False, None)
 
-    @cached_property
-    def abreast(self) -> int:
-        """With `variables` it gives the value, then what `_newton_step` does."""
-        return self._load(abreast=True)
+    def batched(self, finish: Finish | None = None) -> int:
+        if finish not in self._batched:
+            self._batched[finish] = self._load(True, finish)
+        return self._batched[finish]
 
     def in_variables(self, variables: tuple[Expr, ...]) -> "Sum":
         if variables not in self._variants:
-            time, once = self._columns[0], self._once
-            self._variants[variables] = Sum(self._terms, self._params, time, variables, once)
+            given = self._terms, self._params, self._given
+            self._variants[variables] = Sum(*given, variables, self._once)
         return self._variants[variables]
 
-    def _load(self, abreast: bool) -> int:
-        groups = self._terms, self._params, self._variables, [self._once], *self._jets
-        return native.load(identity_of(f"sum {abreast}", *groups), lambda: self.source(abreast))
+    def _load(self, batched: bool, finish: Finish | None) -> int:
+        groups = self._terms, self._params, self._given, self._variables, [self._once], *self._jets
+        kind = f"sum {batched} {finish and finish.__qualname__}"
+        return native.load(identity_of(kind, *groups), lambda: self.source(batched, finish))
 
-    def source(self, abreast: bool = False) -> str:
+    def source(self, batched: bool = False, finish: Finish | None = None) -> str:
         emitter = Emitter()
-        load = _load_vector if abreast else load_scalar
+        load = _load_vector if batched else load_scalar
         params = {p.data: load(emitter, "%params", i) for i, p in enumerate(self._params)}
         lower = Lowering(emitter, params, bool(self._variables))
         once = [lower(e) for e in jet(self._once, self._variables)]
         totals = [Value(emitter, "zeroinitializer", "double", True, True)] * len(once)
         blocks: list[str] = []
         for s in range(len(self._terms)):
-            totals = self._loop(emitter, s, params, totals, blocks, abreast)
-        if not abreast:
+            totals = self._loop(emitter, s, params, totals, blocks, batched)
+        if not batched:
             for k, (total, extra) in enumerate(zip(totals, once, strict=True)):
                 blocks += _store_total(k, total.text, extra)
             return module_text(emitter, blocks)
         totals = [total + extra for total, extra in zip(totals, once, strict=True)]
-        results = [totals[0], *_newton_step(totals, len(self._variables))]
+        results = finish(totals, len(self._variables)) if finish else totals
         stores = []
         for k, result in enumerate(results):
             stores.append(f"%to{k} = getelementptr {VECTOR}, ptr %out, i64 {k}")
@@ -91,12 +97,12 @@ class Sum:
         params: dict[str, Value],
         before: list[Value],
         blocks: list[str],
-        abreast: bool,
+        batched: bool,
     ) -> list[Value]:
         """Append section `s` to `blocks`, and return the running totals after it."""
         columns = {}
         for k, column in enumerate(self._columns):
-            place = place_of(emitter, "%data", s * SECTION_COLUMNS + k, HEADER, f"%i{s}")
+            place = place_of(emitter, "%data", s * len(self._columns) + k, HEADER, f"%i{s}")
             columns[column.data] = emitter.instruction(
                 f"load {VECTOR}, ptr {place}, align 8", "double", True
             )
@@ -106,7 +112,7 @@ class Sum:
         updated = [
             lower(e).times_plus(lower(WEIGHT), total) for e, total in zip(parts, sums, strict=True)
         ]
-        if abreast:  # padding depends on a sample's neighbours, so it must leave no trace
+        if batched:  # padding depends on a sample's neighbours, so it must leave no trace
             weighs = lower(WEIGHT) > 0.0
             updated = [weighs.select(new, old) for old, new in zip(sums, updated, strict=True)]
         count = emitter.write("fptosi {0} to i64", "i64", load_scalar(emitter, "%data", s))
@@ -129,36 +135,6 @@ class Sum:
 def _load_vector(emitter: Emitter, base: str, index: int) -> Value:
     place = emitter.instruction(f"getelementptr {VECTOR}, ptr {base}, i64 {index}", "ptr", False)
     return emitter.instruction(f"load {VECTOR}, ptr {place.text}, align 8", "double", True, False)
-
-
-def _newton_step(totals: list[Value], p: int) -> list[Value]:
-    """The gain that it predicts, its length, the step, and R with R R' = the inverse of -Hessian.
-
-    All are NaN where the objective is not concave.
-    """
-    if not p:
-        return []
-    emitter = totals[0].emitter
-    zero = emitter.literal(0.0)
-
-    def dot(a: Sequence[Value], b: Sequence[Value]) -> Value:
-        products = [x * y for x, y in zip(a, b, strict=False)]
-        return sum(products[1:], products[0]) if products else zero
-
-    factor: list[list[Value]] = []  # Cholesky's, without its diagonal
-    inverse: list[list[Value]] = []  # of the whole factor
-    for i in range(p):
-        entries, row = totals[1 + p + i * (i + 1) // 2 :], list[Value]()
-        for j in range(i):
-            row.append((-entries[j] - dot(row, factor[j])) * inverse[j][j])
-        scale = 1.0 / emitter.intrinsic("sqrt", -entries[i] - dot(row, row))
-        below = [-dot(row[j:], [earlier[j] for earlier in inverse[j:]]) * scale for j in range(i)]
-        factor.append(row)
-        inverse.append([*below, scale])
-    whitened = [dot(row, totals[1:]) for row in inverse]
-    step = [dot([row[j] for row in inverse[j:]], whitened[j:]) for j in range(p)]
-    root = [inverse[j][i] if i <= j else zero for i in range(p) for j in range(p)]
-    return [dot(whitened, whitened) * 0.5, emitter.intrinsic("sqrt", dot(step, step)), *step, *root]
 
 
 def _store_total(k: int, vector: str, extra: Value) -> list[str]:

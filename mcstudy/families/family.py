@@ -36,8 +36,7 @@ class Family:
 
     def matrix(self, values: Mapping[str, Any]) -> np.ndarray:
         """`params` from numbers or arrays by name."""
-        columns = np.broadcast_arrays(*(d.inside(values[n]) for n, d in self.parameters.items()))
-        return np.stack(columns, axis=-1, dtype=float).reshape(-1, len(columns))
+        return parameter_matrix(self.parameters, values)
 
     def program(self, *outputs: Expr, column: Expr | None = None, jets: bool = False) -> Map:
         return Map(outputs, list(self.symbols.values()), [column or self.law.x], jets)
@@ -148,3 +147,8 @@ class Family:
 
 def parameter_symbols(parameters: dict[str, Domain]) -> dict[str, Expr]:
     return {name: symbol(name, domain.low, domain.high) for name, domain in parameters.items()}
+
+
+def parameter_matrix(parameters: dict[str, Domain], values: Mapping[str, Any]) -> np.ndarray:
+    columns = np.broadcast_arrays(*(d.inside(values[name]) for name, d in parameters.items()))
+    return np.stack(columns, axis=-1, dtype=float).reshape(-1, len(columns))

@@ -17,7 +17,7 @@ _HAZARDS = np.tile(np.geomspace(0.003, 9, 24), (2, 1))
 
 
 @dataclass(frozen=True)
-class Carrier:
+class LocationParameter:
     """When t shifts by a, this parameter gains a * rate, or is multiplied by e to that."""
 
     name: str
@@ -58,24 +58,24 @@ def _constant(pair: np.ndarray) -> float | None:
     return round(float(pair[0]), 7) if abs(pair[0] - pair[1]) < 1e-7 < abs(pair[0]) else None
 
 
-def _carrier(
+def _location_parameter(
     name: str, domain: Domain, speed: np.ndarray, values: dict[str, np.ndarray], others: list[str]
-) -> Carrier | None:
+) -> LocationParameter | None:
     if domain == REAL and (rate := _constant(speed)):
-        return Carrier(name, True, rate)
+        return LocationParameter(name, True, rate)
     if domain not in (POSITIVE, REAL):
         return None
     if rate := _constant(speed / values[name]):
-        return Carrier(name, False, rate)
+        return LocationParameter(name, False, rate)
     for other in others:
         for sign in (1, -1):
             if rate := _constant(speed / values[name] / values[other] ** sign):
-                return Carrier(name, False, rate, other, sign)
+                return LocationParameter(name, False, rate, other, sign)
     return None
 
 
 @cache
-def carriers(family: Family, among: tuple[str, ...]) -> tuple[Carrier, ...]:
+def location_parameters(family: Family, among: tuple[str, ...]) -> tuple[LocationParameter, ...]:
     """The fewest of these parameters that together shift t; none if they cannot."""
     params, names = typical_params(family), list(family.parameters)
     probe = _probe(family, params, not on_whole_line(family))
@@ -87,7 +87,7 @@ def carriers(family: Family, among: tuple[str, ...]) -> tuple[Carrier, ...]:
             if rates is not None:
                 others = [name for name in names if name not in chosen]
                 found = [
-                    _carrier(name, family.parameters[name], speed, values, others)
+                    _location_parameter(name, family.parameters[name], speed, values, others)
                     for name, speed in zip(chosen, rates.T, strict=True)
                 ]
                 if all(found):
@@ -96,14 +96,16 @@ def carriers(family: Family, among: tuple[str, ...]) -> tuple[Carrier, ...]:
 
 
 @cache
-def stretcher(family: Family, carrier: Carrier, among: tuple[str, ...]) -> tuple[str, float] | None:
-    """The parameter, and its power of b, that turns t into b t while `carrier` is at rest."""
+def scale_parameter(
+    family: Family, location: LocationParameter, among: tuple[str, ...]
+) -> tuple[str, float] | None:
+    """The parameter, and its power of b, that turns t into b t while `location` is at rest."""
     params, names = typical_params(family), list(family.parameters)
-    params[:, names.index(carrier.name)] = 0.0 if carrier.additive else 1.0
+    params[:, names.index(location.name)] = 0.0 if location.additive else 1.0
     probe = _probe(family, params, not on_whole_line(family))
     for name in among:
         j = names.index(name)
-        if probe and name != carrier.name and family.parameters[name] == POSITIVE:
+        if probe and name != location.name and family.parameters[name] == POSITIVE:
             rates = _rates(probe[1][:, :, [j]], probe[0])
             if rates is not None and (power := _constant(rates[:, 0] / params[:, j])):
                 return name, power

@@ -12,14 +12,14 @@ from functools import cache, cached_property
 import numpy as np
 
 from mcstudy.compiler.programs import Map
-from mcstudy.compiler.sums import LOG_TIME, Sum
+from mcstudy.compiler.sums import LOG_TIME
 from mcstudy.families import structure
 from mcstudy.families.domains import POSITIVE, REAL, Domain
-from mcstudy.families.family import Family
-from mcstudy.families.structure import Carrier
+from mcstudy.families.structure import LocationParameter
+from mcstudy.models.model import Model
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative, substitute
-from mcstudy.symbolic.expr import ONE, ZERO, Expr, const, product, symbol, total
+from mcstudy.symbolic.expr import ONE, Expr, const, product, symbol, total
 
 # Of each sample: a central log time, its range, its first failure and its last time.
 CENTRE, SPREAD, FIRST, LAST = (
@@ -31,30 +31,33 @@ CENTRE, SPREAD, FIRST, LAST = (
 
 
 class Coordinates:
-    def __init__(self, family: Family, domains: dict[str, Domain]) -> None:
+    log_time = LOG_TIME
+
+    def __init__(self, model: Model, domains: dict[str, Domain]) -> None:
         """`domains` has the free parameters, whose ranges a prior or a method may have narrowed."""
-        self.family, self.domains, self.free = family, domains, tuple(domains)
+        self.model, self.domains, self.free = model, domains, tuple(domains)
+        family = model.populations[0].family
         self.u = [symbol(f"#u{j}") for j in range(len(domains))]
         self.earlier = [symbol(f"#v{j}") for j in range(len(domains))]  # EM's last point
-        self.known = [name for name in family.parameters if name not in domains]
+        self.known = [name for name in model.parameters if name not in domains]
         self.constants = [
             CENTRE,
             SPREAD,
             FIRST,
             LAST,
-            *(family.symbols[name] for name in self.known),
+            *(model.symbols[name] for name in self.known),
         ]
         self.whole_line = structure.on_whole_line(family)
-        ends = {family.law.lower: FIRST, family.law.upper: LAST}
-        self.thresholds = {n: ends[family.symbols[n]] for n in domains if family.symbols[n] in ends}
-        self.shifter: Carrier | None = None
-        self.stretcher = ""
+        ends = {family.law.lower: FIRST, family.law.upper: LAST} if model.is_family else {}
+        self.thresholds = {n: ends[model.symbols[n]] for n in domains if model.symbols[n] in ends}
+        self.location: LocationParameter | None = None
+        self.scale = ""
         self.natural: dict[str, Expr] = {}
         self._inverse: dict[str, Expr] = {}
         limits: dict[str, float] = {}
-        carriers = self._carriers()
+        locations = self._location_parameters() if model.is_family else []
         for name, u in zip(self.free, self.u, strict=True):
-            domain, value = domains[name], family.symbols[name]
+            domain, value = domains[name], model.symbols[name]
             if name in self.thresholds:
                 self._threshold(name, u)
                 limits[name] = 27
@@ -63,71 +66,73 @@ class Coordinates:
                 # Beyond 36, a bounded parameter rounds to the end of its range.
                 bounded = math.isfinite(domain.high - domain.low)
                 limits[name] = (
-                    25 if domain == REAL else 36 if bounded else 40 if self.shifter else 300
+                    25 if domain == REAL else 36 if bounded else 40 if self.location else 300
                 )
-        if self.shifter:
-            self._shift_and_stretch(self.shifter)
-            limits |= {self.shifter.name: 1e4, self.stretcher: 30}
+        if self.location:
+            self._shift_and_stretch(self.location)
+            limits |= {self.location.name: 1e4, self.scale: 30}
         else:
-            for carrier in carriers:
-                self._centre(carrier)
-        self.absolute = not (carriers or self.thresholds)  # the same for every sample
+            for location in locations:
+                self._centre(location)
+        self.absolute = not (locations or self.thresholds)  # the same for every sample
         self.limits = np.array([limits[name] for name in self.free], dtype=float)
 
-    def _carriers(self) -> list[Carrier]:
-        family = self.family
+    def _location_parameters(self) -> list[LocationParameter]:
+        family = self.model.family
         plain = tuple(n for n in self.free if self.domains[n] == family.parameters[n])
-        found = structure.carriers(family, plain)
+        found = structure.location_parameters(family, plain)
         if (
             len(found) == 1
             and not self.thresholds
             and (found[0].additive or self.domains[found[0].name] == POSITIVE)
         ):
-            self.shifter = found[0]
-        found = found or structure.carriers(family, tuple(family.parameters))
+            self.location = found[0]
+        found = found or structure.location_parameters(family, tuple(family.parameters))
         return [c for c in found if c.name in plain and c.name not in self.thresholds]
 
-    def _rate(self, carrier: Carrier, natural: bool) -> Expr:
-        if not carrier.exponent:
-            return const(carrier.rate)
-        value = self.family.symbols[carrier.exponent]
-        return carrier.rate * product(
-            [(self.natural.get(carrier.exponent, value) if natural else value, carrier.sign)]
+    def _rate(self, location: LocationParameter, natural: bool) -> Expr:
+        if not location.exponent:
+            return const(location.rate)
+        value = self.model.symbols[location.exponent]
+        return location.rate * product(
+            [(self.natural.get(location.exponent, value) if natural else value, location.sign)]
         )
 
-    def _shift_and_stretch(self, carrier: Carrier) -> None:
-        family, unit = self.family, SPREAD if self.whole_line else ONE
+    def _shift_and_stretch(self, location: LocationParameter) -> None:
+        family, unit = self.model.family, SPREAD if self.whole_line else ONE
         plain = tuple(n for n in self.free if self.domains[n] == POSITIVE)
         stretch = stretch_of_values = unit
-        if found := structure.stretcher(family, carrier, plain):
-            self.stretcher, power = found
-            stretch = unit * fn.exp(self.u[self.free.index(self.stretcher)])
-            stretch_of_values = fn.power(family.symbols[self.stretcher], const(1 / power))
+        if found := structure.scale_parameter(family, location, plain):
+            self.scale, power = found
+            stretch = unit * fn.exp(self.u[self.free.index(self.scale)])
+            stretch_of_values = fn.power(family.symbols[self.scale], const(1 / power))
             whole = power == round(power)  # then it cancels against the stretch symbolically
-            self.natural[self.stretcher] = (
+            self.natural[self.scale] = (
                 product([(stretch, round(power))]) if whole else fn.power(stretch, const(power))
             )
-            self._inverse[self.stretcher] = fn.log(stretch_of_values / unit)
-        u, value = self.u[self.free.index(carrier.name)], family.symbols[carrier.name]
-        rate = self._rate(carrier, natural=True)
+            self._inverse[self.scale] = fn.log(stretch_of_values / unit)
+        u, value = self.u[self.free.index(location.name)], family.symbols[location.name]
+        rate = self._rate(location, natural=True)
         moved = rate * CENTRE + rate * u * stretch
-        self.natural[carrier.name] = moved if carrier.additive else fn.exp(moved)
-        shift = (value if carrier.additive else fn.log(value)) / self._rate(carrier, natural=False)
-        self._inverse[carrier.name] = (shift - CENTRE) / stretch_of_values
+        self.natural[location.name] = moved if location.additive else fn.exp(moved)
+        shift = (value if location.additive else fn.log(value)) / self._rate(
+            location, natural=False
+        )
+        self._inverse[location.name] = (shift - CENTRE) / stretch_of_values
 
-    def _centre(self, carrier: Carrier) -> None:
-        name, value = carrier.name, self.family.symbols[carrier.name]
-        moved, back = (self._rate(carrier, natural) * CENTRE for natural in (True, False))
+    def _centre(self, location: LocationParameter) -> None:
+        name, value = location.name, self.model.symbols[location.name]
+        moved, back = (self._rate(location, natural) * CENTRE for natural in (True, False))
         self.natural[name] = (
-            self.natural[name] + moved if carrier.additive else self.natural[name] * fn.exp(moved)
+            self.natural[name] + moved if location.additive else self.natural[name] * fn.exp(moved)
         )
         self._inverse[name] = self.domains[name].to_line(
-            value - back if carrier.additive else value / fn.exp(back)
+            value - back if location.additive else value / fn.exp(back)
         )
 
     def _threshold(self, name: str, u: Expr) -> None:
         """It meets the data as `u` falls."""
-        edge, domain, value = self.thresholds[name], self.domains[name], self.family.symbols[name]
+        edge, domain, value = self.thresholds[name], self.domains[name], self.model.symbols[name]
         sign, near, far = (
             (-1, domain.high, domain.low) if edge == FIRST else (1, domain.low, domain.high)
         )
@@ -141,25 +146,12 @@ class Coordinates:
             self._inverse[name] = fn.log(sign * (value - edge) / SPREAD)
 
     def express(self, e: Expr) -> Expr:
-        """An expression in the parameters and x, in these variables."""
-        x = self.family.law.x
-        if x.low >= 0:
-            e = substitute(e, {fn.log(x): LOG_TIME})
-        return substitute(
-            e, {self.family.symbols[name]: value for name, value in self.natural.items()}
-        )
-
-    def program(
-        self,
-        terms: Sequence[Expr],
-        jet: bool,
-        once: Expr = ZERO,
-        more: Sequence[Expr] = (),
-        jets: Sequence[Sequence[Expr]] = (),
-    ) -> Sum:
-        """Of terms that `express` gave. `more` are constants that follow the usual ones."""
-        params = [*self.u, *self.earlier, *self.constants, *more]
-        return Sum(terms, params, self.family.law.x, self.u if jet else (), once, jets)
+        """An expression in the model's parameters and x, in these variables."""
+        times = (population.family.law.x for population in self.model.populations)
+        if logs := {fn.log(x): LOG_TIME for x in times if x.low >= 0}:
+            e = substitute(e, logs)
+        symbols = self.model.symbols
+        return substitute(e, {symbols[name]: value for name, value in self.natural.items()})
 
     @property
     def log_jacobian(self) -> Expr:
@@ -199,9 +191,9 @@ class Coordinates:
 
     @cached_property
     def all_values(self) -> Map:
-        """From the variables to all the family's parameters, for a row of constants."""
+        """From the variables to all the model's parameters, for a row of constants."""
         return Map(
-            [self.natural.get(n, s) for n, s in self.family.symbols.items()], self.constants, self.u
+            [self.natural.get(n, s) for n, s in self.model.symbols.items()], self.constants, self.u
         )
 
     @cached_property
@@ -226,17 +218,17 @@ class Coordinates:
 
     @cached_property
     def _point(self) -> Map:
-        free = [self.family.symbols[name] for name in self.free]
+        free = [self.model.symbols[name] for name in self.free]
         return Map([self._inverse[name] for name in self.free], [], [*free, *self.constants])
 
 
 @cache
-def _coordinates(family: Family, domains: tuple[tuple[str, Domain], ...]) -> Coordinates:
-    return Coordinates(family, dict(domains))
+def _coordinates(model: Model, domains: tuple[tuple[str, Domain], ...]) -> Coordinates:
+    return Coordinates(model, dict(domains))
 
 
 def coordinates(
-    family: Family, free: Sequence[str], narrowed: dict[str, Domain] | None = None
+    model: Model, free: Sequence[str], narrowed: dict[str, Domain] | None = None
 ) -> Coordinates:
-    domains = family.parameters | (narrowed or {})
-    return _coordinates(family, tuple((name, domains[name]) for name in free))
+    domains = model.parameters | (narrowed or {})
+    return _coordinates(model, tuple((name, domains[name]) for name in free))

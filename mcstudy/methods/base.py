@@ -1,7 +1,7 @@
 """What every method is given and what it gives back."""
 
 from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,10 +10,12 @@ from mcstudy.errors import InputError
 from mcstudy.families.family import Family
 from mcstudy.losses import Loss
 from mcstudy.models.estimands import Estimand, Truth
+from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.sampling.sections import Kind
 
 T = TypeVar("T")
 
@@ -22,7 +24,7 @@ T = TypeVar("T")
 class Setting:
     """All that a method knows before it sees a sample. Estimates never use `truth`."""
 
-    family: Family  # the one fitted
+    model: Model  # the one fitted
     known: dict[str, float]
     scheme: Scheme
     level: float
@@ -32,8 +34,26 @@ class Setting:
     losses: tuple[Loss, ...] = ()
 
     @property
+    def family(self) -> Family:
+        """Asking for it refuses a model of several populations."""
+        return self.model.family
+
+    @property
     def free(self) -> tuple[str, ...]:
-        return tuple(name for name in self.family.parameters if name not in self.known)
+        return tuple(name for name in self.model.parameters if name not in self.known)
+
+    def fitting(self, family: Family, known: dict[str, float]) -> "Setting":
+        """The same data, with another family fitted to them."""
+        return replace(self, model=Model.of(family), known=known)
+
+    def observes_only(self, kinds: Collection[Kind]) -> bool:
+        return all(section.kind in kinds for section in self.scheme.sections)
+
+    def require(self, kinds: Collection[Kind]) -> None:
+        """Refuses samples with any other kind of observation."""
+        for section in self.scheme.sections:
+            if section.kind not in kinds:
+                raise InputError(f"it cannot serve {section.kind.words}: use mle or bayes")
 
     @property
     def well_specified(self) -> bool:
@@ -45,7 +65,7 @@ class Setting:
 
     def estimable(self, also: Sequence[str] = (), pointwise: bool = True) -> tuple[Estimand, ...]:
         """The estimands that follow from the free parameters, and from those named in `also`."""
-        have = {*self.family.parameters, *also}
+        have = {*self.model.parameters, *also}
         found = tuple(
             e
             for e in self.estimands
@@ -77,7 +97,7 @@ class Setting:
 
     def stream_name(self, *parts: object) -> str:
         """Methods that agree on this share their fit and their random draws."""
-        return repr((self.family.identity, sorted(self.known.items()), parts))
+        return repr((self.model.identity, sorted(self.known.items()), parts))
 
 
 @dataclass
@@ -148,10 +168,3 @@ def estimates_of(status: np.ndarray, **columns: Any) -> Estimates:
             for name, rows in columns.items()
         },
     )
-
-
-def log_likelihood(family: Family, values: dict[str, Any], samples: Samples) -> np.ndarray:
-    log_cdf, log_sf, log_pdf = family.curves(family.matrix(values), samples.time)
-    with np.errstate(invalid="ignore"):
-        terms = zip(np.moveaxis(samples.counts, 1, 0), (log_pdf, log_sf, log_cdf), strict=False)
-        return sum(np.where(count > 0, count * log, 0).sum(axis=1) for count, log in terms)  # type: ignore[return-value]

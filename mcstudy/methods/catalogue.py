@@ -18,12 +18,19 @@ from mcstudy.methods.exponential.joint import Joint, LongestTime, joint_bayes
 from mcstudy.methods.exponential.regions import RegionMethod
 from mcstudy.methods.exponential.sufficient import Shrinkage, Umvue
 from mcstudy.methods.testing.decisions import Selection, Test
+from mcstudy.sampling.sections import ALL_KINDS, RANKED_KINDS, Kind
 
 
 class Entry(NamedTuple):
     description: str
     keys: tuple[str, ...]
-    build: Callable[[Setting, Keys], Method]  # raises InputError where the method is not valid
+    make: Callable[[Setting, Keys], Method]
+    kinds: frozenset[Kind] = RANKED_KINDS  # of observation, that it understands
+
+    def build(self, setting: Setting, keys: Keys) -> Method:
+        """Raises InputError where the method is not valid."""
+        setting.require(self.kinds)
+        return self.make(setting, keys)
 
 
 _ESTIMATORS: dict[str, tuple[str, Callable[[Setting], Estimator]]] = {
@@ -47,15 +54,18 @@ def _point(name: str, setting: Setting, keys: Keys) -> Method:
 
 METHODS = {
     **{
-        name: Entry(text, point.KEYS, partial(_point, name))
+        name: Entry(
+            text, point.KEYS, partial(_point, name), ALL_KINDS if name == "mle" else RANKED_KINDS
+        )
         for name, (text, _) in _ESTIMATORS.items()
     },
     "bayes": Entry(
         "Bayes, by exact draws or adaptive Metropolis",
         (*bayes.KEYS, *bayes.CHAIN_KEYS),
         bayes.Bayes,
+        ALL_KINDS,
     ),
-    "lindley": Entry("Bayes, by Lindley's approximation", ("prior", "loss"), Lindley),
+    "lindley": Entry("Bayes, by Lindley's approximation", ("prior", "loss"), Lindley, ALL_KINDS),
     "umvue": Entry("the uniformly minimum-variance unbiased estimator", (), Umvue),
     "shrinkage": Entry(
         "Bayes shrinkage of an exponential scale towards a guess",
@@ -85,9 +95,15 @@ METHODS = {
         "the last recorded time, as an estimate of the expected test time", (), LongestTime
     ),
     "test": Entry(
-        "a likelihood-ratio, Wald or goodness-of-fit test", ("kind", "null", "resamples"), Test
+        "a likelihood-ratio, Wald or goodness-of-fit test",
+        ("kind", "null", "resamples"),
+        Test,
+        ALL_KINDS,
     ),
     "select": Entry(
-        "the family that an information criterion picks", ("families", "criterion"), Selection
+        "the family that an information criterion picks",
+        ("families", "criterion"),
+        Selection,
+        ALL_KINDS,
     ),
 }

@@ -1,7 +1,6 @@
 """A method made of an estimator of the parameters and a kind of interval."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from mcstudy.models.estimands import Estimand
 from mcstudy.records import Estimates
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import RandomCensoring
+from mcstudy.sampling.sections import RANKED_KINDS
 
 KEYS = ("interval", "resamples", "bias_correction")
 INTERVALS = (
@@ -65,11 +65,7 @@ class _WithCensoringLaw(Estimator):
     def __init__(self, lifetimes: Estimator, setting: Setting, scheme: RandomCensoring) -> None:
         self._lifetimes = lifetimes
         self._censoring = mle(
-            replace(
-                setting,
-                family=scheme.censor,
-                known={n: scheme.values[n] for n in scheme.censor.fixed},
-            )
+            setting.fitting(scheme.censor, {n: scheme.values[n] for n in scheme.censor.fixed})
         )
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
@@ -94,7 +90,7 @@ class PointMethod(Method):
         self._resamples = 0
         if self._corrected or self._interval.startswith("bootstrap"):
             self._resamples = keys.whole("resamples", bootstrap.RESAMPLES, 20, limits.DRAWS)
-        self._domains = dict(setting.family.parameters)
+        self._domains = dict(setting.model.parameters)
         scheme, censor_names = setting.scheme, []
         if (
             name == "mle"
@@ -105,8 +101,10 @@ class PointMethod(Method):
             self._domains |= {
                 f"censor_{n}": domain for n, domain in scheme.censor.parameters.items()
             }
-            censor_names = [n for n in self._domains if n not in setting.family.parameters]
-        self._estimands = setting.estimable(censor_names, pointwise=not self._corrected)
+            censor_names = [n for n in self._domains if n not in setting.model.parameters]
+        self._estimands = setting.estimable(
+            censor_names, pointwise=not self._corrected and setting.observes_only(RANKED_KINDS)
+        )
         if isinstance(scheme, RandomCensoring) and any(
             e.depends_on & set(censor_names) for e in self._estimands
         ):

@@ -16,6 +16,7 @@ from mcstudy.families.structure import hazard_power
 from mcstudy.methods.base import Setting
 from mcstudy.models.estimands import Estimand
 from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.sections import RIGHT_CENSORED
 
 
 def _tidied(power: float) -> float:
@@ -80,9 +81,9 @@ def _find(family: Family, known: tuple[tuple[str, float], ...]) -> RateModel | N
 
 
 def rate_model(setting: Setting) -> RateModel | None:
-    return (
-        None if setting.scheme.has_unseen else _find(setting.family, tuple(setting.known.items()))
-    )
+    if not setting.model.is_family or setting.scheme.sections != RIGHT_CENSORED:
+        return None
+    return _find(setting.family, tuple(setting.known.items()))
 
 
 def require_rate_model(setting: Setting) -> RateModel:

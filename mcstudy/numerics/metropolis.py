@@ -6,14 +6,16 @@ import numpy as np
 
 from mcstudy.compiler.emitter import LANES
 from mcstudy.compiler.jit import invoke, kernel, subroutine
-from mcstudy.compiler.packing import Rows, aligned, pack_abreast
+from mcstudy.compiler.packing import Rows, aligned, pack_batch
 from mcstudy.compiler.sums import Sum
+from mcstudy.numerics.cholesky import factorise
 from mcstudy.numerics.optimise.newton import load_row
 from mcstudy.numerics.streams import Streams
 
 _TRUST = 50  # the first proposal counts for this many draws in the adapted one
 _BATCH = 5
 _HERE, _SCALE, _POINT, _MEAN = range(4)  # the rows of a chain's state
+_COVARIANCE, _FACTOR, _ROOT = range(3)  # of its flat matrices; the first is a lower triangle
 
 
 def sample(
@@ -30,27 +32,29 @@ def sample(
     The proposal adapts during the burn-in only, so the kept draws are a plain Markov chain.
     """
     (p, count), steps = start.shape, burn_in + draws
-    program, lanes = (density.abreast, LANES) if rows.short else (density.address, 1)
+    program, lanes = (density.batched(), LANES) if rows.short else (density.address, 1)
     out = np.empty((p, count, draws))
     noise = streams.normal(steps * p).reshape(count, steps, p), streams.exponential(steps, part=1)
     guess = np.ascontiguousarray(start), np.ascontiguousarray(root)
     room = aligned((2 * p + len(rows.constants)) * lanes), aligned(lanes)
     room[0][:] = 0
-    state = np.zeros((lanes, 4, p)), np.zeros((lanes, 2, p, p))
+    state = np.zeros((lanes, 4, p)), np.zeros((lanes, 3, p * p))
     _chains(program, rows, *guess, *noise, *room, *state, *rows.buffers(lanes), out)
     return out
 
 
 @subroutine
-def _factorise(covariance: np.ndarray, factor: np.ndarray) -> None:
-    for i in range(len(factor)):
-        for j in range(i + 1):
-            entry = covariance[i, j]
-            for k in range(j):
-                entry -= factor[i, k] * factor[j, k]
-            factor[i, j] = (
-                math.sqrt(max(entry, 1e-12 * covariance[i, i])) if i == j else entry / factor[j, j]
-            )
+def _renew_proposal(matrices: np.ndarray, p: int) -> None:
+    """The covariance's lower triangular root. If rounding has left it none, the last one stays."""
+    factor = matrices[_FACTOR]
+    factorise(matrices[_COVARIANCE], p, factor)
+    for i in range(p):
+        if not 0.0 < factor[i * p + i] < math.inf:
+            return
+    for j in range(p):
+        size = 1.0 / math.sqrt(factor[j * p + j])
+        for i in range(j, p):
+            matrices[_ROOT, i * p + j] = size if i == j else size * factor[i * p + j]
 
 
 @subroutine
@@ -61,11 +65,12 @@ def _adapt(state: np.ndarray, matrices: np.ndarray, t: int, accepted: bool) -> N
     for i in range(p):
         for j in range(i + 1):
             moved = (state[_POINT, i] - state[_MEAN, i]) * (state[_POINT, j] - state[_MEAN, j])
-            matrices[0, i, j] += share * (moved - matrices[0, i, j])
+            at = i * (i + 1) // 2 + j
+            matrices[_COVARIANCE, at] += share * (moved - matrices[_COVARIANCE, at])
     for i in range(p):
         state[_MEAN, i] += share * (state[_POINT, i] - state[_MEAN, i])
     if t % 25 == 24:
-        _factorise(matrices[0], matrices[1])
+        _renew_proposal(matrices, p)
 
 
 @kernel
@@ -91,18 +96,18 @@ def _chains(
         if width == 1:
             load_row(rows, first, p, w, data, picks)
         else:
-            pack_abreast(rows, first, True, 2 * p, w, data, picks)
+            pack_batch(rows, first, True, 2 * p, w, data, picks)
         for lane in range(lanes):
             for i in range(p):
                 w[i * width + lane] = start[i, first + lane]
                 state[lane, _POINT, i] = state[lane, _MEAN, i] = start[i, first + lane]
-                for j in range(p):
-                    matrices[lane, 0, i, j] = 0.0
+                for j in range(i + 1):
+                    entry = 0.0
                     for k in range(p):
-                        matrices[lane, 0, i, j] += (
-                            root[i, k, first + lane] * root[j, k, first + lane]
-                        )
-            _factorise(matrices[lane, 0], matrices[lane, 1])
+                        entry += root[i, k, first + lane] * root[j, k, first + lane]
+                    matrices[lane, _COVARIANCE, i * (i + 1) // 2 + j] = entry
+                    matrices[lane, _ROOT, i * p + j] = math.sqrt(entry) if i == j else 0.0
+            _renew_proposal(matrices[lane], p)
         invoke(program, w, data, density, 0, picks.shape[1])
         for lane in range(lanes):
             state[lane, _HERE, 0], state[lane, _SCALE, 0] = density[lane], 2.38 / math.sqrt(p)
@@ -111,7 +116,7 @@ def _chains(
                 for i in range(p):
                     jump = 0.0
                     for j in range(i + 1):
-                        jump += matrices[lane, 1, i, j] * normals[first + lane, t, j]
+                        jump += matrices[lane, _ROOT, i * p + j] * normals[first + lane, t, j]
                     w[i * width + lane] = state[lane, _POINT, i] + state[lane, _SCALE, 0] * jump
             invoke(program, w, data, density, 0, picks.shape[1])
             for lane in range(lanes):

@@ -7,6 +7,7 @@ import numpy as np
 from mcstudy.families.catalogue import built_in
 from mcstudy.methods.base import Setting
 from mcstudy.models.estimands import Estimand
+from mcstudy.models.model import Model
 from mcstudy.output.content import Name
 from mcstudy.output.table import Table
 from mcstudy.papers.verdicts import number
@@ -24,7 +25,9 @@ def setting_for(
     estimands = tuple(
         Estimand(name, text, family, names, {"n": units}, None) for name, text in formulas.items()
     )
-    return Setting(family, dict(known), Progressive(np.zeros(units)), LEVEL, estimands, built_in)
+    return Setting(
+        Model.of(family), dict(known), Progressive(np.zeros(units)), LEVEL, estimands, built_in
+    )
 
 
 def all_times(data: Lifetimes) -> np.ndarray:

@@ -1,11 +1,13 @@
 """The one form to which every scheme reduces its samples."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
 
 from mcstudy.compiler.programs import Map
+from mcstudy.sampling.sections import LOWER, RIGHT_CENSORED, Kind, Section, Sections
 from mcstudy.symbolic.expr import symbol
 from mcstudy.symbolic.functions import log
 
@@ -18,20 +20,56 @@ def _logarithm() -> Map:
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """A row for each sample: ascending times, and the units that ended at each.
+    """A row for each sample: ascending times, and for each section a count of units at each.
 
-    A sample shorter than the row repeats its last time, with counts of zero.
+    The sections share the times, so that units withdrawn at a failure cost no second logarithm.
+    A sample shorter than the row repeats its last time, with counts of zero. At equal times an
+    entry comes after the units that end there, since it was not at risk with them.
     """
 
     time: np.ndarray  # (rows, width)
-    # (rows, kinds, width), or one row for all. The kinds are failures, units withdrawn and, only
-    # where the scheme has them, units that had failed unseen before the first time.
-    counts: np.ndarray
+    counts: np.ndarray  # (rows or 1, sections, width)
+    sections: Sections = RIGHT_CENSORED
+    # By name, (rows or 1, width): covariates, and what a kind needs beside the time.
+    columns: Mapping[str, np.ndarray] = field(default_factory=dict)
     logs: np.ndarray | None = None  # of the times, where sampling gave them for nothing
 
     @classmethod
     def single(cls, time: np.ndarray, failures: np.ndarray, withdrawn: np.ndarray) -> "Samples":
         return cls(np.array([time], dtype=float), np.array([[failures, withdrawn]], dtype=float))
+
+    @classmethod
+    def from_bounds(
+        cls,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        units: np.ndarray | float = 1.0,
+        entry: np.ndarray | float = -np.inf,
+        origin: float = -np.inf,
+    ) -> "Samples":
+        """One sample of lifetimes known to lie between bounds, and to be above their `entry`.
+
+        Nothing fails before `origin`, so a lower bound or an entry up to there says nothing.
+        """
+        lower, upper, units, entry = np.broadcast_arrays(lower, upper, units, entry)
+        lower = np.where(lower < upper, np.maximum(lower, entry), lower)
+        ranged = (lower < upper) & (upper < np.inf)
+        parts = {
+            Kind.EXACT: (lower == upper, upper),
+            Kind.RIGHT: (upper == np.inf, lower),
+            Kind.LEFT: (ranged & (lower <= origin), upper),
+            Kind.INTERVAL: (ranged & (lower > origin), upper),
+            Kind.ENTRY: (entry > origin, entry),
+        }
+        kinds = [k for k in parts if parts[k][0].any() or Section(k) in RIGHT_CENSORED]
+        section, unit = np.nonzero([parts[kind][0] for kind in kinds])
+        time = np.array([parts[kind][1] for kind in kinds], dtype=float)[section, unit]
+        order = np.argsort(time, kind="stable")  # so ties stay in the order of the kinds
+        section, unit = section[order], unit[order]
+        counts = np.zeros((1, len(kinds), len(time)))
+        counts[0, section, np.arange(len(time))] = units[unit]
+        columns = {LOWER: lower[None, unit].astype(float)} if Kind.INTERVAL in kinds else {}
+        return cls(time[None, order], counts, tuple(map(Section, kinds)), columns)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -40,27 +78,41 @@ class Samples:
     def log_time(self) -> np.ndarray:
         return _logarithm().elementwise(self.time[None])[0] if self.logs is None else self.logs
 
+    def count(self, *kinds: Kind) -> np.ndarray:
+        """(rows or 1, width): the units of these kinds, in all populations."""
+        own = [
+            self.counts[:, s] for s, section in enumerate(self.sections) if section.kind in kinds
+        ]
+        return sum(own[1:], own[0]) if own else np.zeros((1, self.time.shape[1]))
+
     @property
     def failures(self) -> np.ndarray:
-        return self.counts[:, 0]
+        return self.count(Kind.EXACT)
 
     @property
     def withdrawn(self) -> np.ndarray:
-        return self.counts[:, 1]
-
-    @property
-    def has_unseen(self) -> bool:
-        return self.counts.shape[1] > 2
+        return self.count(Kind.RIGHT)
 
     @property
     def unseen(self) -> np.ndarray:
         """(rows or 1, 1)."""
-        return self.counts[:, 2, :1] if self.has_unseen else np.zeros((1, 1))
+        return self.count(Kind.UNSEEN)[:, :1]
+
+    @cached_property
+    def failing(self) -> np.ndarray:
+        """The failures of any kind, each at the time by which it is known to have happened."""
+        return self.count(*(kind for kind in Kind if kind.fails))
+
+    @cached_property
+    def leaving(self) -> np.ndarray:
+        """The units that leave the set at risk without failing, less those that join it."""
+        leave, join = (self.count(*(k for k in Kind if k.leaves == sign)) for sign in (1, -1))
+        return leave - join if any(s.kind.leaves < 0 for s in self.sections) else leave
 
     @cached_property
     def failed(self) -> np.ndarray:
-        """The number of failures seen in each sample."""
-        return np.broadcast_to(self.failures.sum(axis=1), len(self))
+        """The number of failures recorded in each sample."""
+        return np.broadcast_to(self.failing.sum(axis=1), len(self))
 
     @property
     def latest_failure(self) -> np.ndarray:
@@ -74,28 +126,38 @@ class Samples:
 
     @property
     def units(self) -> np.ndarray:
-        return np.broadcast_to(self.counts.sum(axis=(1, 2)), len(self))
+        """An entry is a second record of a unit, so it does not count."""
+        ended = self.count(*(kind for kind in Kind if kind is not Kind.ENTRY))
+        return np.broadcast_to(ended.sum(axis=1), len(self))
 
     @property
     def at_risk(self) -> np.ndarray:
         """The units on test just before each time."""
-        return np.cumsum((self.failures + self.withdrawn)[:, ::-1], axis=1)[:, ::-1]
+        return np.cumsum((self.failing + self.leaving)[:, ::-1], axis=1)[:, ::-1]
 
     def take(self, rows: np.ndarray | slice) -> "Samples":
-        counts = self.counts[rows] if len(self.counts) > 1 else self.counts
-        return Samples(self.time[rows], counts, None if self.logs is None else self.logs[rows])
+        def own(values: np.ndarray) -> np.ndarray:
+            return values[rows] if len(values) > 1 else values
+
+        columns = {name: own(values) for name, values in self.columns.items()}
+        logs = None if self.logs is None else self.logs[rows]
+        return Samples(self.time[rows], own(self.counts), self.sections, columns, logs)
 
     def flipped(self) -> "Samples":
         """The same times as a sample of the censoring law."""
-        return Samples(self.time, np.ascontiguousarray(self.counts[:, ::-1]))
+        order = [1, 0, *range(2, len(self.sections))]
+        return replace(self, counts=np.ascontiguousarray(self.counts[:, order]))
 
     def one_by_one(self) -> "Samples":
         """With a column for each failure, as ranks need. Simulated samples have that already."""
         if len(self.counts) > 1 or self.failures.max() <= 1:
             return self
         copies = np.maximum(self.failures[0], 1).astype(int)
-        counts = np.zeros((1, self.counts.shape[1], copies.sum()))
+        last = np.cumsum(copies) - 1
+        counts = np.zeros((1, len(self.sections), copies.sum()))
         counts[0, 0] = np.repeat(self.failures[0] > 0, copies)
-        counts[0, 1, np.cumsum(copies) - 1] = self.withdrawn[0]
-        counts[0, 2:, 0] = self.counts[0, 2:, 0]
-        return Samples(np.repeat(self.time, copies, axis=1), counts)
+        for s, section in enumerate(self.sections[1:], 1):
+            places = last + 1 - copies if section.kind is Kind.UNSEEN else last
+            counts[0, s, places] = self.counts[0, s]
+        columns = {name: np.repeat(c, copies, axis=1) for name, c in self.columns.items()}
+        return Samples(np.repeat(self.time, copies, axis=1), counts, self.sections, columns)

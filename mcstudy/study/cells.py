@@ -19,7 +19,7 @@ from mcstudy.plugins.registry import PlugIn
 from mcstudy.plugins.sources import Generator, PlugInScheme
 from mcstudy.records import RESERVED_NAMES
 from mcstudy.sampling.schemes.base import RandomCensoring, Scheme
-from mcstudy.sampling.schemes.catalogue import SCHEMES, Population, sample_size
+from mcstudy.sampling.schemes.catalogue import SCHEMES, TrueLaw, sample_size
 from mcstudy.study.placing import placed
 from mcstudy.study.vocabulary import Vocabulary
 from mcstudy.symbolic.parser import NAME
@@ -34,11 +34,11 @@ def numeric(factors: Mapping[str, Any]) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class Model:
+class StudyModel:
     values: dict[str, Any]  # the parameters, then the model's own factors
     identity: Any
     description: str
-    population: Population | None = None
+    population: TrueLaw | None = None
     generator: PlugIn | None = None
 
 
@@ -75,7 +75,7 @@ class Cell:
         return self.source.draw(self.truth.family, self.params, streams)
 
 
-def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> Model:
+def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> StudyModel:
     given = spelt(table, ("family", "generator", "factors"), others=True)
     with located(".factors"):
         factors = _own_factors(given.pop("factors", {}))
@@ -86,7 +86,7 @@ def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> Model:
             _, generator = vocabulary.find("generator", given.pop("generator"))
         assert generator
         values = factors | _generator_values(generator, given, factors)
-        return Model(values, generator.name, generator.description, generator=generator)
+        return StudyModel(values, generator.name, generator.description, generator=generator)
     with located(".family"):
         family = vocabulary.family(given.pop("family"))
     for name in factors.keys() & family.parameters.keys():
@@ -97,8 +97,8 @@ def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> Model:
         family, _numbers(placed(given, family.parameters, others=True), family, factors)
     )
     check_distribution(family, values)
-    population = Population(family, family.matrix(values), vocabulary.family)
-    return Model(
+    population = TrueLaw(family, family.matrix(values), vocabulary.family)
+    return StudyModel(
         values | factors,
         [family.identity, values, factors],
         f"{family.name}: {family.description}",
@@ -134,7 +134,7 @@ def _generator_values(
     return signature.values(placed(table, signature.options), numeric(factors))
 
 
-def read_cell(seed: int, model: Model, table: dict[str, Any], vocabulary: Vocabulary) -> Cell:
+def read_cell(seed: int, model: StudyModel, table: dict[str, Any], vocabulary: Vocabulary) -> Cell:
     if model.generator:
         return _generated_cell(seed, model, model.generator, table)
     assert model.population
@@ -177,7 +177,7 @@ def _refuse_keys_of_others(name: str, given: dict[str, Any]) -> None:
 
 
 def _plugged_scheme(
-    plug_in: PlugIn, given: dict[str, Any], model: Model
+    plug_in: PlugIn, given: dict[str, Any], model: StudyModel
 ) -> tuple[Scheme, dict[str, Any]]:
     signature = Signature(plug_in, 1, ["rng"])
     given = placed(given, ["n", *signature.options])
@@ -186,7 +186,7 @@ def _plugged_scheme(
     return PlugInScheme(signature.bind(read, model.values), n), read
 
 
-def _generated_cell(seed: int, model: Model, generator: PlugIn, table: dict[str, Any]) -> Cell:
+def _generated_cell(seed: int, model: StudyModel, generator: PlugIn, table: dict[str, Any]) -> Cell:
     read = _generator_values(generator, table, model.values)
     for name in read.keys() & model.values.keys():
         raise InputError(f".{name} is given in the model too: give it once")

@@ -172,7 +172,7 @@ class Study:
             kind = (
                 cell.truth and cell.truth.family,
                 type(cell.source),
-                getattr(cell.source, "has_unseen", False),
+                getattr(cell.source, "sections", ()),
             )
             if kind not in seen and not cell.in_python:
                 seen.add(kind)

@@ -14,12 +14,14 @@ from mcstudy.losses import Loss
 from mcstudy.methods.base import Method, Setting
 from mcstudy.methods.catalogue import METHODS
 from mcstudy.models.estimands import Estimand
+from mcstudy.models.model import Model
 from mcstudy.plugins.calling import Signature
 from mcstudy.plugins.measures import Measured
 from mcstudy.plugins.methods import PlugInMethod
 from mcstudy.plugins.registry import PlugIn
 from mcstudy.records import MethodDesign, Target
 from mcstudy.sampling.schemes.base import RandomCensoring, Scheme
+from mcstudy.sampling.sections import RANKED_KINDS
 from mcstudy.study.cells import Cell, content_key, numeric
 from mcstudy.study.estimands import StudyEstimands
 from mcstudy.study.grid import Entry
@@ -185,7 +187,14 @@ class Builder:
         if isinstance(cell.source, RandomCensoring):
             fitted(cell.source.censor)
         return Setting(
-            fitted(family), known, cell.source, level, chosen, find, cell.truth, self.losses
+            Model.of(fitted(family)),
+            known,
+            cell.source,
+            level,
+            chosen,
+            find,
+            cell.truth,
+            self.losses,
         )
 
     def _chosen(self, keys: Keys, estimands: list[Named]) -> list[Named]:
@@ -225,6 +234,7 @@ class Builder:
         ignored = list(self.estimands.formulas)
         if not isinstance(aim, Setting):
             return PlugInMethod(bound, level, aim, ignored=ignored)
+        aim.require(RANKED_KINDS)
         estimands = [
             e
             for e in aim.estimands

@@ -12,6 +12,7 @@ import pytest
 
 from mcstudy.compiler import native
 from mcstudy.numerics import streams
+from mcstudy.numerics.optimise.batched import newton_step
 from mcstudy.study.loading import load_study
 
 STUDY = {
@@ -41,6 +42,13 @@ def result(process):
     return json.loads(printed)
 
 
+def loops_of(listing):
+    """From each label to a later jump back to it. Scalar work before a loop is done only once,
+    and has branches of its own on a CPU without AVX-512's masks."""
+    jumps = re.finditer(r"\bj\w+\s+(\.?LBB\w+)", listing)
+    return "".join(listing[listing.index(f"{jump[1]}:") : jump.start()] for jump in jumps)
+
+
 @on_x86
 @pytest.mark.parametrize("family", ["weibull", "iw_geometric"])
 def test_hot_loops_are_vector_code_without_calls(family):
@@ -51,10 +59,10 @@ def test_hot_loops_are_vector_code_without_calls(family):
     )
     study = load_study({"model": model, "sample": {"n": 20}})
     objective, law = study.methods[0][0].estimator.objective, study.cells[0].truth.family
-    sources = [objective.jet.source(abreast=True), objective.value.source(abreast=True)]
+    sources = [objective.jet.source(True, newton_step), objective.value.source(batched=True)]
     for source in [*sources, law._inverse.source(), streams.philox_source()]:
         listing = native.assembly(source)
-        loops = listing[listing.index("LBB") :]
+        loops = loops_of(listing)
         packed = len(re.findall(r"\bv?(?:mul|add|sub|div|fn?m\w+)pd\b", loops))
         scalar = len(re.findall(r"\bv?(?:mul|add|sub|div|fn?m\w+)sd\b", loops))
         assert packed > 0 and scalar == 0

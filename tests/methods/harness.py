@@ -1,6 +1,6 @@
 """Runs one method on given samples, and holds the SciPy pieces that the tests compare with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,12 +12,13 @@ from mcstudy.formulas.keys import Keys
 from mcstudy.methods.base import Setting, Work
 from mcstudy.methods.catalogue import METHODS
 from mcstudy.models.estimands import Estimand
+from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import STATUS_NAMES
 from mcstudy.sampling.observed import observed_scheme
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
-from mcstudy.sampling.schemes.catalogue import SCHEMES, Population
+from mcstudy.sampling.schemes.catalogue import SCHEMES, TrueLaw
 from mcstudy.study.loading import load_study
 
 WEIBULL = {"family": "weibull", "shape": 1.5, "scale": 2}
@@ -44,7 +45,7 @@ class Data:
         names = tuple(family.parameters)
         extra = ("censor_scale",) if name.startswith("joint") else ()
         aims = tuple(Estimand(e, e, family, names + extra, {}, None) for e in estimands or names)
-        setting = Setting(family, known or {}, self.scheme, level, aims, CATALOGUE.find)
+        setting = Setting(Model.of(family), known or {}, self.scheme, level, aims, CATALOGUE.find)
         with np.errstate(all="ignore"):
             method = METHODS[name].build(setting, Keys(options, METHODS[name].keys))
             found = method.run(Work(self.samples, Streams.of("method", 0, len(self.samples))))
@@ -52,8 +53,8 @@ class Data:
         return SimpleNamespace(status=[STATUS_NAMES[s] for s in found.status], **columns)
 
     def scaled(self, factor):
-        return Data(
-            self.family, self.scheme, Samples(self.samples.time * factor, self.samples.counts)
+        return replace(
+            self, samples=replace(self.samples, time=self.samples.time * factor, logs=None)
         )
 
     def __iter__(self):
@@ -69,7 +70,7 @@ def drawn(design, family="weibull", values=(1.5, 2), count=2):
     family, params = CATALOGUE.find(family), np.array(values, dtype=float, ndmin=2)
     table = dict(DESIGNS[design] if isinstance(design, str) else design)
     entry = SCHEMES[table.pop("censoring", "none")]
-    scheme = entry.build(Keys(table, entry.keys), Population(family, params[:1], CATALOGUE.find))
+    scheme = entry.build(Keys(table, entry.keys), TrueLaw(family, params[:1], CATALOGUE.find))
     return Data(family, scheme, scheme.draw(family, params, Streams.of("data", 0, count)))
 
 

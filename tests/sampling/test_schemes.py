@@ -12,7 +12,7 @@ from mcstudy.families.catalogue import built_in
 from mcstudy.formulas.keys import Keys
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.removals import format_removals, parse_removals
-from mcstudy.sampling.schemes.catalogue import SCHEMES, Population
+from mcstudy.sampling.schemes.catalogue import SCHEMES, TrueLaw
 
 WEIBULL, PARAMS, LAW = built_in("weibull"), np.array([[1.5, 2.0]]), stats.weibull_min(1.5, 0, 2)
 FAILED, WITHDRAWN, UNSEEN = range(3)
@@ -21,7 +21,7 @@ N, PLAN, TESTS = 10, [2, 0, 1, 2, 0], 3000
 
 def scheme_of(name, **table):
     entry = SCHEMES[name]
-    return entry.build(Keys(table, entry.keys), Population(WEIBULL, PARAMS, built_in))
+    return entry.build(Keys(table, entry.keys), TrueLaw(WEIBULL, PARAMS, built_in))
 
 
 # A life test takes the units' lifetimes, and gives (time, kind) for each unit.
@@ -162,7 +162,7 @@ def test_a_scheme_that_claims_a_pivot_has_one(name, table, life_test):
     scheme = scheme_of(name, **table)
     samples = scheme.draw(WEIBULL, PARAMS, Streams.of(name, 0, TESTS))
     if (m := scheme.pivotal_failures) is None:
-        assert samples.has_unseen or np.ptp(samples.failed) > 0
+        assert samples.unseen.any() or np.ptp(samples.failed) > 0
     else:
         total = (-LAW.logsf(samples.time) * (samples.failures + samples.withdrawn)).sum(axis=1)
         assert (samples.failed == m).all()

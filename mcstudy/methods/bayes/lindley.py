@@ -15,15 +15,8 @@ from mcstudy.compiler.programs import Map
 from mcstudy.errors import InputError
 from mcstudy.formulas.keys import Keys
 from mcstudy.likelihood.coordinates import coordinates
-from mcstudy.methods.base import (
-    Fit,
-    Method,
-    Setting,
-    Work,
-    estimates_of,
-    log_likelihood,
-    status_where,
-)
+from mcstudy.likelihood.objective import log_likelihood
+from mcstudy.methods.base import Fit, Method, Setting, Work, estimates_of, status_where
 from mcstudy.methods.bayes.method import read_loss
 from mcstudy.methods.bayes.posteriors import finite_or_nan
 from mcstudy.methods.bayes.priors import log_density, read_priors
@@ -52,7 +45,7 @@ def _moved(fit: Fit, *steps: tuple[int, int]) -> dict[str, np.ndarray]:
 
 class Lindley(Method):
     def __init__(self, setting: Setting, keys: Keys) -> None:
-        if coordinates(setting.family, setting.free).thresholds:
+        if coordinates(setting.model, setting.free).thresholds:
             raise InputError(
                 "it needs a regular likelihood, not a parameter at an end of the support: use bayes"
             )
@@ -60,7 +53,7 @@ class Lindley(Method):
         if self._loss.kind == "absolute":
             raise InputError(".loss: it gives expectations, not the median: use bayes")
         self._priors = read_priors(
-            keys, {name: setting.family.parameters[name] for name in setting.free}
+            keys, {name: setting.model.parameters[name] for name in setting.free}
         )
         self._estimands = setting.estimable(pointwise=False)
         self.targets = setting.targets(self._estimands)
@@ -73,7 +66,7 @@ class Lindley(Method):
         outside = fit.status == Status.BOUNDARY
         for parameter, prior in self._priors.items():
             value = fit.values[parameter]
-            domain = prior.domain(self._setting.family.parameters[parameter])
+            domain = prior.domain(self._setting.model.parameters[parameter])
             slope = _prior_slope(prior.kind)(np.array([[prior.a, prior.b]]), value[None, None])
             pull = pull + slope[0, 0] * fit.factors[parameter]
             outside |= (value <= domain.low) | (value >= domain.high)
@@ -86,7 +79,7 @@ class Lindley(Method):
         """For each column c, half the sum over d of l_cdd."""
 
         def height(*steps: tuple[int, int]) -> np.ndarray:
-            return log_likelihood(self._setting.family, _moved(fit, *steps), work.samples)
+            return log_likelihood(self._setting.model, _moved(fit, *steps), work.samples)
 
         out = np.zeros((len(self._priors), len(fit.status)))
         for c, d, side in product(range(len(out)), range(len(out)), (1, -1)):

@@ -88,7 +88,7 @@ class Bayes(Method):
         burn_in = keys.whole("burn_in", max(500, self._draws // 5), 0, limits.DRAWS)
         if posterior is None:
             priors = read_priors(
-                keys, {name: setting.family.parameters[name] for name in setting.free}
+                keys, {name: setting.model.parameters[name] for name in setting.free}
             )
             posterior = Conjugate.find(rate_model(setting), priors) or Chain(
                 setting, priors, burn_in

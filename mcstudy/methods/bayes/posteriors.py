@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 
 from mcstudy.likelihood.coordinates import Coordinates, coordinates
+from mcstudy.likelihood.objective import Objective, likelihood
 from mcstudy.losses import Loss
 from mcstudy.methods.base import Fit, Setting, status_where
 from mcstudy.methods.bayes.priors import Prior, log_density
-from mcstudy.methods.estimators.maximiser import Maximiser, Objective
-from mcstudy.methods.estimators.mle import likelihood_terms
+from mcstudy.methods.estimators.maximiser import Maximiser
 from mcstudy.methods.rates import RateModel
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics import metropolis
@@ -19,6 +19,7 @@ from mcstudy.numerics.optimise.newton import CONVERGED, STUCK
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import Status
 from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.sections import Sections
 from mcstudy.symbolic.expr import symbol, total
 
 Summary = dict[str, np.ndarray]  # some of estimate, se, lower and upper
@@ -142,14 +143,13 @@ class Conjugate(Posterior):
 
 
 @cache
-def _objective(space: Coordinates, unseen: bool, kinds: tuple[str, ...]) -> Objective:
+def _objective(space: Coordinates, sections: Sections, kinds: tuple[str, ...]) -> Objective:
     numbers = [symbol(f"#prior{k}") for k in range(2 * len(kinds))]
     densities = (
         (1.0, log_density(kind, space.natural[name], *numbers[2 * j : 2 * j + 2]))
         for j, (name, kind) in enumerate(zip(space.free, kinds, strict=True))
     )
-    once, terms = total(densities) + space.log_jacobian, likelihood_terms(space, unseen)
-    return Objective(*(space.program(terms, jet, once, numbers) for jet in (False, True)))
+    return likelihood(space, sections, total(densities) + space.log_jacobian, tuple(numbers))
 
 
 class Chain(Posterior):
@@ -157,13 +157,11 @@ class Chain(Posterior):
 
     def __init__(self, setting: Setting, priors: dict[str, Prior], burn_in: int) -> None:
         domains = {
-            name: prior.domain(setting.family.parameters[name]) for name, prior in priors.items()
+            name: prior.domain(setting.model.parameters[name]) for name, prior in priors.items()
         }
-        space = coordinates(setting.family, setting.free, domains)
+        space = coordinates(setting.model, setting.free, domains)
         kinds = tuple(priors[name].kind for name in space.free)
-        self._mode = Maximiser(
-            space, setting.known, _objective(space, setting.scheme.has_unseen, kinds)
-        )
+        self._mode = Maximiser(_objective(space, setting.scheme.sections, kinds), setting.known)
         self._mode.more_constants = [
             number for name in space.free for number in (priors[name].a, priors[name].b)
         ]

@@ -4,18 +4,20 @@ from functools import cache
 
 import numpy as np
 
-from mcstudy.compiler.sums import EXTRA
 from mcstudy.likelihood.coordinates import Coordinates, coordinates
+from mcstudy.likelihood.objective import Objective, likelihood
 from mcstudy.methods.base import Fit, Setting, status_where
-from mcstudy.methods.estimators.maximiser import Maximiser, Objective
+from mcstudy.methods.estimators.maximiser import Maximiser
 from mcstudy.records import Status
 from mcstudy.sampling.nonparametric import product_limit, survival_steps
 from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.sections import LOWER, RIGHT_CENSORED, Kind, Section
 from mcstudy.symbolic import functions as fn
-from mcstudy.symbolic.calculus import substitute
 from mcstudy.symbolic.expr import symbol
 
 _TIED = 1e-6  # closer than this, relative to the data, a spacing is taken from the density
+_POSITION = symbol("#position")  # a failure's plotting position
+_SPACINGS = (*RIGHT_CENSORED, Section(Kind.LEFT), Section(Kind.INTERVAL))
 
 
 def _survival(samples: Samples, offset: int) -> np.ndarray:
@@ -39,19 +41,15 @@ def mid_ranks(samples: Samples) -> np.ndarray:
 
 @cache
 def _objective(space: Coordinates, kind: str) -> Objective:
-    law = space.family.law if space.thresholds else space.family.law.guarded()
     if kind == "mps":
-        hazard, previous = law.cumulative_hazard, symbol(EXTRA.data, law.x.low, law.x.high)
-        earlier = fn.hold(substitute(hazard, {law.x: previous}))
-        spacing = fn.log1mexp(earlier - fn.hold(hazard)) - earlier
-        terms = [spacing, law.log_pdf, space.family.law.guarded().log_sf, law.log_cdf]
-    elif kind == "ad":
-        terms = [2 * (EXTRA * law.log_cdf + (1 - EXTRA) * law.log_sf)]
+        return likelihood(space, _SPACINGS)
+    law = space.model.family.law if space.thresholds else space.model.family.law.guarded()
+    if kind == "ad":
+        term = 2 * (_POSITION * law.log_cdf + (1 - _POSITION) * law.log_sf)
     else:
-        gap = fn.hold(fn.expm1(law.log_sf) + EXTRA)
-        terms = [-gap * gap]
-    terms = [space.express(term) for term in terms]
-    return Objective(space.program(terms, jet=False), space.program(terms, jet=True))
+        gap = fn.hold(fn.expm1(law.log_sf) + _POSITION)
+        term = -gap * gap
+    return Objective(space, [space.express(term)])
 
 
 class Distance(Maximiser):
@@ -60,10 +58,8 @@ class Distance(Maximiser):
     has_se = False
 
     def __init__(self, setting: Setting, kind: str) -> None:
-        space = coordinates(setting.family, setting.free)
-        super().__init__(
-            space, setting.known, _objective(space, kind if kind in ("mps", "ad") else "ls")
-        )
+        space = coordinates(setting.model, setting.free)
+        super().__init__(_objective(space, kind if kind in ("mps", "ad") else "ls"), setting.known)
         self._kind, self.least_failures = kind, len(setting.free)
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
@@ -76,7 +72,7 @@ class Distance(Maximiser):
             }
         return fit
 
-    def weigh(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    def weigh(self, samples: Samples) -> Samples:
         positions = (mean_ranks if self._kind in ("ls", "wls") else mid_ranks)(samples)
         weights = samples.failures
         if self._kind == "wls":
@@ -85,7 +81,8 @@ class Distance(Maximiser):
             weights *= samples.failures.sum(axis=1, keepdims=True) / (
                 weights.sum(axis=1, keepdims=True) + 1e-300
             )
-        return np.ascontiguousarray(weights[:, None]), np.ascontiguousarray(positions[:, None])
+        counts, columns = np.ascontiguousarray(weights[:, None]), {_POSITION.data: positions}
+        return Samples(samples.time, counts, RIGHT_CENSORED[:1], columns, samples.log_time)
 
 
 class Spacings(Distance):
@@ -99,13 +96,14 @@ class Spacings(Distance):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting, "mps")
 
-    def weigh(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    def weigh(self, samples: Samples) -> Samples:
         time, failed = samples.time, samples.failures > 0
         rank = np.cumsum(failed, axis=1)
-        weights, extras = np.zeros((2, len(time), 4, time.shape[1]))
-        extras[:, 0, 1:] = samples.latest_failure[:, :-1]
-        tied = time - extras[:, 0] <= _TIED * np.minimum(np.abs(time), time[:, -1:] - time[:, :1])
-        weights[:, 0], weights[:, 1] = failed & (rank > 1) & ~tied, failed & (rank > 1) & tied
-        weights[:, 2] = samples.withdrawn + (failed & (rank == rank[:, -1:]))
-        weights[:, 3] = (failed & (rank == 1)) * (1 + samples.unseen)
-        return weights, extras
+        previous = np.zeros(time.shape)
+        previous[:, 1:] = samples.latest_failure[:, :-1]
+        tied = time - previous <= _TIED * np.minimum(np.abs(time), time[:, -1:] - time[:, :1])
+        counts = np.empty((len(time), len(_SPACINGS), time.shape[1]))
+        counts[:, 0], counts[:, 3] = failed & (rank > 1) & tied, failed & (rank > 1) & ~tied
+        counts[:, 1] = samples.withdrawn + (failed & (rank == rank[:, -1:]))
+        counts[:, 2] = (failed & (rank == 1)) * (1 + samples.unseen)
+        return Samples(time, counts, _SPACINGS, {LOWER: previous}, samples.log_time)

@@ -16,9 +16,10 @@ from mcstudy.errors import InputError
 from mcstudy.families.domains import POSITIVE
 from mcstudy.families.transforms.compounding import probability
 from mcstudy.likelihood.coordinates import Coordinates, coordinates
+from mcstudy.likelihood.objective import Objective, likelihood_terms
 from mcstudy.methods.base import Setting
-from mcstudy.methods.estimators.maximiser import Maximiser, Objective
-from mcstudy.methods.estimators.mle import likelihood_terms
+from mcstudy.methods.estimators.maximiser import Maximiser
+from mcstudy.sampling.sections import Sections
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative, jet, substitute
 from mcstudy.symbolic.expr import Expr, symbol
@@ -39,13 +40,13 @@ def em(setting: Setting) -> Maximiser:
     )
     if stated.get(theta, 1) < 0 or setting.known.get(theta) == 0:
         raise InputError(f"it needs {theta} > 0, where the count has a distribution: use mle")
-    space = coordinates(family, setting.free, {theta: family.parameters[theta] & POSITIVE})
-    return Maximiser(space, setting.known, _objective(space, setting.scheme.has_unseen))
+    space = coordinates(setting.model, setting.free, {theta: family.parameters[theta] & POSITIVE})
+    return Maximiser(_objective(space, setting.scheme.sections), setting.known)
 
 
 @cache
-def _objective(space: Coordinates, unseen: bool) -> Objective:
-    compound = space.family.law.compound
+def _objective(space: Coordinates, sections: Sections) -> Objective:
+    compound = space.model.family.law.compound
     assert compound
     theta, (log_g, log_s) = compound.theta, compound.log_sides
     ratios = compound.series(theta, _G, _S)
@@ -58,7 +59,7 @@ def _objective(space: Coordinates, unseen: bool) -> Objective:
     logs = [space.express(log) for log in (fn.log(theta), log_g)]
     slopes = [jet(log, space.u)[1 : 1 + len(space.u)] for log in logs]
     earlier = dict(zip(space.u, space.earlier, strict=True))
-    terms, surrogates, jets = likelihood_terms(space, unseen), [], []
+    terms, surrogates, jets = likelihood_terms(space, sections), [], []
     for term, (baseline, ratio) in zip(terms, kinds, strict=False):
         means, spreads = (
             [space.express(substitute(e, at_data)) for e in group]
@@ -73,11 +74,7 @@ def _objective(space: Coordinates, unseen: bool) -> Objective:
         given = dict(zip(_MEANS, means, strict=True))
         complete = [substitute(e, given) for e in jet(expected, space.u)]
         jets.append([term, *_louis(complete[1:], slopes, spreads)])
-    return Objective(
-        space.program(terms, jet=False),
-        space.program(terms, jet=True, jets=jets),
-        space.program(surrogates, jet=True),
-    )
+    return Objective(space, terms, jets=jets, expected=surrogates)
 
 
 def _cumulants(log_sum: Expr, theta: Expr) -> tuple[list[Expr], list[Expr]]:

@@ -12,7 +12,7 @@ from mcstudy.families.integrals import DIVERGENT, near_nodes, nodes
 from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed
 from mcstudy.methods.estimators.distances import mean_ranks
 from mcstudy.methods.estimators.mle import newton_mle
-from mcstudy.methods.estimators.starts import NEAR, Landmarks, grid
+from mcstudy.methods.estimators.starts import NEAR, Starts, grid
 from mcstudy.numerics.optimise.least_squares import Problem, descend
 from mcstudy.records import Status
 from mcstudy.sampling.samples import Samples
@@ -29,11 +29,11 @@ class _Matching(Estimator):
     def __init__(self, setting: Setting) -> None:
         self._setting, self._mle = setting, newton_mle(setting)
         space = self._space = self._mle.space
-        shifter = space.shifter.name if space.shifter else ""
+        location = space.location.name if space.location else ""
         alone = space.absolute and len(space.free) == 1
         # The variable that carries the unit of time.
-        self._of_any_size = np.array([alone or name == shifter for name in space.free])
-        others = {shifter, space.stretcher, *space.thresholds}
+        self._of_any_size = np.array([alone or name == location for name in space.free])
+        others = {location, space.scale, *space.thresholds}
         self._has_edge = np.array(
             [name not in others and math.isfinite(d.low) for name, d in space.domains.items()]
         ) & (not alone and not self.solves_equations)
@@ -72,7 +72,7 @@ class _Matching(Estimator):
         if len(space.free) > 2 and not self.solves_equations and enough.any():
             # The sum of squares often has a second minimum, at a very different shape.
             again = np.flatnonzero(enough)
-            own = Landmarks(space, self._setting.known, samples.take(again)).starts()
+            own = Starts(space, self._setting.known, samples.take(again)).candidates()
             for part in np.array_split(np.moveaxis(own, 1, 0), 4):
                 look_again(
                     again, self._best_of(problem, again, part[:: 1 + len(part) // 20]), -1e-6
@@ -99,7 +99,7 @@ class _Matching(Estimator):
 
     def _best_start(self, problem: Problem, samples: Samples, chosen: np.ndarray) -> np.ndarray:
         p = len(self._space.free)
-        own = Landmarks(self._space, self._setting.known, samples).starts()
+        own = Starts(self._space, self._setting.known, samples).candidates()
         candidates = [*np.moveaxis(own, 1, 0)[:49], *grid(p, NEAR[:5])[:125, None]]
         return self._best_of(problem, chosen, candidates)
 

@@ -1,15 +1,13 @@
 """An estimator that maximises a sum over the sample, and says honestly how that ended."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from mcstudy.compiler.packing import Rows
-from mcstudy.compiler.sums import Sum
-from mcstudy.likelihood.coordinates import Coordinates
+from mcstudy.likelihood.objective import Objective
 from mcstudy.methods.base import Estimator, Fit, blank_failed, status_where
-from mcstudy.methods.estimators.starts import Landmarks
+from mcstudy.methods.estimators.starts import Starts
 from mcstudy.numerics.optimise import batched, newton
 from mcstudy.numerics.optimise.newton import (
     CONVERGED,
@@ -24,15 +22,7 @@ from mcstudy.numerics.optimise.rounding import are_false, far_maxima
 from mcstudy.records import Status
 from mcstudy.sampling.samples import Samples
 
-NO_EXTRAS = np.empty((0, 1, 1))
 _FAR, _FLAT = 8.0, 1e-4  # a variable this far out, with this little curvature, is at its edge
-
-
-@dataclass(frozen=True)
-class Objective:
-    value: Sum
-    jet: Sum
-    surrogate: Sum | None = None
 
 
 class Maximiser(Estimator):
@@ -40,36 +30,36 @@ class Maximiser(Estimator):
     least_failures = 1
     iterations = 300
 
-    def __init__(self, space: Coordinates, known: dict[str, float], objective: Objective) -> None:
-        self.space, self.known, self.objective = space, known, objective
-        self.more_constants: list[float] = []
+    def __init__(self, objective: Objective, known: dict[str, float]) -> None:
+        self.space, self.known, self.objective = objective.space, known, objective
+        self.more_constants: list[float] = []  # the values of the objective's own
 
-    def weigh(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-        """The weights and the extra column of the objective's sections."""
-        return samples.counts, NO_EXTRAS
+    def weigh(self, samples: Samples) -> Samples:
+        """The same times, with the sections and the columns that the objective reads."""
+        return samples
 
-    def rows(self, samples: Samples, landmarks: Landmarks) -> Rows:
-        constants = landmarks.constants
+    def rows(self, samples: Samples, starts: Starts) -> Rows:
+        constants = starts.constants
         if self.more_constants:
             constants = np.vstack(
                 [constants, np.tile(np.array(self.more_constants)[:, None], len(samples))]
             )
-        return Rows(samples.time, samples.log_time, *self.weigh(samples), constants)
+        return self.objective.rows(self.weigh(samples), constants)
 
     def search(self, samples: Samples, near: np.ndarray | None = None) -> tuple[Rows, Optimum]:
         """Each way of searching takes the samples that a quicker one before it leaves in doubt."""
         space, objective, p = self.space, self.objective, len(self.space.free)
-        landmarks = Landmarks(space, self.known, samples)
-        rows = self.rows(samples, landmarks)
-        compound = space.family.law.compound
+        starts = Starts(space, self.known, samples)
+        rows = self.rows(samples, starts)
+        compound = space.model.is_family and space.model.family.law.compound
         many_peaks = space.thresholds or (compound and compound.theta.data in space.free)
         tries = 4 * p if p > 3 else 4 if p == 3 or many_peaks else 1
 
         def look_again(doubtful: np.ndarray, wide: bool) -> None:
             if not len(again := np.flatnonzero(doubtful & (samples.failed >= self.least_failures))):
                 return
-            own = Landmarks(space, self.known, samples.take(again))
-            points = own.far_and_wide() if wide else own.starts()
+            own = Starts(space, self.known, samples.take(again))
+            points = own.far_and_wide() if wide else own.candidates()
             second = newton.maximise(
                 self.plan(tries + 2 * wide), rows.take(again), points, space.limits
             )
@@ -83,17 +73,17 @@ class Maximiser(Estimator):
             points = (
                 np.ascontiguousarray(near.T[:, None])
                 if hinted and near is not None
-                else landmarks.starts()
+                else starts.candidates()
             )
             found = batched.maximise(objective.value, objective.jet, rows, points, space.limits)
             found.value[found.outcome != CONVERGED] = -np.inf
             look_again(found.outcome != CONVERGED, wide=False)
-        elif rows.short and p == 3 and space.stretcher:
-            points = landmarks.with_stated(landmarks.peaks(objective.value, rows))
+        elif rows.short and p == 3 and space.scale:
+            points = starts.with_stated(starts.peaks(objective.value, rows))
             found = newton.maximise(self.plan(tries), rows, points, space.limits)
             look_again((found.outcome == LEVELLED) & (found.point.max(axis=0) > _FAR), wide=False)
         else:
-            found = newton.maximise(self.plan(tries), rows, landmarks.starts(), space.limits)
+            found = newton.maximise(self.plan(tries), rows, starts.candidates(), space.limits)
         look_again(found.outcome >= ESCAPED, wide=True)
         if len(far := far_maxima(found)):
             found.outcome[far[are_false(self.plan(1), rows, found, far)]] = STUCK
@@ -162,7 +152,7 @@ class Maximiser(Estimator):
                 finite_end[j] = (
                     is_threshold[j] | math.isfinite(domain.high - domain.low) | (domain.low == 0)
                 )
-            elif name not in (space.stretcher, space.shifter and space.shifter.name):
+            elif name not in (space.scale, space.location and space.location.name):
                 finite_end[j] = np.where(
                     u[j] < 0, math.isfinite(domain.low), math.isfinite(domain.high)
                 )

@@ -1,42 +1,30 @@
 """Maximum likelihood: in closed form where there is one, else by Newton's method."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from mcstudy.families import structure
-from mcstudy.likelihood.coordinates import Coordinates, coordinates
-from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed, log_likelihood, status_where
-from mcstudy.methods.estimators.maximiser import Maximiser, Objective
+from mcstudy.likelihood.coordinates import coordinates
+from mcstudy.likelihood.objective import likelihood, log_likelihood
+from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed, status_where
+from mcstudy.methods.estimators.maximiser import Maximiser
 from mcstudy.methods.rates import RateModel, rate_model
 from mcstudy.records import Status
 from mcstudy.sampling.samples import Samples
-from mcstudy.symbolic.expr import Expr
-
-
-def likelihood_terms(space: Coordinates, unseen: bool) -> list[Expr]:
-    """One for each kind of count in a sample."""
-    law = space.family.law.guarded()
-    # The coordinates keep a threshold clear of every failure.
-    density = space.family.law.log_pdf if space.thresholds else law.log_pdf
-    return [space.express(term) for term in (density, law.log_sf, law.log_cdf)[: 2 + unseen]]
-
-
-@cache
-def _objective(space: Coordinates, unseen: bool) -> Objective:
-    terms = likelihood_terms(space, unseen)
-    return Objective(space.program(terms, jet=False), space.program(terms, jet=True))
+from mcstudy.sampling.sections import RIGHT_CENSORED
 
 
 def newton_mle(setting: Setting) -> Maximiser:
-    space = coordinates(setting.family, setting.free)
-    return Maximiser(space, setting.known, _objective(space, setting.scheme.has_unseen))
+    space = coordinates(setting.model, setting.free)
+    return Maximiser(likelihood(space, setting.scheme.sections), setting.known)
 
 
 def mle(setting: Setting) -> Estimator:
     if not setting.free:
         return _Given(setting.known)
+    if not setting.model.is_family:
+        return newton_mle(setting)
     if structure.confounded(setting.family, setting.free):
         return _Confounded(setting)
     if model := rate_model(setting):
@@ -44,7 +32,7 @@ def mle(setting: Setting) -> Estimator:
     if (
         setting.family.identity == "exponential2"
         and not setting.known
-        and not setting.scheme.has_unseen
+        and setting.scheme.sections == RIGHT_CENSORED
     ):
         return _ShiftedExponential()
     if setting.family.identity == "lognormal" and not setting.known and setting.scheme.complete:
@@ -55,7 +43,7 @@ def mle(setting: Setting) -> Estimator:
 def maximised_log_likelihood(setting: Setting, fit: Fit, samples: Samples) -> np.ndarray:
     """Of a fit by `mle`; the supremum where it is approached but not reached."""
     return (
-        log_likelihood(setting.family, fit.values, samples)
+        log_likelihood(setting.model, fit.values, samples)
         if fit.objective is None
         else fit.objective
     )

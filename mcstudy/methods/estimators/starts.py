@@ -33,20 +33,26 @@ def _along(domain: Domain) -> tuple[float, ...]:
 
 
 @kernel
-def _find_landmarks(counts: np.ndarray, places: np.ndarray, hazards: np.ndarray) -> None:
+def _find_quantiles(
+    failing: np.ndarray,
+    leaving: np.ndarray,
+    unseen: np.ndarray,
+    places: np.ndarray,
+    hazards: np.ndarray,
+) -> None:
     """The first failure, an early one and a late one, with Nelson-Aalen hazards at the last two."""
-    for row in range(len(counts)):
-        failures, withdrawn = counts[row, 0], counts[row, 1]
+    for row in range(len(failing)):
+        failures, withdrawn = failing[row], leaving[row]
         failed = at_risk = seen = 0.0
         for j in range(len(failures)):
             failed += failures[j]
             at_risk += failures[j] + withdrawn[j]
-        hazard = np.log1p(counts[row, 2, 0] / at_risk) if counts.shape[1] > 2 else 0.0
+        hazard = np.log1p(unseen[row] / at_risk) if unseen[row] else 0.0
         for j in range(len(failures)):
             if failures[j] == 0:
                 at_risk -= withdrawn[j]
                 continue
-            step = failures[j] / at_risk
+            step = failures[j] / max(at_risk, failures[j])
             if seen == 0:
                 places[0, row] = j
             if seen <= 0.17 * failed:
@@ -60,7 +66,7 @@ def _find_landmarks(counts: np.ndarray, places: np.ndarray, hazards: np.ndarray)
             )
 
 
-class Landmarks:
+class Starts:
     """What the coordinates and the starts need to know of each sample."""
 
     def __init__(self, space: Coordinates, known: dict[str, float], samples: Samples) -> None:
@@ -69,7 +75,9 @@ class Landmarks:
             np.zeros((3, len(samples.counts)), np.int64),
             np.ones((2, len(samples.counts))),
         )
-        _find_landmarks(samples.counts, places, self._hazards)
+        unseen = samples.unseen[:, 0] + np.zeros(len(samples.counts))
+        counts = (np.ascontiguousarray(c) for c in (samples.failing, samples.leaving))
+        _find_quantiles(*counts, unseen, places, self._hazards)
 
         def at(times: np.ndarray, k: int) -> np.ndarray:
             if len(samples.counts) == 1:
@@ -89,28 +97,31 @@ class Landmarks:
         spread[:] = last - first
         if not spread.all():
             spread[:] = np.where(spread > 0, spread, np.abs(first) + (first == 0))
-        if not space.whole_line and space.family.law.lower.low < 0:  # times may be negative
+        if (
+            not space.whole_line and space.model.populations[0].family.law.lower.low < 0
+        ):  # times may be negative
             centre[:] = np.log(spread)
         for row, name in zip(self.constants[4:], space.known, strict=True):
             row[:] = known[name]
 
-    def starts(self, levels: tuple[float, ...] = NEAR) -> np.ndarray:
+    def candidates(self, levels: tuple[float, ...] = NEAR) -> np.ndarray:
         """(rows or 1, candidates, p)."""
         space = self._space
         found = (
             self._through_two_points(levels)
-            if space.shifter
+            if space.location
             else grid(len(space.free), levels)[None]
         )
         return self.with_stated(found)
 
     def far_and_wide(self) -> np.ndarray:
-        wide, plain = self.starts(WIDE), grid(len(self._space.free), NEAR)
+        wide, plain = self.candidates(WIDE), grid(len(self._space.free), NEAR)
         return np.hstack([wide, np.broadcast_to(plain, (len(wide), *plain.shape))])
 
     def with_stated(self, starts: np.ndarray) -> np.ndarray:
         """These candidates, and the same again with the family's own `start` values put in."""
-        if not self._space.family.start.keys() & set(self._space.free):
+        model = self._space.model
+        if not (model.is_family and model.family.start.keys() & set(self._space.free)):
             return starts
         starts = np.broadcast_to(starts, (len(self._samples), *starts.shape[1:]))
         return np.concatenate([self._stated(starts), starts], axis=1)
@@ -118,8 +129,8 @@ class Landmarks:
     def peaks(self, objective: Sum, rows: Rows) -> np.ndarray:
         """For a shift, a stretch and one shape: the best peaks of the shape's profile, or NaN."""
         space = self._space
-        assert space.shifter
-        moved = [space.free.index(name) for name in (space.shifter.name, space.stretcher)]
+        assert space.location
+        moved = [space.free.index(name) for name in (space.location.name, space.scale)]
         domain = space.domains[space.free[3 - sum(moved)]]
         path = self._through_two_points(_along(domain))
         jet = objective.in_variables(tuple(space.u[j] for j in moved))
@@ -136,9 +147,9 @@ class Landmarks:
         return np.where(is_peak[each, best, None], path[each, best], np.nan)
 
     def _through_two_points(self, levels: tuple[float, ...]) -> np.ndarray:
-        """For each candidate shape, the shift and stretch that match the two landmarks."""
+        """For each candidate shape, the shift and stretch that match the two starts."""
         space = self._space
-        assert space.shifter
+        assert space.location
         candidates, table = _standard_quantiles(
             space, tuple(self._known[name] for name in space.known), levels
         )
@@ -148,14 +159,12 @@ class Landmarks:
         starts = np.empty((len(self._samples), *candidates.shape))
         starts[:] = candidates
         shift, unit = -0.5 * (early + late), self.constants[1, :, None] if space.whole_line else 1.0
-        if space.stretcher:
+        if space.scale:
             stretch = self._gap[:, None] / (late - early) / unit
-            starts[:, :, space.free.index(space.stretcher)] = np.log(
+            starts[:, :, space.free.index(space.scale)] = np.log(
                 np.where(stretch > 0, stretch, 1.0)
             )
-        starts[:, :, space.free.index(space.shifter.name)] = (
-            shift if space.stretcher else shift / unit
-        )
+        starts[:, :, space.free.index(space.location.name)] = shift if space.scale else shift / unit
         return starts
 
     def _stated(self, starts: np.ndarray) -> np.ndarray:
@@ -163,14 +172,14 @@ class Landmarks:
         rows, count, p = starts.shape
         constants = np.repeat(self.constants, count, axis=1)
         values = space.values(starts.reshape(-1, p).T, constants)
-        times = np.where(samples.failures + samples.withdrawn > 0, samples.time, np.nan)
+        times = np.where(samples.failing + samples.withdrawn > 0, samples.time, np.nan)
         summaries = [
             f(times, axis=1) for f in (np.nanmean, np.nanmedian, np.nanstd, np.nanmin, np.nanmax)
         ]
-        stated = _stated_start(space.family).elementwise(np.array(summaries))
+        stated = _stated_start(space.model.family).elementwise(np.array(summaries))
         values |= {
             name: np.repeat(value, count)
-            for name, value in zip(space.family.start, stated, strict=True)
+            for name, value in zip(space.model.family.start, stated, strict=True)
         }
         point = space.point(np.array([values[name] for name in space.free]), constants)
         return point.T.reshape(rows, count, p)
@@ -191,15 +200,15 @@ def _standard_quantiles(
     space: Coordinates, known: tuple[float, ...], levels: tuple[float, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Candidates without shift or stretch, and their (log) quantiles at _LOG_HAZARDS."""
-    assert space.shifter
+    assert space.location
     shapes = [
-        j for j, name in enumerate(space.free) if name not in (space.shifter.name, space.stretcher)
+        j for j, name in enumerate(space.free) if name not in (space.location.name, space.scale)
     ]
     candidates = np.zeros((len(grid(len(shapes), levels)), len(space.free)))
     candidates[:, shapes] = grid(len(shapes), levels)
     constants = np.tile(np.array([0.0, 1.0, 0.0, 1.0, *known])[:, None], len(candidates))
-    params = space.family.matrix(space.values(candidates.T, constants))
-    x = space.family.time_at(params, np.tile(np.exp(_LOG_HAZARDS), (len(params), 1)))
+    params = space.model.family.matrix(space.values(candidates.T, constants))
+    x = space.model.family.time_at(params, np.tile(np.exp(_LOG_HAZARDS), (len(params), 1)))
     return candidates, np.ascontiguousarray((x if space.whole_line else np.log(x)).T)
 
 

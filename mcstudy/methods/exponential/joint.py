@@ -105,10 +105,7 @@ class Joint(Method):
         if kind in ("ls", "wls"):
             known = {} if self._location is None else {"location": self._location}
             curve = replace(
-                setting,
-                family=_unbounded_exponential(),
-                known=known,
-                scheme=Progressive(np.zeros(1)),
+                setting.fitting(_unbounded_exponential(), known), scheme=Progressive(np.zeros(1))
             )
             self._squares = Distance(curve, kind)
         self._estimands = setting.estimable(CENSOR_NAMES, pointwise=False)

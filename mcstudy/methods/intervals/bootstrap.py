@@ -18,15 +18,15 @@ def resamples(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, Samples]]:
     """Runs of them: places in a flat (rows, count) array, their rows, and the samples."""
     params = np.broadcast_to(
-        setting.family.matrix(fit.values), (len(streams), len(setting.family.parameters))
+        setting.model.matrix(fit.values), (len(streams), len(setting.model.parameters))
     )
     usable = np.flatnonzero(np.isfinite(params).all(axis=1))
     step = max(1, _NUMBERS_AT_ONCE // setting.scheme.width)
     for start in range(0, len(usable) * count, step):
         which, numbers = np.divmod(np.arange(start, min(start + step, len(usable) * count)), count)
         rows = usable[which]
-        samples = setting.scheme.draw(
-            setting.family, params[rows], streams.resampled(rows, numbers)
+        samples = setting.scheme.simulate(
+            setting.model, params[rows], streams.resampled(rows, numbers)
         )
         yield rows * count + numbers, rows, samples
 

@@ -18,7 +18,7 @@ _STEP = 1e-5
 class StandIn:
     def __init__(self, space: Coordinates, estimand: Estimand, name: str, fixed: bool) -> None:
         """A quantile at a `fixed` probability needs only the hazard at its own value."""
-        self._space, self._estimand, self._name, law = space, estimand, name, space.family.law
+        self._space, self._estimand, self._name, law = space, estimand, name, space.model.family.law
         self._logged = law.lower.low >= 0
         self._hazards = None if fixed else np.geomspace(0.1, 5, len(space.free) + 2)
         places = range(1 if self._hazards is None else len(self._hazards))
@@ -38,7 +38,7 @@ class StandIn:
 
     def fitted(self, point: np.ndarray, constants: np.ndarray) -> np.ndarray:
         """The values of `symbols`, for (p, rows) and (constants, rows)."""
-        family, values = self._space.family, self._space.values(point, constants)
+        family, values = self._space.model.family, self._space.values(point, constants)
         part = self._estimand.part(self._name, values)
         if self._hazards is None:
             times = part[:, None]

@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mcstudy.compiler.packing import Rows
-from mcstudy.compiler.sums import Sum
 from mcstudy.errors import InputError
 from mcstudy.likelihood.coordinates import Coordinates
+from mcstudy.likelihood.objective import Objective, likelihood
 from mcstudy.methods.estimators.maximiser import Maximiser
-from mcstudy.methods.estimators.mle import likelihood_terms
 from mcstudy.methods.intervals.local_approximation import StandIn
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.optimise import newton
 from mcstudy.numerics.optimise.rounding import is_noisy
 from mcstudy.numerics.optimise.steps import JET
+from mcstudy.sampling.sections import Sections
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import substitute
 from mcstudy.symbolic.expr import Expr, symbol, total
@@ -43,17 +43,16 @@ class Rest(NamedTuple):
 
 
 @cache
-def _programs(
-    space: Coordinates, unseen: bool, level: Expr, strayed: Expr, names: tuple[Expr, ...]
-) -> list[Sum]:
+def _objective(
+    space: Coordinates, sections: Sections, level: Expr, strayed: Expr, names: tuple[Expr, ...]
+) -> Objective:
     stretch = fn.hold((space.express(level) - _ORIGIN) / _UNIT - _ANCHOR)
     penalty = -0.5 * (STIFFNESS * stretch * stretch + _DRAG * space.express(strayed))
-    more, terms = [_ORIGIN, _UNIT, _ANCHOR, _DRAG, *names], likelihood_terms(space, unseen)
-    return [space.program(terms, jet, penalty, more) for jet in (False, True)]
+    return likelihood(space, sections, penalty, (_ORIGIN, _UNIT, _ANCHOR, _DRAG, *names))
 
 
 class Spring:
-    def __init__(self, mle: Maximiser, unseen: bool, estimand: Estimand) -> None:
+    def __init__(self, mle: Maximiser, sections: Sections, estimand: Estimand) -> None:
         space, e = mle.space, estimand.expression
         self._space, self._estimand, self._plain = space, estimand, mle.plan(1)
         self.logged, self.ends = e.low >= 0, (e.low, e.high)
@@ -70,10 +69,10 @@ class Spring:
             )
         strayed = total((1.0, one.strayed) for one in self._stand_ins)
         level = fn.log(e) if self.logged else e
-        self._programs = _programs(space, unseen, level, strayed, tuple(names))
+        self._objective = _objective(space, sections, level, strayed, tuple(names))
         # Nuisance variables drift far along level ridges, unless the formula loses its digits.
         self._room = np.maximum(space.limits, 300)
-        of_time = (space.stretcher, space.shifter and space.shifter.name)
+        of_time = (space.scale, space.location and space.location.name)
         self._safe_room = np.where([name in of_time for name in space.free], self._room, 14.0)
 
     def level(self, rows: Rows, point: np.ndarray) -> np.ndarray:
@@ -129,7 +128,7 @@ class Spring:
         sprung = rows._replace(
             constants=np.vstack([rows.constants, setting, drag, *given, *fitted])
         )
-        value, jet = (program.address for program in self._programs)
+        value, jet = self._objective.value.address, self._objective.jet.address
         search = newton.Search(value, jet, 0, tries=4, iterations=300, prefer_local=False)
         if starts is None:
             # From deep on a boundary, where nothing slopes, a search cannot find its way back.

@@ -10,7 +10,7 @@ from mcstudy.errors import InputError
 from mcstudy.methods.base import Setting
 from mcstudy.methods.estimators.maximiser import Maximiser
 from mcstudy.methods.estimators.mle import newton_mle
-from mcstudy.methods.estimators.starts import Landmarks
+from mcstudy.methods.estimators.starts import Starts
 from mcstudy.methods.intervals.penalty import STIFFNESS, Spring
 from mcstudy.methods.intervals.wald import Limits, normal_limit
 from mcstudy.models.estimands import Estimand
@@ -29,8 +29,8 @@ class Profile:
                 f"{' and '.join(thresholds)} is an end of the support, so the "
                 'likelihood ratio is not chi-square: use "exact" or "bootstrap-t", or make it known'
             )
-        unseen = setting.scheme.has_unseen
-        self._springs = [None if e.pointwise else Spring(self._mle, unseen, e) for e in estimands]
+        sections = setting.scheme.sections
+        self._springs = [None if e.pointwise else Spring(self._mle, sections, e) for e in estimands]
         # Ridges and stand-ins take thousands of short calls, at which threads queue for the GIL.
         numerical = any(spring and not spring.exact for spring in self._springs)
         self.in_python = numerical or len(self._mle.space.free) > 2
@@ -58,7 +58,7 @@ class Profile:
         return out[0], out[1]
 
     def _other_starts(self, samples: Samples) -> np.ndarray:
-        starts = Landmarks(self._mle.space, self._mle.known, samples).far_and_wide()
+        starts = Starts(self._mle.space, self._mle.known, samples).far_and_wide()
         return np.broadcast_to(starts, (len(samples), *starts.shape[1:]))
 
     def _end(

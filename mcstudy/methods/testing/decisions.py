@@ -14,6 +14,7 @@ from mcstudy.methods.estimators.mle import maximised_log_likelihood, mle
 from mcstudy.methods.intervals import bootstrap
 from mcstudy.methods.testing import goodness
 from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
+from mcstudy.sampling.sections import RANKED_KINDS
 
 CRITERIA = ("aic", "aicc", "bic")
 _SAME_HEIGHT = 1e-6  # log-likelihoods this close are equal, as far as a search can tell
@@ -51,6 +52,7 @@ class Test(Method):
         self._kind = keys.choice("kind", ("lr", "wald", *goodness.STATISTICS), "lr")
         self._full = _Likelihood(setting)
         if self._kind in goodness.STATISTICS:
+            setting.require(RANKED_KINDS)
             if self._kind != "ks" and not setting.scheme.complete:
                 raise InputError(
                     f'{self._kind} needs complete samples: under censoring use kind = "ks"'
@@ -65,7 +67,7 @@ class Test(Method):
             return
         keys.refuse("resamples", "goes only with a test of fit")
         self._null = _read_null(setting, keys)
-        domains = setting.family.parameters
+        domains = setting.model.parameters
         self._on_edge = any(value == domains[name].low for name, value in self._null.items())
         if self._on_edge and self._kind == "wald":
             raise InputError(
@@ -138,7 +140,7 @@ def _read_null(setting: Setting, keys: Keys) -> dict[str, float]:
         }
         if not values:
             raise InputError("give the values under test, as in { shape = 1 }")
-        if values.keys() & coordinates(setting.family, setting.free).thresholds.keys():
+        if values.keys() & coordinates(setting.model, setting.free).thresholds.keys():
             raise InputError(
                 "the statistic is not chi-square for an end of the support: use an exact interval"
             )
@@ -155,7 +157,7 @@ class Selection(Method):
             if len(families) < 2:
                 raise InputError("name at least two to choose from")
             self._candidates = [
-                _Likelihood(replace(setting, family=family, known=fixed_values(family.fixed, keys)))
+                _Likelihood(setting.fitting(family, fixed_values(family.fixed, keys)))
                 for family in families
             ]
         keys.note(

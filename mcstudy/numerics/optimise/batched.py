@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from mcstudy.compiler.emitter import LANES
+from mcstudy.compiler.emitter import LANES, Value
 from mcstudy.compiler.jit import invoke, kernel
-from mcstudy.compiler.packing import Rows, aligned, pack_abreast
+from mcstudy.compiler.packing import Rows, aligned, pack_batch
 from mcstudy.compiler.sums import Sum
+from mcstudy.numerics.cholesky import factorise, inverse_root, solve
 from mcstudy.numerics.optimise.newton import (
     CONVERGED,
     NEGLIGIBLE_GAIN,
@@ -23,15 +24,31 @@ _ITERATIONS, _LONGEST_STEP = 12, 1.5
 _VALUE, _GAIN, _LENGTH, _STEP = (k * LANES for k in range(4))
 
 
+def newton_step(jet: list[Value], p: int) -> list[Value]:
+    """Vector code for the value, the gain that the step predicts, its length, the step, and R with
+    R R' = the inverse of -Hessian. The gain and the length are NaN where that is not definite."""
+    emitter, gradient = jet[0].emitter, jet[1 : 1 + p]
+    zero = emitter.literal(0.0)
+    factor, root, step = [zero] * (p * p), [zero] * (p * p), [zero] * p
+    factorise.py_func([-entry for entry in jet[1 + p :]], p, factor)
+    solve.py_func(factor, p, gradient, step)
+    root[:: p + 1] = [emitter.intrinsic("sqrt", entry) for entry in factor[:: p + 1]]
+    zero_or_nan = sum(root[:: p + 1], zero) * 0.0
+    inverse_root.py_func(factor, p, root)
+    gain = sum((g * s for g, s in zip(gradient, step, strict=True)), zero_or_nan) * 0.5
+    length = emitter.intrinsic("sqrt", sum((s * s for s in step), zero_or_nan))
+    return [jet[0], gain, length, *step, *root]
+
+
 def maximise(value: Sum, jet: Sum, rows: Rows, starts: np.ndarray, limits: np.ndarray) -> Optimum:
     """From the best of each row's `starts`. The outcome is CONVERGED or STUCK."""
     p = len(limits)
     found = Optimum.blank(p, len(rows.time))
-    scan = value.abreast if starts.shape[1] > 1 else 0
+    scan = value.batched() if starts.shape[1] > 1 else 0
     results = found.point, found.value, found.outcome, found.root
     _maximise_tiles(
         scan,
-        jet.abreast,
+        jet.batched(newton_step),
         jet.reads_time,
         rows,
         starts,
@@ -49,7 +66,7 @@ def profile(jet: Sum, moved: list[int], rows: Rows, path: np.ndarray) -> np.ndar
     """
     heights, room = np.empty(path.shape[:2]), _room(rows, path.shape[2])
     _profile_tiles(
-        jet.abreast,
+        jet.batched(newton_step),
         jet.reads_time,
         rows,
         np.array(moved),
@@ -85,7 +102,7 @@ def _profile_tiles(
     count, points, p = path.shape
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
-        pack_abreast(rows, first, reads_time, 2 * p, w, data, picks)
+        pack_batch(rows, first, reads_time, 2 * p, w, data, picks)
         offset[:] = 0.0
         for k in range(points):
             running = (1 << lanes) - 1
@@ -138,7 +155,7 @@ def _maximise_tiles(
     (p, count), stride = point.shape, picks.shape[1]
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
-        pack_abreast(rows, first, reads_time, 2 * p, w, data, picks)
+        pack_batch(rows, first, reads_time, 2 * p, w, data, picks)
         for k in range(starts.shape[1]):
             for lane in range(lanes):
                 for i in range(p):

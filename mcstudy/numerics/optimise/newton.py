@@ -193,7 +193,7 @@ def _far_and_flat(w: np.ndarray, p: int) -> bool:
     """After `newton_step`. Far along a level ridge, rounding errors can pass for a maximum."""
     far = flat = False
     for i in range(p):
-        far, flat = far or abs(w[i]) > 12.0, flat or w[MATRIX + i * p + i] > 1e3
+        far, flat = far or abs(w[i]) > 12.0, flat or w[MATRIX + i * p + i] < -1e3
     return far and flat
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mcstudy.compiler.jit import subroutine
+from mcstudy.numerics.cholesky import factorise, inverse_root, solve
 
 # The workspace. It opens with a program's params: the point, a second point, the constants.
 JET, TRIAL, MATRIX, VECTORS = 128, 256, 384, 512
@@ -21,28 +22,16 @@ def hessian(w: np.ndarray, p: int, i: int, j: int) -> float:
 
 @subroutine
 def newton_step(w: np.ndarray, p: int) -> bool:
-    """Solve by L D L' = -Hessian, left in MATRIX with 1/D on the diagonal. False if not concave."""
+    """STEP = -Hessian^-1 gradient, and its GAIN; MATRIX keeps the factors. False if not concave."""
+    factorise(w[JET + 1 + p :], p, w[MATRIX:])
+    for i in range(p):
+        if not -math.inf < w[MATRIX + i * p + i] < 0.0:
+            return False
+    solve(w[MATRIX:], p, w[JET + 1 :], w[STEP:])
     gain = 0.0
     for i in range(p):
-        row = MATRIX + i * p
-        pivot, forward = -hessian(w, p, i, i), w[JET + 1 + i]
-        for j in range(i):
-            entry = -hessian(w, p, i, j)
-            for k in range(j):
-                entry -= w[ALONG + k] * w[MATRIX + j * p + k]
-            w[ALONG + j] = entry
-            w[row + j] = entry * w[MATRIX + j * p + j]
-            pivot -= entry * w[row + j]
-            forward -= w[row + j] * w[STEP + j]
-        if not pivot > 0.0:
-            return False
-        w[row + i], w[STEP + i] = 1.0 / pivot, forward
-        gain += forward * forward * w[row + i]
-    for i in range(p - 1, -1, -1):
-        step = w[STEP + i] * w[MATRIX + i * p + i]
-        for k in range(i + 1, p):
-            step -= w[MATRIX + k * p + i] * w[STEP + k]
-        w[STEP + i] = step
+        w[STEP + i] = -w[STEP + i]
+        gain += w[STEP + i] * w[JET + 1 + i]
     w[GAIN] = 0.5 * gain
     return True
 
@@ -50,12 +39,10 @@ def newton_step(w: np.ndarray, p: int) -> bool:
 @subroutine
 def covariance_root(w: np.ndarray, p: int) -> None:
     """After `newton_step`, put into VECTORS a matrix R with R R' = the inverse of -Hessian."""
-    for j in range(p):
-        for i in range(p - 1, -1, -1):
-            entry = math.sqrt(w[MATRIX + j * p + j]) if i == j else 0.0
-            for k in range(i + 1, j + 1):
-                entry -= w[MATRIX + k * p + i] * w[VECTORS + k * p + j]
-            w[VECTORS + i * p + j] = entry
+    for i in range(p):
+        for j in range(p):
+            w[VECTORS + i * p + j] = math.sqrt(-w[MATRIX + i * p + i]) if i == j else 0.0
+    inverse_root(w[MATRIX:], p, w[VECTORS:])
 
 
 @subroutine

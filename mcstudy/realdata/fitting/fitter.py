@@ -19,9 +19,10 @@ from mcstudy.methods.intervals import bootstrap
 from mcstudy.methods.point import PointMethod
 from mcstudy.methods.testing.decisions import CRITERIA, criterion
 from mcstudy.models.estimands import Estimand
+from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
 from mcstudy.realdata.fitting.distribution import Distribution
-from mcstudy.realdata.fitting.models import JointModel, Model, Values
+from mcstudy.realdata.fitting.models import JointModel, LifetimeModel, Values
 from mcstudy.realdata.fitting.reasons import doubt, reason
 from mcstudy.realdata.fitting.region import Region
 from mcstudy.realdata.fitting.request import Request
@@ -55,8 +56,10 @@ class Fitter:
             known = self._known()
         self._samples = sample_for(data, family, known)
         scheme, design = observed_scheme(self._samples, data.progressive)
-        setting = Setting(family, known, scheme, request.level, (), request.vocabulary.family)
-        kind = JointModel if request.method.is_joint else Model
+        setting = Setting(
+            Model.of(family), known, scheme, request.level, (), request.vocabulary.family
+        )
+        kind = JointModel if request.method.is_joint else LifetimeModel
         self._model = kind(setting, design)
         self._parameters = tuple(self._estimand(name, name) for name in self._model.free)
         self._setting = replace(setting, estimands=(*self._parameters, *self._extra_estimands()))

@@ -14,6 +14,7 @@ from mcstudy.plugins.calling import Signature
 from mcstudy.plugins.files import run_files
 from mcstudy.plugins.methods import PlugInMethod
 from mcstudy.plugins.registry import PlugIn, declared
+from mcstudy.sampling.sections import RANKED_KINDS
 from mcstudy.study.reading import plain
 from mcstudy.study.vocabulary import Vocabulary
 from mcstudy.symbolic.parser import find_name
@@ -80,6 +81,7 @@ class Choice:
         with located(f"method {self.name}"):
             if not self.plug_in:
                 return METHODS[self.name].build(setting, Keys(self.options, self.options, factors))
+            setting.require(RANKED_KINDS)
             signature, known, level = _signature(self.plug_in), setting.known, setting.level
             given = signature.values(self.options, factors)
             bound = signature.bind(given, {"level": level, "known": known}, known, factors)

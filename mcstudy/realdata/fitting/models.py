@@ -8,7 +8,8 @@ import numpy as np
 
 from mcstudy import limits
 from mcstudy.families.family import Family
-from mcstudy.methods.base import Setting, log_likelihood
+from mcstudy.likelihood.objective import log_likelihood
+from mcstudy.methods.base import Setting
 from mcstudy.methods.exponential.joint import recorded
 from mcstudy.methods.testing import goodness
 from mcstudy.sampling.samples import Samples
@@ -25,7 +26,7 @@ def in_words(family: Family) -> str:
 
 
 @dataclass(frozen=True)
-class Model:
+class LifetimeModel:
     """A law for the lifetimes alone. Censoring is taken as it came."""
 
     setting: Setting
@@ -40,7 +41,7 @@ class Model:
         return in_words(self.setting.family)
 
     def log_likelihood(self, values: Values, samples: Samples) -> np.ndarray:
-        return log_likelihood(self.setting.family, values, samples)
+        return log_likelihood(self.setting.model, values, samples)
 
     def statistics(self, values: Values, samples: Samples) -> dict[str, np.ndarray]:
         if samples.failed[0] <= limits.SAMPLE_SIZE:
@@ -57,7 +58,7 @@ class Model:
         return self.design
 
 
-class JointModel(Model):
+class JointModel(LifetimeModel):
     """Lifetimes and censoring times are both exponential, from one location."""
 
     @property

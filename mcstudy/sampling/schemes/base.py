@@ -7,9 +7,11 @@ import numpy as np
 
 from mcstudy.families.family import Family
 from mcstudy.families.integrals import nodes
+from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes import kernels
+from mcstudy.sampling.sections import DOUBLY_CENSORED, RIGHT_CENSORED, Sections
 
 
 class Scheme:
@@ -17,7 +19,7 @@ class Scheme:
     # The number of failures where it is fixed and their normalised spacings are independent
     # exponentials, which is what the exact pivots need.
     pivotal_failures: int | None = None
-    has_unseen = False
+    sections: Sections = RIGHT_CENSORED  # of its samples
 
     @property
     def width(self) -> int:
@@ -31,6 +33,10 @@ class Scheme:
     def draw(self, family: Family, params: np.ndarray, streams: Streams) -> Samples:
         """A sample for each stream. `params` has one row for all, or a row for each."""
         raise NotImplementedError
+
+    def simulate(self, model: Model, params: np.ndarray, streams: Streams) -> Samples:
+        """`draw` from a model. A scheme for several populations overrides this instead."""
+        return self.draw(model.family, params, streams)
 
     def censored_fraction(self, family: Family, params: np.ndarray) -> float:
         """The expected share of units whose failure is not seen; simulated if need be."""
@@ -51,7 +57,7 @@ class Progressive(Scheme):
 
     def __post_init__(self) -> None:
         self.units = int(self.removals.sum()) + len(self.removals)
-        self.has_unseen = self.skipped > 0
+        self.sections = DOUBLY_CENSORED if self.skipped else RIGHT_CENSORED
         self.pivotal_failures = None if self.skipped else len(self.removals)
 
     @property
@@ -61,7 +67,7 @@ class Progressive(Scheme):
     @cached_property
     def _plan(self) -> tuple[np.ndarray, np.ndarray]:
         seen = self.removals[self.skipped :]
-        counts = np.zeros((1, 3 if self.skipped else 2, len(seen)))
+        counts = np.zeros((1, len(self.sections), len(seen)))
         counts[0, 0], counts[0, 1], counts[0, 2:, 0] = 1, seen, self.skipped
         return 1 / np.cumsum(self.removals[::-1] + 1.0)[::-1], counts
 
@@ -70,7 +76,7 @@ class Progressive(Scheme):
         hazard = streams.exponential(len(mean_gap))
         kernels.accumulate(hazard, mean_gap)
         time, logs = family.time_and_log_at(params, hazard[:, self.skipped :])
-        return Samples(time, counts, logs)
+        return Samples(time, counts, self.sections, logs=logs)
 
     def censored_fraction(self, family: Family, params: np.ndarray) -> float:
         return 1 - (len(self.removals) - self.skipped) / self.units

@@ -25,7 +25,7 @@ from mcstudy.sampling.schemes.base import (
 
 
 @dataclass(frozen=True)
-class Population:
+class TrueLaw:
     """What is put on test. Some keys, such as `censored`, mean nothing without it."""
 
     family: Family
@@ -63,15 +63,15 @@ def _removals(keys: Keys) -> np.ndarray:
     return removals
 
 
-def _time(keys: Keys, population: Population) -> float:
+def _time(keys: Keys, population: TrueLaw) -> float:
     return keys.number("time", above=0 if population.family.law.lower.low >= 0 else -math.inf)
 
 
-def _complete(keys: Keys, _: Population) -> Scheme:
+def _complete(keys: Keys, _: TrueLaw) -> Scheme:
     return Progressive(np.zeros(sample_size(keys)))
 
 
-def _type1(keys: Keys, population: Population) -> Scheme:
+def _type1(keys: Keys, population: TrueLaw) -> Scheme:
     n = sample_size(keys)
     if ("time" in keys) == ("censored" in keys):
         raise InputError("give either time, or censored (the expected fraction)")
@@ -83,12 +83,12 @@ def _type1(keys: Keys, population: Population) -> Scheme:
     return Clocked(np.zeros(n), float(time[0, 0]))
 
 
-def _type2(keys: Keys, _: Population) -> Scheme:
+def _type2(keys: Keys, _: TrueLaw) -> Scheme:
     n = sample_size(keys)
     return Progressive(_stopping_at(_failures(keys, n), n))
 
 
-def _double(keys: Keys, _: Population) -> Scheme:
+def _double(keys: Keys, _: TrueLaw) -> Scheme:
     n = sample_size(keys)
     skipped, failures = keys.whole("skipped", low=0), _failures(keys, n)
     if skipped >= failures:
@@ -98,18 +98,18 @@ def _double(keys: Keys, _: Population) -> Scheme:
     return Progressive(_stopping_at(failures, n), skipped)
 
 
-def _hybrid1(keys: Keys, population: Population) -> Scheme:
+def _hybrid1(keys: Keys, population: TrueLaw) -> Scheme:
     n = sample_size(keys)
     return Clocked(_stopping_at(_failures(keys, n), n), _time(keys, population))
 
 
-def _hybrid2(keys: Keys, population: Population) -> Scheme:
+def _hybrid2(keys: Keys, population: TrueLaw) -> Scheme:
     n = sample_size(keys)
     failures = _failures(keys, n)
     return Clocked(np.zeros(n), _time(keys, population), least=failures)
 
 
-def _progressive(keys: Keys, _: Population) -> Scheme:
+def _progressive(keys: Keys, _: TrueLaw) -> Scheme:
     if "removal_probability" not in keys:
         return Progressive(_removals(keys))
     keys.refuse("removals", "cannot go with removal_probability")
@@ -117,7 +117,7 @@ def _progressive(keys: Keys, _: Population) -> Scheme:
     return BinomialRemovals(n, _failures(keys, n), keys.share("removal_probability", whole=True))
 
 
-def _progressive_type1(keys: Keys, population: Population) -> Scheme:
+def _progressive_type1(keys: Keys, population: TrueLaw) -> Scheme:
     n, given, planned = sample_size(keys), keys.raw("times"), keys.raw("removals")
     with located(".times"):
         times = np.array(
@@ -145,13 +145,13 @@ def _progressive_type1(keys: Keys, population: Population) -> Scheme:
     return Staged(n, times, removals[: len(times) - 1])
 
 
-def _first_failure(keys: Keys, _: Population) -> Scheme:
+def _first_failure(keys: Keys, _: TrueLaw) -> Scheme:
     groups = _removals(keys) + 1
     size = keys.whole("group_size", high=limits.SAMPLE_SIZE)
     return Progressive(size * groups - 1)
 
 
-def _random(keys: Keys, population: Population) -> Scheme:
+def _random(keys: Keys, population: TrueLaw) -> Scheme:
     n = sample_size(keys)
     if "censor" not in keys and "censored" not in keys:
         raise InputError(
@@ -173,7 +173,7 @@ def _random(keys: Keys, population: Population) -> Scheme:
     return scheme
 
 
-def _stated_law(keys: Keys, population: Population) -> tuple[Family, dict[str, float]]:
+def _stated_law(keys: Keys, population: TrueLaw) -> tuple[Family, dict[str, float]]:
     given = spelt(keys.raw("censor"), ["family", "parameters"], others=True)
     if not isinstance(name := given.pop("family", None), str):
         raise InputError('name its family, as in { family = "exponential", scale = 3 }')
@@ -188,7 +188,7 @@ def _stated_law(keys: Keys, population: Population) -> tuple[Family, dict[str, f
     return censor, values
 
 
-def _default_law(population: Population) -> tuple[Family, dict[str, float]]:
+def _default_law(population: TrueLaw) -> tuple[Family, dict[str, float]]:
     """Exponential censoring times, from the lower end of the lifetimes."""
     lower = float(population.family.support(population.params)[0, 0])
     if lower == -math.inf:
@@ -198,7 +198,7 @@ def _default_law(population: Population) -> tuple[Family, dict[str, float]]:
     )
 
 
-def _solve_for_fraction(scheme: RandomCensoring, population: Population, censored: float) -> None:
+def _solve_for_fraction(scheme: RandomCensoring, population: TrueLaw, censored: float) -> None:
     from scipy.optimize import brentq
 
     missing = [name for name in scheme.censor.parameters if name not in scheme.values]
@@ -224,7 +224,7 @@ def _solve_for_fraction(scheme: RandomCensoring, population: Population, censore
 class Entry(NamedTuple):
     description: str
     keys: tuple[str, ...]
-    build: Callable[[Keys, Population], Scheme]
+    build: Callable[[Keys, TrueLaw], Scheme]
 
 
 _REMOVALS = ("removals", "n", "failures")

@@ -22,8 +22,10 @@ from methods.harness import (
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
+from mcstudy.likelihood import objective
 from mcstudy.methods import base
 from mcstudy.methods.estimators.em import em
+from mcstudy.models.model import Model
 from mcstudy.numerics.optimise import newton
 
 CENSORED = {"censoring": "random", "n": 300, "censored": 0.2}
@@ -39,7 +41,9 @@ REGULAR = [
 def own_likelihood(data, row, *values):
     """From the family's curves, which the battery checks."""
     named = dict(zip(data.family.parameters, values, strict=True))
-    return base.log_likelihood(data.family, named, data.samples.take(slice(row, row + 1)))[0]
+    return objective.log_likelihood(
+        Model.of(data.family), named, data.samples.take(slice(row, row + 1))
+    )[0]
 
 
 @pytest.mark.parametrize("case", REGULAR, ids=str)
@@ -202,7 +206,7 @@ def test_em_climbs_to_the_mle_and_louis_gives_the_observed_information(family, v
     best = argmax(objective, by_em.estimate[inside[0]])
     assert_allclose(by_em.estimate[inside[0]], best, rtol=1e-4)
 
-    estimator = em(base.Setting(data.family, known, data.scheme, 0.95, (), None))
+    estimator = em(base.Setting(Model.of(data.family), known, data.scheme, 0.95, (), None))
     rows, objective = estimator.search(data.samples)[0], estimator.objective
     programs = [
         program.address for program in (objective.value, objective.jet, objective.surrogate)

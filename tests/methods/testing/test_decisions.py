@@ -19,6 +19,7 @@ from scipy import stats
 
 from mcstudy.methods.base import Setting
 from mcstudy.methods.testing import goodness
+from mcstudy.models.model import Model
 
 
 @pytest.mark.parametrize("design", ["random", "double"])
@@ -44,7 +45,7 @@ def test_the_baseline_is_tested_against_its_compound_by_a_mixture_of_chi_squares
 
 
 def statistics(data):
-    setting = Setting(data.family, {}, data.scheme, 0.95, (), None)
+    setting = Setting(Model.of(data.family), {}, data.scheme, 0.95, (), None)
     return goodness.statistics(setting, {"shape": 1.2, "scale": 2.5}, data.samples)
 
 

@@ -1,0 +1,123 @@
+"""The one likelihood: the sum over a sample's sections of each count times its kind's term.
+
+The combinatorial constant of a scheme is left out. A posterior and a profile's penalty add a term
+to this sum, and the product of spacings is this sum for other sections.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from mcstudy.compiler.packing import Rows
+from mcstudy.compiler.programs import Map
+from mcstudy.compiler.sums import Sum
+from mcstudy.families.law import Law
+from mcstudy.likelihood.coordinates import Coordinates
+from mcstudy.likelihood.kinds import TERMS
+from mcstudy.models.model import Model
+from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.sections import Kind, Section, Sections
+from mcstudy.symbolic.expr import ZERO, Expr, symbol
+
+_TIME = symbol("x")
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """`once` plus a weighted sum of a term for each section, in the variables of `space`."""
+
+    space: Coordinates
+    terms: Sequence[Expr]
+    once: Expr = ZERO
+    constants: Sequence[Expr] = ()  # for each sample, after those of the space
+    # For EM: each term's value and derivatives by Louis's formula, and the expected terms.
+    jets: Sequence[Sequence[Expr]] = ()
+    expected: Sequence[Expr] = ()
+
+    @cached_property
+    def value(self) -> Sum:
+        return Sum(self.terms, self._params, self._columns, (), self.once)
+
+    @cached_property
+    def jet(self) -> Sum:
+        """The value, the gradient and the Hessian."""
+        return Sum(self.terms, self._params, self._columns, self.space.u, self.once, self.jets)
+
+    @cached_property
+    def surrogate(self) -> Sum | None:
+        if not self.expected:
+            return None
+        return Sum(self.expected, self._params, self._columns, self.space.u)
+
+    def rows(self, samples: Samples, constants: np.ndarray) -> Rows:
+        """The programs' data. `samples` has a section for each term."""
+        columns = [samples.columns[column.data] for column in self._columns[1:]]
+        stacked = (
+            np.stack(np.broadcast_arrays(*columns), axis=1) if columns else np.empty((1, 0, 0))
+        )
+        return Rows(samples.time, samples.log_time, samples.counts, stacked, constants)
+
+    @cached_property
+    def _params(self) -> list[Expr]:
+        space = self.space
+        return [*space.u, *space.earlier, *space.constants, *self.constants]
+
+    @cached_property
+    def _columns(self) -> list[Expr]:
+        return _columns(self.terms, [*self._params, self.space.log_time])
+
+
+def _columns(terms: Sequence[Expr], others: Sequence[Expr]) -> list[Expr]:
+    """The time, then the columns of a sample that these terms read."""
+    names = frozenset[str]().union(*(term.symbols for term in terms))
+    return [_TIME, *map(symbol, sorted(names - {e.data for e in (_TIME, *others)}))]
+
+
+def _term(model: Model, section: Section, law: Law) -> Expr:
+    return model.populations[section.population].express(TERMS[section.kind](law))
+
+
+@cache
+def likelihood_terms(space: Coordinates, sections: Sections) -> tuple[Expr, ...]:
+    terms = []
+    for section in sections:
+        law = space.model.populations[section.population].family.law
+        # The coordinates keep a threshold clear of every failure, so the density needs no test.
+        within = space.thresholds and section.kind is Kind.EXACT
+        terms.append(space.express(_term(space.model, section, law if within else law.guarded())))
+    return tuple(terms)
+
+
+@cache
+def likelihood(
+    space: Coordinates, sections: Sections, plus: Expr = ZERO, constants: tuple[Expr, ...] = ()
+) -> Objective:
+    """The log-likelihood, `plus` an expression in the variables and in `constants`."""
+    return Objective(space, likelihood_terms(space, sections), plus, constants)
+
+
+@cache
+def _pointwise(model: Model, sections: Sections) -> tuple[Map, list[Expr]]:
+    laws = [population.family.law.guarded(always=True) for population in model.populations]
+    terms = [_term(model, section, laws[section.population]) for section in sections]
+    params = list(model.symbols.values())
+    columns = _columns(terms, params)
+    return Map(terms, params, columns), columns
+
+
+def log_likelihood(model: Model, values: Mapping[str, Any], samples: Samples) -> np.ndarray:
+    """For each sample, at parameters given by name: numbers, or an array with one for each."""
+    program, columns = _pointwise(model, samples.sections)
+    data = np.broadcast_arrays(samples.time, *(samples.columns[c.data] for c in columns[1:]))
+    terms = zip(
+        np.moveaxis(samples.counts, 1, 0),
+        program(model.matrix(values), np.array(data)),
+        strict=True,
+    )
+    with np.errstate(invalid="ignore"):
+        return np.asarray(
+            sum(np.where(count > 0, count * term, 0).sum(axis=1) for count, term in terms)
+        )
