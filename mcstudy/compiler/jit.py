@@ -1,51 +1,59 @@
 """The one place for numba's options."""
 
+import pickle
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
 from llvmlite import ir
-from numba.core import caching, config, types
+from numba.core import caching, serialize, types
 from numba.core.ccallback import CFunc
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
-from mcstudy.compiler.cache import cache_folder
+from mcstudy.compiler.cache import Entry, sources_hash
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class _SharedCache(caching.FunctionCache):
-    """numba's cache, made safe for concurrent writers, damaged files and a full disk."""
+class _KernelCache(caching.NullCache):
+    """In place of numba's, which has no checksum and misses edits outside a kernel's own file."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._sources = sources_hash(Path(function.__code__.co_filename))
+
+    def _entry(self, signature: Any) -> Entry:
+        code = self._function.__code__
+        enclosed = [cell.cell_contents for cell in self._function.__closure__ or ()]
+        place = self._function.__module__, code.co_qualname, code.co_firstlineno
+        identity = repr((place, signature)).encode() + serialize.dumps(enclosed)
+        return Entry(self._sources, identity, ".kernel")
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # numba's own version first imports all that compiling needs, which takes 0.4 s.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
-                self.flush()
+        if (content := self._entry(sig).read()) is None:
             return None
+        try:
+            compiled_for, reduced = pickle.loads(content)
+        except (ImportError, AttributeError):  # an argument's class has moved since
+            return None
+        if compiled_for != sig:  # two types may print alike
+            return None
+        # numba's own cache first imports all that compiling needs, which takes 0.4 s.
+        rtsys.initialize(target_context)
+        return CompileResult._rebuild(target_context, *reduced)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError), FileLock(Path(self.cache_path) / "lock", timeout=10):
-            super().save_overload(sig, data)
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        # Such code holds addresses that are valid only in this process.
+        if not cres.library.has_dynamic_globals:
+            self._entry(sig).write(serialize.dumps((sig, cres._reduce())))
 
 
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
-    if folder := cache_folder():
-        # numba reads the folder from its configuration once, as the cache is made.
-        settings: Any = config
-        users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
-        try:
-            compiled._cache = _SharedCache(function)
-        finally:
-            settings.CACHE_DIR = users_folder
+    compiled._cache = _KernelCache(function)
     return compiled
 
 

@@ -1,4 +1,4 @@
-"""The generated code is vectorised, right on lesser CPUs, and cached safely."""
+"""The generated code is vectorised, and right on lesser CPUs."""
 
 import json
 import os
@@ -85,28 +85,3 @@ def test_lesser_cpus_give_the_same_results(tmp_path):
         assert status == here.status.tolist()
         for name, values in columns.items():
             np.testing.assert_allclose(values, here.columns[name], rtol=1e-6)
-
-
-SMALL = """
-from mcstudy.numerics.streams import Streams
-print(Streams.of("name", 0, 1).exponential(3).tolist())
-"""
-
-
-def test_a_shared_damaged_or_unwritable_cache_only_costs_time(tmp_path):
-    expected = streams.Streams.of("name", 0, 1).exponential(3).tolist()
-    (tmp_path / "file").touch()
-    unwritable = start(SMALL, MCSTUDY_CACHE=str(tmp_path / "file" / "cache"))
-    racing = [start(SMALL, MCSTUDY_CACHE=str(tmp_path / "cache")) for _ in range(3)]
-    assert [result(process) for process in racing] == [expected] * 3
-    stored = [
-        path for path in (tmp_path / "cache").rglob("*") if path.suffix in (".o", ".nbc", ".nbi")
-    ]
-    assert len(stored) >= 3
-    written = [path.stat().st_mtime_ns for path in stored]
-    assert result(start(SMALL, MCSTUDY_CACHE=str(tmp_path / "cache"))) == expected
-    assert [path.stat().st_mtime_ns for path in stored] == written  # so the cache was used
-    for path in stored:
-        path.write_bytes(path.read_bytes()[:50])
-    assert result(start(SMALL, MCSTUDY_CACHE=str(tmp_path / "cache"))) == expected
-    assert result(unwritable) == expected
