@@ -14,11 +14,14 @@ class Status(IntEnum):
     OK = 0
     BOUNDARY = 1
     POOR_CHAIN = 2
-    NO_MAXIMUM = 3
-    NOT_CONVERGED = 4
-    NOT_IDENTIFIABLE = 5
-    UNDEFINED = 6
-    ERROR = 7
+    LOCAL_MAXIMUM = 3
+    UNSTABLE = 4
+    NO_MAXIMUM = 5
+    NOT_CONVERGED = 6
+    NOT_IDENTIFIABLE = 7
+    IMPROPER = 8
+    UNDEFINED = 9
+    ERROR = 10
 
 
 STATUS_NAMES = tuple(status.name.lower() for status in Status)

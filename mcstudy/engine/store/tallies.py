@@ -9,7 +9,17 @@ import numpy as np
 
 from mcstudy.engine.store import parts
 from mcstudy.engine.store.rows import Segment
-from mcstudy.records import Design, Estimates, MethodDesign
+from mcstudy.records import STATUS_NAMES, Design, Estimates, MethodDesign
+
+# From this position on, a tally has a count for each status and then the first replicate of each.
+# A part names those statuses in its footer, so that a release can add or reorder them.
+_STATUSES_AT = 5
+_STATUSES_KEY = "mcstudy.statuses"
+# Parts of format 1 name none, and have these.
+_FORMAT_1_STATUSES = (
+    "ok", "boundary", "poor_chain", "no_maximum", "not_converged", "not_identifiable", "undefined",
+    "error",
+)  # fmt: skip
 
 
 class TallyChunk(NamedTuple):
@@ -73,7 +83,8 @@ def write_tallies(
     )
     index = [[*chunk[:4], row, 0, chunk.signature] for row, chunk in enumerate(chunks)]
     sink = pa.BufferOutputStream()
-    table = table.replace_schema_metadata(parts.footer(index))
+    footer = parts.footer(index) | {_STATUSES_KEY: json.dumps(STATUS_NAMES)}
+    table = table.replace_schema_metadata(footer)
     pq.write_table(table, sink, compression="zstd", use_dictionary=False, write_statistics=False)
     path = parts.write_part(directory, [memoryview(sink.getvalue())], durable)
     return [Segment(path, *entry) for entry in index]  # type: ignore[arg-type]
@@ -83,8 +94,21 @@ class OpenTallies:
     def __init__(self, path: Path) -> None:
         self._table = parts.read_columns(path, ["sums", "messages"])
         self.nbytes = self._table.nbytes
+        named = self._table.schema.metadata.get(_STATUSES_KEY.encode())
+        self._statuses = tuple(json.loads(named)) if named else _FORMAT_1_STATUSES
 
     def chunk(self, segment: Segment) -> TallyChunk:
         sums = self._table["sums"][segment.row].values.to_numpy()
         messages = json.loads(self._table["messages"][segment.row].as_py())
+        if self._statuses != STATUS_NAMES:
+            sums = _with_current_statuses(sums, self._statuses)
         return TallyChunk(*segment[1:5], segment.columns, sums, messages)
+
+
+def _with_current_statuses(sums: np.ndarray, stored: Sequence[str]) -> np.ndarray:
+    end = _STATUSES_AT + 2 * len(stored)
+    current = np.zeros((2, len(STATUS_NAMES)))
+    current[:, [STATUS_NAMES.index(name) for name in stored]] = sums[_STATUSES_AT:end].reshape(
+        2, -1
+    )
+    return np.concatenate([sums[:_STATUSES_AT], current.ravel(), sums[end:]])

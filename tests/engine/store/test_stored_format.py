@@ -3,11 +3,15 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from engine_studies import command, contents
 
 import mcstudy
+from mcstudy.engine.store import tallies
+from mcstudy.measures.tally import Tally
+from mcstudy.records import STATUS_NAMES, Estimates, MethodDesign, Status, Target
 
 STORES = Path(__file__).parent / "format_1"
 
@@ -56,3 +60,28 @@ def test_it_can_be_extended_and_loses_nothing(tmp_path):
     results = mcstudy.run(out / "study-as-run.toml", out, replicates=30)
     assert len(results.replicates()) == 2 * 2 * 30
     assert before.items() < contents(out / "replicates").items()
+
+
+@pytest.mark.parametrize("name", ["with_replicates", "with_tallies"])
+def test_its_statuses_keep_their_names(rows, name):
+    found = mcstudy.load(STORES / name).summary("failure_rate").groupby("cell")["value"].max()
+    failed = (~rows["status"].isin(["ok", "boundary"])).groupby(rows["cell"]).mean()
+    assert found.to_dict() == pytest.approx(failed.to_dict())
+    undefined = len(rows.query("status == 'undefined' and target == 1"))
+    assert f"{undefined} undefined" in " ".join(mcstudy.load(STORES / name).notes())
+
+
+def test_tallies_are_read_by_the_names_of_their_statuses(tmp_path, monkeypatch):
+    method = MethodDesign("m", "key", "", 0.95, (Target("scale", 1.0),))
+    tally = Tally(method)
+    status = np.repeat(np.arange(len(Status), dtype=np.int8), np.arange(len(Status)) + 1)
+    tally.add(Estimates(status, {"estimate": np.ones((1, len(status)))}))
+    chunk = tallies.TallyChunk("cell", "key", 0, len(status), [], tally.data, {})
+    with monkeypatch.context() as another_release:
+        another_release.setattr(tallies, "STATUS_NAMES", STATUS_NAMES[::-1])
+        (segment,) = tallies.write_tallies(tmp_path, [chunk])
+    read = Tally.from_array(tallies.OpenTallies(segment.part).chunk(segment).sums, method)
+    for name, written_as in zip(STATUS_NAMES, STATUS_NAMES[::-1], strict=True):
+        assert read.statuses[name] == tally.statuses[written_as]
+        assert read.first(name) == tally.first(written_as)
+    assert np.array_equal(read.rows, tally.rows)
