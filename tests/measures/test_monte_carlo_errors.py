@@ -8,7 +8,7 @@ from simulated import Held, estimates_of, method_of
 
 from mcstudy import Results
 from mcstudy.measures.catalogue import MEASURES
-from mcstudy.records import CellDesign, Design, Target
+from mcstudy.records import FIRST_FAILURE, CellDesign, Design, Status, Target
 
 STUDIES, REPLICATES = 600, 2000
 
@@ -35,7 +35,7 @@ def repeated(estimator, mcse):
     for cell in cells:
         estimate, se, other = estimator(rng)
         chance = rng.random(REPLICATES)
-        status = rng.choice([0, 1, 2, 3], REPLICATES, p=[0.8, 0.1, 0.05, 0.05])
+        status = rng.choice([0, 1, 2, Status.NO_MAXIMUM], REPLICATES, p=[0.8, 0.1, 0.05, 0.05])
         columns = {
             "estimate": estimate,
             "se": se,
@@ -46,7 +46,9 @@ def repeated(estimator, mcse):
             "p_value": chance**2,
             "selected": chance < 0.7,
         }
-        columns = {name: np.where(status == 3, np.nan, x) for name, x in columns.items()}
+        columns = {
+            name: np.where(status >= FIRST_FAILURE, np.nan, x) for name, x in columns.items()
+        }
         messages = dict.fromkeys(np.flatnonzero(chance < 0.01).tolist(), "careful")
         own = estimates_of(status, messages, **columns)
         held[cell.number] = {"own": own, "other": estimates_of(estimate=other)}

@@ -13,7 +13,7 @@ from simulated import estimates_of, exponential_study, one_cell
 from mcstudy import InputError, Results
 from mcstudy.analysis.medians import RunningMedian
 from mcstudy.measures.tally import Tally
-from mcstudy.records import Block, Target
+from mcstudy.records import Block, Status, Target
 
 
 @settings(derandomize=True, max_examples=25, deadline=None)
@@ -106,7 +106,9 @@ def test_the_summary_has_the_contracts_columns_and_exact_only_where_known():
 
 
 def test_replicates_are_long_and_counted_from_one():
-    estimates = estimates_of([0, 0, 7], {2: "ValueError: no"}, estimate=[1.5, 2.5, np.nan])
+    estimates = estimates_of(
+        [0, 0, Status.ERROR], {2: "ValueError: no"}, estimate=[1.5, 2.5, np.nan]
+    )
     frame = Results(one_cell(block=2, a=estimates, b=estimates)).replicates(where={"method": "b"})
     assert frame[
         ["cell", "n", "replicate", "method", "truth", "status", "message"]

@@ -8,7 +8,7 @@ from matplotlib.image import imread
 from simulated import estimates_of, exponential_study, one_cell
 
 from mcstudy import InputError, Results
-from mcstudy.records import Block
+from mcstudy.records import Block, Status
 
 
 def page_of(source, folder):
@@ -33,7 +33,9 @@ def test_the_report_is_self_contained_and_gives_replay_commands(tmp_path):
 
 
 def test_a_study_in_which_every_fit_failed_still_has_a_report(tmp_path):
-    source = one_cell(a=estimates_of([7] * 3, {0: "KeyError: <b>"}, estimate=[np.nan] * 3))
+    source = one_cell(
+        a=estimates_of([Status.ERROR] * 3, {0: "KeyError: <b>"}, estimate=[np.nan] * 3)
+    )
     source.folder, source.study_text = "out", '{"seed": 1}'
     page = page_of(source, tmp_path)
     assert "3 error among 3 fits" in page and "KeyError: &lt;b&gt;" in page

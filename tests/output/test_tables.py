@@ -17,7 +17,7 @@ from mcstudy.output import formats, tabulating
 from mcstudy.output.content import Entry, Name
 from mcstudy.output.digits import decimals_for, rounded
 from mcstudy.output.table import Table
-from mcstudy.records import Target
+from mcstudy.records import Status, Target
 
 AWKWARD = ["<script>alert(1)</script>", "50%_a&b", "=1+1", r"$\input{x}^~#", "[red]a|b\x1b[2J"]
 
@@ -125,7 +125,9 @@ def test_a_short_interval_that_undercovers_is_not_the_best():
 
 
 def test_failures_are_footnoted_or_counted_in_a_column():
-    failing = estimates_of([0, 0, 0, 3], estimate=[1, 2, 4, np.nan], se=[1, 1, np.nan, np.nan])
+    failing = estimates_of(
+        [0, 0, 0, Status.NO_MAXIMUM], estimate=[1, 2, 4, np.nan], se=[1, 1, np.nan, np.nan]
+    )
     table = Results(one_cell(a=failing)).table(measures="bias,model_se")
     assert [entry.marks for entry in figures(table)] == ["a", "b"]
     assert dict(table.footnotes) == {
