@@ -28,6 +28,9 @@ STUDIES = sorted(path.stem for path in (HERE / "studies").glob("*.toml"))
 KEYS = ["cell_key", "method_key"]
 FIT = ["cell", "method", "estimand"]
 AGREEMENT = {"rtol": 1e-9, "atol": 1e-12}  # processors differ in the last digits
+# Finite differences magnify those digits, in the release's own numbers too. They are behind
+# standard errors, and behind the estimates of these two methods.
+DIFFERENCED, DIFFERENCED_AGREEMENT = ["percentile", "lindley"], {"rtol": 1e-6, "atol": 1e-7}
 
 each_study = pytest.mark.parametrize("name", STUDIES)
 
@@ -78,7 +81,10 @@ def assert_same(found, expected, columns):
     assert len(found) == len(expected)
     for column in columns:
         if pd.api.types.is_float_dtype(expected[column]):
-            np.testing.assert_allclose(found[column], expected[column], err_msg=column, **AGREEMENT)
+            sharp = ~expected["method"].isin(DIFFERENCED) & (column in ("estimate", "truth"))
+            for rows, agreement in ((sharp, AGREEMENT), (~sharp, DIFFERENCED_AGREEMENT)):
+                pair = found[column][rows], expected[column][rows]
+                np.testing.assert_allclose(*pair, err_msg=column, **agreement)
         else:
             assert list(found[column].astype(str)) == list(expected[column].astype(str)), column
 
