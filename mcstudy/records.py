@@ -107,6 +107,7 @@ class MethodDesign:
     description: str
     level: float
     targets: tuple[Target, ...]
+    corrections: tuple[str, ...] = ()  # its revision: names from methods/revisions.py, sorted
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from mcstudy.errors import InputError
 from mcstudy.families.family import Family
 from mcstudy.losses import Loss
+from mcstudy.methods.revisions import Correction
 from mcstudy.models.estimands import Estimand, Truth
 from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
@@ -134,6 +135,7 @@ class Estimator:
     """Parameters from samples. `near` holds a likely Fit.point for each."""
 
     has_se = False
+    corrections: tuple[Correction, ...] = ()  # that changed its numbers in this setting
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
         raise NotImplementedError
@@ -143,6 +145,7 @@ class Method:
     targets: tuple[Target, ...]
     width = 0  # numbers that it holds at once for each sample, which sets the size of a block
     in_python = False  # it holds the GIL, so it needs worker processes
+    corrections: tuple[Correction, ...] = ()  # its own, and those of the estimators it rests on
 
     def run(self, work: Work) -> Estimates:
         raise NotImplementedError

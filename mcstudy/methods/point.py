@@ -67,6 +67,7 @@ class _WithCensoringLaw(Estimator):
         self._censoring = mle(
             setting.fitting(scheme.censor, {n: scheme.values[n] for n in scheme.censor.fixed})
         )
+        self.corrections = lifetimes.corrections + self._censoring.corrections
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
         fit, other = self._lifetimes(samples), self._censoring(samples.flipped())
@@ -113,6 +114,7 @@ class PointMethod(Method):
                 "mle with censoring law",
             )
         self._name = setting.stream_name(name)
+        self.corrections = self.estimator.corrections
         with located(".interval"):
             self._prepare_interval(name in ("mle", "em"))
         self.targets = setting.targets(

@@ -152,6 +152,7 @@ class Builder:
             raise InputError(
                 "it needs lifetimes from a family: a generator's data goes to plug-in methods"
             )
+        corrections = tuple(sorted({correction.name for correction in method.corrections}))
         if self.measures:
             method = Measured(method, self.measures, cell.values | {"level": level})
         formulas = [
@@ -162,7 +163,10 @@ class Builder:
         code += [cell.code] if cell.code else []
         keys.read.pop("level", None)
         key = content_key(identity, keys.read, formulas, code)
-        return method, MethodDesign(plan.label, key, plan.description, level, method.targets)
+        key = content_key(key, corrections) if corrections else key
+        return method, MethodDesign(
+            plan.label, key, plan.description, level, method.targets, corrections
+        )
 
     def _setting(self, keys: Keys, cell: Cell, level: float, estimands: list[Estimand]) -> Setting:
         assert cell.truth and isinstance(cell.source, Scheme)

@@ -150,7 +150,12 @@ def _design_to_json(design: Design) -> dict[str, Any]:
 
 def _design_from_json(content: dict[str, Any]) -> Design:
     methods = [
-        _build(MethodDesign, {**m, "targets": tuple(_build(Target, t) for t in m["targets"])})
+        _build(
+            MethodDesign,
+            m
+            | {"targets": tuple(_build(Target, t) for t in m["targets"])}
+            | {"corrections": tuple(m.get("corrections", ()))},
+        )
         for m in content["methods"]
     ]
     cells = tuple(
