@@ -5,8 +5,12 @@ from functools import cached_property
 
 from mcstudy.analysis.request import make_request
 from mcstudy.analysis.summary import Summary, summarize
+from mcstudy.engine.store.outdated import Outdated
 from mcstudy.errors import InputError
+from mcstudy.measures.layout import Filters, cells_in
 from mcstudy.records import Source
+
+_PARTIAL = "PARTIAL RESULTS: the run is not finished. Run the study again to complete it."
 
 
 class Summaries:
@@ -16,11 +20,25 @@ class Summaries:
         self._latest: Summary | None = None
 
     @cached_property
+    def partial(self) -> bool:
+        return getattr(self.source, "partial", False)
+
+    @property
+    def outdated(self) -> Outdated:
+        return getattr(self.source, "outdated", Outdated(self.design))
+
+    @cached_property
     def warning(self) -> str:
-        """The label of partial results; empty for finished ones."""
-        if not getattr(self.source, "partial", False):
-            return ""
-        return "PARTIAL RESULTS: the run is not finished. Run the study again to complete it."
+        """The label of results that are partial, or of an earlier revision; else empty."""
+        return self.warning_for({})
+
+    def warning_for(self, where: Filters, reference: str = "") -> str:
+        """The same for some of the results, and for the method that they are paired with."""
+        if outdated := self.outdated:
+            labels = {*where["method"], reference} if "method" in where else None
+            cells = {cell.number for cell in cells_in(self.design, where)}
+            outdated = outdated.among(cells, labels)
+        return " ".join(filter(None, [_PARTIAL * self.partial, outdated.warning]))
 
     def get(
         self, measures: Sequence[str] | str = (), mcse: str = "general", reference: str = ""

@@ -45,7 +45,7 @@ class Results:
     @property
     def partial(self) -> bool:
         """Whether the run stopped before it had every replicate."""
-        return bool(self._summaries.warning)
+        return self._summaries.partial
 
     def summary(
         self,
@@ -58,18 +58,20 @@ class Results:
         """A row for each cell, method, estimand and measure, with its Monte Carlo error."""
         filters = self._filters(where)
         summary, names = self._summaries.listing(measures or (), mcse, reference)
-        return self._labelled(summary.frame(names, filters))
+        return self._labelled(summary.frame(names, filters), filters)
 
     def replicates(self, *, where: Where = None) -> "pd.DataFrame":
         """A row for each cell, replicate, method and estimand. All are read into memory."""
         from mcstudy.analysis.frames import replicate_frame
 
         self._summaries.require_replicates("listing them")
-        return self._labelled(replicate_frame(self._summaries.source, self._filters(where)))
+        filters = self._filters(where)
+        return self._labelled(replicate_frame(self._summaries.source, filters), filters)
 
     def notes(self) -> list[str]:
-        """Sentences on failed fits, plug-ins' messages, and MSEs that a few replicates dominate."""
-        return self._summaries.any().notes()
+        """Sentences on corrected methods, failed fits, plug-ins' messages and unreliable MSEs."""
+        reasons = [f"{reason}." for reason in self._summaries.outdated.reasons]
+        return reasons + self._summaries.any().notes()
 
     def table(
         self,
@@ -142,10 +144,16 @@ class Results:
         with located("where"):
             return check_filters(where or {}, self._design)
 
-    def _labelled(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+    def _labelled(self, frame: "pd.DataFrame", where: Filters) -> "pd.DataFrame":
         frame.attrs["partial"] = self.partial
-        if self.partial:
-            warnings.warn(self._summaries.warning, stacklevel=3)
+        if outdated := self._summaries.outdated:
+            other = "unknown" if outdated.doubt else "current"
+            frame["method_revision"] = [
+                "earlier" if pair in outdated.lacking else other
+                for pair in zip(frame["cell"].tolist(), frame["method"].tolist(), strict=True)
+            ]
+        if warning := self._summaries.warning_for(where):
+            warnings.warn(warning, stacklevel=3)
         return frame
 
     def __repr__(self) -> str:

@@ -67,7 +67,7 @@ def _remove(folder: Path, owner: int) -> None:
 
 
 def load(dir: str | os.PathLike[str]) -> "Results":
-    """Open a results folder, finished or not. Nothing is compiled and no plug-in is run."""
+    """Open a results folder, finished or not. No plug-in is run."""
     from mcstudy.api.results import Results
 
     return Results(StoredResults(Path(dir).expanduser()))

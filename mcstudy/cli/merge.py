@@ -24,6 +24,8 @@ def command(
     if merged.duplicates:
         text += f", and {counted(merged.duplicates, 'duplicate')} counted once"
     print(text + ".")
+    if outdated := merged.results.outdated:
+        say(f"warning: {outdated.warning}")
     if merged.results.partial:
         shards = describe_shards(merged.results)
         say(

@@ -25,6 +25,8 @@ _VERDICTS = {
     "rounding": "Equal to what is stored but for rounding, as on another machine",
     "absent": "Not stored, so not compared",
     "changed": "Not compared, because a plug-in (or mcstudy) has changed since the run",
+    "earlier_revision": "Not compared, because what is stored was made by an earlier revision "
+    "(`mcstudy status` says what was corrected), and this is today's fit",
     "different": "DIFFERENT from what is stored, as when a plug-in draws random numbers that "
     "are not from rng, or keeps state between calls",
 }

@@ -48,6 +48,7 @@ def _lines(results: "StoredResults") -> list[str]:
     from mcstudy.engine.progress import counted, disk_size
     from mcstudy.engine.store.folder import in_use
     from mcstudy.engine.store.upkeep import surplus
+    from mcstudy.output.content import one_line
 
     design, manifest, folder = results.design, results.manifest, results.folder
     wanted = {cell.key: manifest.wanted(cell) for cell in design.cells}
@@ -64,6 +65,9 @@ def _lines(results: "StoredResults") -> list[str]:
         "shards": describe_shards(results),
         "stored": f"{disk_size(size)} in {counted(len(results.inventory.by_part), 'file')}",
     }
+    if reasons := results.outdated.reasons:
+        remedy = "`mcstudy run` recomputes just the corrected methods"
+        facts["revision"] = f"\n{'':13}".join(map(one_line, [*reasons, remedy]))
     unused = surplus(folder, manifest, results.inventory)
     if unused.fits:
         facts["unused"] = (

@@ -79,7 +79,7 @@ def report_html(summaries: Summaries, mcse: str = "general", reference: str = ""
         normal=summary.request.normal,
         tables=tables,
         pictures=list(_pictures(summaries, summary, measures, mcse, reference)),
-        notes=summary.notes(),
+        notes=[f"{reason}." for reason in summaries.outdated.reasons] + summary.notes(),
         problems=list(filter(None, problems)),
         folder=folder,
         study_text=getattr(source, "study_text", ""),

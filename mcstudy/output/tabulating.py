@@ -54,8 +54,10 @@ def tables(
     for layout, names in zip(wanted, measures, strict=True):
         layout, note = _shortened(design, layout, most_lines)
         summary, asked = summaries.get(names, mcse, reference)
+        paired = any(summary.request.measures[name].paired for name in asked)
+        warning = summaries.warning_for(layout.where, summary.request.reference * paired)
         try:
-            table = pivot(summary, layout, asked, summaries.warning)
+            table = pivot(summary, layout, asked, warning)
         except InputError as error:
             if len(wanted) == 1:
                 raise

@@ -23,7 +23,8 @@ class Fit:
     method: str
     status: str
     message: str
-    # How it compares: "equal", "rounding", "different", "changed" (its code) or "absent".
+    # How it compares: "equal", "rounding", "different", "changed" (its code), "absent", or
+    # "earlier_revision" (of the method made what is stored).
     stored: str
     values: dict[str, dict[str, float]]  # by estimand and column; those that are NaN are left out
 
@@ -55,11 +56,14 @@ class Replay:
     def fits(self, as_run: CellDesign | None = None, stored: Block | None = None) -> list[Fit]:
         """`as_run` is the cell in a results folder, and `stored` its block of this replicate."""
         _, found = self._study.replay(self.cell.number - 1, self._methods, self.replicate - 1)
-        keys = {method.label: method.key for method in as_run.methods} if as_run else {}
+        then = {method.label: method for method in as_run.methods} if as_run else {}
         fits = []
         for at, now in zip(self._methods, found, strict=True):
             method = self.cell.methods[at]
-            if as_run and (as_run.key, keys.get(method.label)) != (self.cell.key, method.key):
+            old = then.get(method.label)
+            if old and set(method.corrections) - set(old.corrections):
+                verdict = "earlier_revision"
+            elif as_run and (as_run.key, old and old.key) != (self.cell.key, method.key):
                 verdict = "changed"
             else:
                 verdict = _compare(now, stored.estimates.get(method.label) if stored else None)

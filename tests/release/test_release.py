@@ -21,7 +21,17 @@ import mcstudy
 
 # The methods whose revision has been raised since, as patterns for "study/family/label".
 # These must get new keys and be recomputed; all others must keep their keys and numbers.
-REVISED = []
+REVISED = [
+    # Posteriors
+    #
+    # Lindley's approximation
+    #
+    # Searches and supports
+    #
+    # Families' formulas
+    #
+    # Profile and bootstrap intervals
+]
 
 HERE = Path(__file__).parent
 STUDIES = sorted(path.stem for path in (HERE / "studies").glob("*.toml"))
@@ -125,6 +135,18 @@ def test_the_folder_opens_whole_and_is_left_unchanged(name, command):
         values = [c for c in ("estimate", "se", "lower", "upper", "p_value") if c in found]
         assert_same(found, expected, [*order, "status", *values])
     assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
+
+
+@each_study
+@pytest.mark.filterwarnings("ignore:EARLIER REVISION")
+def test_just_what_is_revised_is_marked_as_an_earlier_revision(name, capsys):
+    summary, table = mcstudy.load(pinned(name)).summary(), cells(pinned(name))
+    marks = summary.get("method_revision", pd.Series("current", summary.index))
+    assert set(marks) <= {"current", "earlier"}
+    expected = table[names(name).map(lambda fit: any(fnmatchcase(fit, p) for p in REVISED))]
+    found = summary[marks == "earlier"]
+    assert set(map(tuple, found[FIT[:2]].values)) == set(map(tuple, expected[FIT[:2]].values))
+    assert "damaged" not in capsys.readouterr().err
 
 
 def test_the_tallies_count_each_status_as_they_did():

@@ -15,7 +15,7 @@ from mcstudy.engine.run.stopping import Stopped, Stopper
 from mcstudy.engine.run.tasks import Piece, to_chunks
 from mcstudy.engine.store import ranges, tallies, upkeep
 from mcstudy.engine.store.chunks import cut
-from mcstudy.engine.store.folder import explained, has_parts, locked, require_room
+from mcstudy.engine.store.folder import MANIFEST, explained, has_parts, locked, require_room
 from mcstudy.engine.store.inventory import Inventory
 from mcstudy.engine.store.manifest import (
     Manifest,
@@ -23,9 +23,11 @@ from mcstudy.engine.store.manifest import (
     earlier_manifest,
     write_manifest,
 )
+from mcstudy.engine.store.outdated import superseded
 from mcstudy.engine.store.stored import StoredResults
 from mcstudy.engine.store.writing import Writer
 from mcstudy.errors import InputError
+from mcstudy.methods import revisions
 from mcstudy.records import CellDesign
 
 if TYPE_CHECKING:
@@ -79,9 +81,14 @@ class _Run:
         self._manifest = Manifest(design, study.text, study.snapshot(), current_versions())
         self._manifest.settled = design.target_mcse is None
         self._manifest.shards = options.shard[1] if options.shard else 0
+        self._manifest.corrections = sorted(revisions.declared())
+        self._revised: list[str] = []
         if earlier := earlier_manifest(folder):
+            self._revised = superseded(earlier.design, design).reasons
             self._manifest.versions = earlier.versions
             self._manifest.earlier_versions = earlier.earlier_versions
+        elif has_parts(folder):
+            say(f"warning: {folder / MANIFEST} is damaged or missing: this run rebuilds it")
         self._recorded: object = None
         self._inventory = Inventory.of(folder.absolute(), design)
         upkeep.repair(self._inventory)
@@ -170,6 +177,11 @@ class _Run:
 
     def _announce(self, pieces: list[Piece], missing: int) -> None:
         design = self._design
+        # Even under --quiet: figures that may have been published are about to change.
+        for reason in self._revised:
+            say(f"recomputing {reason}")
+        if self._revised:
+            say("the earlier revision's replicates stay in the folder until `mcstudy clean`")
         cells = {piece.cell for piece in pieces}
         text = f"computing {counted(missing, 'replicate')} in {counted(len(cells), 'cell')}"
         keys = {(p.cell, design.cells[p.cell].methods[at].key) for p in pieces for at in p.methods}

@@ -35,6 +35,12 @@ def cell_table(cells: Sequence[CellDesign], replicates: Sequence[int]) -> bytes:
     return b"".join(parquet.file(columns, len(targets), {"mcstudy.table": "cells"}))
 
 
+def same_table(one: bytes, other: bytes) -> bool:
+    """But for the writer's version, which ends the footer and follows a byte for its length."""
+    name = parquet.WRITER.encode()
+    return one.rpartition(name)[0][:-1] == other.rpartition(name)[0][:-1]
+
+
 def _column(values: Sequence[Any], counts: Sequence[int] | int) -> parquet.Column:
     """Each value `counts` times, as text, whole numbers or doubles. None and NaN are null."""
     present = np.repeat([value is not None and value == value for value in values], counts)

@@ -1,5 +1,6 @@
 """mcstudy.json: the format version, the study and its design, and the library versions."""
 
+import hashlib
 import json
 import math
 import platform
@@ -9,14 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from mcstudy import __version__
-from mcstudy.engine.store.celltable import cell_table
+from mcstudy.engine.store.celltable import cell_table, same_table
 from mcstudy.engine.store.folder import CELLS, MANIFEST, has_parts, refuse_foreign, replace_file
 from mcstudy.errors import InputError
 from mcstudy.records import CellDesign, Design, MethodDesign, Precision, Target
 
-FORMAT = 1
+# Format 2 has a checksum, revisions, and statuses that a reader of format 1 does not know. A folder
+# of format 1 is read as it is; the next run replaces its manifest, and rewrites no part.
+FORMAT = 2
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pyarrow")
-_REBUILD = "run the study again on this folder, which rebuilds it and reuses the replicates"
+_REBUILD = (
+    "run the study again on this folder, which rebuilds it and reuses the replicates "
+    "(the folder has a copy of the study, named study-as-run)"
+)
 
 
 class _Unreadable(InputError):
@@ -34,6 +40,8 @@ class Manifest:
     grown: dict[str, int] = field(default_factory=dict)
     settled: bool = True
     shards: int = 0  # N of the last --shard I/N
+    # The names of all the corrections known to the release that made the design.
+    corrections: list[str] = field(default_factory=list)
 
     def wanted(self, cell: CellDesign) -> int:
         return self.grown.get(cell.key, self.design.replicates)
@@ -58,14 +66,39 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
     content = {"format": FORMAT, "versions": manifest.versions}
     content |= {**vars(manifest), "design": _design_to_json(manifest.design)}
     content["snapshot"] = _spell_out(manifest.snapshot)
+    content["checksum"] = _checksum(content)
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     replace_file(folder / MANIFEST, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
     is_json = manifest.study_text.lstrip().startswith("{")
     copy = manifest.study_text.encode("utf-8", "backslashreplace")
     replace_file(folder / ("study-as-run.json" if is_json else "study-as-run.toml"), copy)
     (folder / ("study-as-run.toml" if is_json else "study-as-run.json")).unlink(missing_ok=True)
+    replace_file(folder / CELLS, _cell_table(manifest))
+
+
+def _cell_table(manifest: Manifest) -> bytes:
     cells = manifest.design.cells
-    replace_file(folder / CELLS, cell_table(cells, [manifest.wanted(cell) for cell in cells]))
+    return cell_table(cells, [manifest.wanted(cell) for cell in cells])
+
+
+def cell_table_differs(folder: Path, manifest: Manifest) -> bool:
+    """It guards those who read cells.parquet, and a manifest of format 1, which has no checksum."""
+    path = folder / CELLS
+    return path.is_file() and not same_table(path.read_bytes(), _cell_table(manifest))
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """Of the content and not the bytes, so that a change of line endings does no harm."""
+    rest = {key: value for key, value in content.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(rest).encode()).hexdigest()
+
+
+def _is_intact(content: dict[str, Any]) -> bool:
+    if content["format"] > FORMAT:  # a later release's, unless that very number is the damage
+        return content.get("checksum") != _checksum(content | {"format": FORMAT})
+    if content["format"] == 1 and "checksum" not in content:
+        return True
+    return bool(content["checksum"] == _checksum(content))
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -79,7 +112,10 @@ def read_manifest(folder: Path) -> Manifest:
             "give the results folder that `mcstudy run` wrote"
         )
     try:
-        content = json.loads(path.read_bytes(), object_hook=_read_back)
+        data = path.read_bytes()
+        if not _is_intact(json.loads(data)):
+            raise ValueError("the checksum differs")
+        content = json.loads(data, object_hook=_read_back)
         if content["format"] <= FORMAT:
             content["design"] = _design_from_json(content["design"])
             return _build(Manifest, content)

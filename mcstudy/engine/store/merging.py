@@ -17,6 +17,7 @@ from mcstudy.engine.store.folder import (
 )
 from mcstudy.engine.store.inventory import Inventory
 from mcstudy.engine.store.manifest import Manifest, read_manifest, write_manifest
+from mcstudy.engine.store.outdated import superseded
 from mcstudy.engine.store.reading import Reader
 from mcstudy.engine.store.stored import StoredResults
 from mcstudy.engine.store.writing import Writer
@@ -79,6 +80,7 @@ def _common_manifest(sources: list[StoredResults], out: Path) -> Manifest:
     identity = _identity(found[0][1])
     for folder, manifest in found[1:]:
         if _identity(manifest) != identity:
+            _refuse_other_revision(found[0], (folder, manifest))
             raise InputError(
                 f"{folder} holds another study than {found[0][0]}: their seeds, cells, methods or "
                 "plug-ins differ. Merge only folders made from one study file. Nothing was changed"
@@ -92,6 +94,17 @@ def _common_manifest(sources: list[StoredResults], out: Path) -> Manifest:
                 others.append(versions)
     shards = largest.shards or max(manifest.shards for manifest in manifests)
     return replace(largest, earlier_versions=others, shards=shards)
+
+
+def _refuse_other_revision(*pair: tuple[Path, Manifest]) -> None:
+    for (old, earlier), (new, later) in (pair, pair[::-1]):
+        if behind := superseded(earlier.design, later.design):
+            why = "".join(f" ({reason})" for reason in behind.reasons)
+            raise InputError(
+                f"{old} was made by an earlier revision of a method than {new}{why}. Revisions are "
+                f"never mixed: run the study again on {old}, with its --shard if it had one, "
+                "which recomputes just that, and merge then. Nothing was changed"
+            )
 
 
 def _copy(source: StoredResults, inventory: Inventory, manifest: Manifest) -> tuple[int, int]:

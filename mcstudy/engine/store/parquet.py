@@ -20,7 +20,7 @@ _INT32, _INT64, _DOUBLE, _BYTE_ARRAY = 1, 2, 5, 6
 _PLAIN, _RLE, _DELTA_BINARY_PACKED, _RLE_DICTIONARY = 0, 3, 5, 8
 _DATA_PAGE, _DICTIONARY_PAGE = 0, 2
 _MAGIC = b"PAR1"
-_WRITER = f"mcstudy version {__version__}"
+WRITER = "mcstudy version "
 
 
 class Column(NamedTuple):
@@ -95,7 +95,9 @@ def file(columns: Mapping[str, Column], rows: int, metadata: Mapping[str, str]) 
         offset += size
     group = {1: chunks, 2: _Long(offset - len(_MAGIC)), 3: _Long(rows)}
     pairs = [{1: key, 2: value} for key, value in metadata.items()]
-    footer = _thrift({1: 2, 2: schema, 3: _Long(rows), 4: [group], 5: pairs, 6: _WRITER})
+    footer = _thrift(
+        {1: 2, 2: schema, 3: _Long(rows), 4: [group], 5: pairs, 6: WRITER + __version__}
+    )
     return [*pieces, footer, struct.pack("<I", len(footer)), _MAGIC]
 
 

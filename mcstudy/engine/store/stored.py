@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from mcstudy.engine.progress import say
 from mcstudy.engine.store import ranges
 from mcstudy.engine.store.chunks import block_size
-from mcstudy.engine.store.folder import explained
+from mcstudy.engine.store.folder import CELLS, MANIFEST, explained
 from mcstudy.engine.store.inventory import Inventory
-from mcstudy.engine.store.manifest import Manifest, read_manifest
+from mcstudy.engine.store.manifest import Manifest, cell_table_differs, read_manifest
+from mcstudy.engine.store.outdated import Outdated, outdated_in
 from mcstudy.engine.store.reading import Reader, read_ahead
 from mcstudy.records import Block, CellDesign, Design
 
@@ -33,6 +34,11 @@ class StoredResults:
             self.manifest = manifest or read_manifest(self.folder)
             # Absolute, so that a later change of directory does no harm.
             self.inventory = inventory or Inventory.of(self.folder.absolute(), self.design)
+            if not manifest and cell_table_differs(self.folder, self.manifest):
+                say(
+                    f"warning: {self.folder / CELLS} does not agree with {MANIFEST}, so one is "
+                    "damaged: run the study again, which rebuilds both and reuses the replicates"
+                )
         for path in self.inventory.damaged:
             say(f"warning: {path} is damaged and is left out: run the study again to recompute it")
 
@@ -57,6 +63,11 @@ class StoredResults:
         return not self.manifest.settled or any(
             self.finished[cell.key] < self.manifest.wanted(cell) for cell in self.design.cells
         )
+
+    @cached_property
+    def outdated(self) -> Outdated:
+        """What an earlier revision of a method made."""
+        return outdated_in(self.manifest)
 
     @cached_property
     def finished(self) -> dict[str, int]:

@@ -1,6 +1,5 @@
 """Finished work is kept, and never mixed."""
 
-import json
 import shutil
 
 import pytest
@@ -18,6 +17,7 @@ from engine_studies import (
 )
 
 import mcstudy
+from mcstudy.engine.store.manifest import read_manifest, write_manifest
 from mcstudy.engine.store.stored import StoredResults
 
 
@@ -159,10 +159,10 @@ def test_a_folder_that_is_not_ours_is_left_alone(tmp_path, name, capsys):
 
 def test_a_newer_format_is_refused(tmp_path, capsys):
     mcstudy.run(weibull(), tmp_path)
-    (tmp_path / "mcstudy.json").write_text('{"format": 2}', encoding="utf-8")
+    (tmp_path / "mcstudy.json").write_text('{"format": 3}', encoding="utf-8")
     before = contents(tmp_path)
     for attempt in (mcstudy.load, lambda folder: mcstudy.run(weibull(), folder)):
-        with pytest.raises(mcstudy.InputError, match=r"format 2.*upgrade mcstudy"):
+        with pytest.raises(mcstudy.InputError, match=r"format 3.*upgrade mcstudy"):
             attempt(tmp_path)
     assert command(capsys, "clean", tmp_path)[0] == 2
     assert contents(tmp_path) == before
@@ -170,16 +170,16 @@ def test_a_newer_format_is_refused(tmp_path, capsys):
 
 def test_other_library_versions_are_announced_and_recorded(tmp_path, capsys):
     mcstudy.run(weibull(), tmp_path)
-    manifest = json.loads((tmp_path / "mcstudy.json").read_bytes())
-    manifest["versions"]["numba"] = "0.1"
-    (tmp_path / "mcstudy.json").write_text(json.dumps(manifest), encoding="utf-8")
+    manifest = read_manifest(tmp_path)
+    manifest.versions["numba"] = "0.1"
+    write_manifest(tmp_path, manifest)
     mcstudy.run(weibull(), tmp_path)
     assert StoredResults(tmp_path).versions["numba"] == "0.1"
     mcstudy.run(weibull(replicates=301), tmp_path)
     assert "computed with numba 0.1" in capsys.readouterr().err
     stored = StoredResults(tmp_path)
     assert stored.versions["numba"] != "0.1"
-    assert stored.manifest.earlier_versions == [manifest["versions"]]
+    assert stored.manifest.earlier_versions == [manifest.versions]
 
 
 def test_a_run_that_cannot_fit_is_refused_and_changes_nothing(tmp_path, monkeypatch, fits):
