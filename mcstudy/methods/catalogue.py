@@ -17,7 +17,8 @@ from mcstudy.methods.estimators.mle import mle
 from mcstudy.methods.exponential.joint import Joint, LongestTime, joint_bayes
 from mcstudy.methods.exponential.regions import RegionMethod
 from mcstudy.methods.exponential.sufficient import Shrinkage, Umvue
-from mcstudy.methods.testing.decisions import Selection, Test
+from mcstudy.methods.testing.hypotheses import Test
+from mcstudy.methods.testing.selection import Selection
 from mcstudy.sampling.sections import ALL_KINDS, RANKED_KINDS, Kind
 
 

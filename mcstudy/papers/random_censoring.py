@@ -9,7 +9,7 @@ from mcstudy.formulas.keys import Keys
 from mcstudy.measures.catalogue import MEASURES
 from mcstudy.methods.base import Setting, Work
 from mcstudy.methods.catalogue import METHODS
-from mcstudy.methods.testing.decisions import criterion
+from mcstudy.methods.testing.selection import criterion
 from mcstudy.numerics.streams import Streams
 from mcstudy.output.content import Entry
 from mcstudy.output.table import Table

@@ -7,8 +7,8 @@ from mcstudy.api.fitting import fit
 from mcstudy.api.results import Results
 from mcstudy.formulas.keys import Keys
 from mcstudy.methods.exponential.sufficient import Umvue
-from mcstudy.methods.testing.decisions import criterion
 from mcstudy.methods.testing.goodness import kolmogorov_smirnov
+from mcstudy.methods.testing.selection import criterion
 from mcstudy.output import style
 from mcstudy.papers.examples import all_times, setting_for, side_by_side
 from mcstudy.papers.reproduction import Reproduction, line

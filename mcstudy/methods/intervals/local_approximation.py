@@ -15,7 +15,7 @@ from mcstudy.symbolic.expr import symbol, total
 _STEP = 1e-5
 
 
-class StandIn:
+class LocalApproximation:
     def __init__(self, space: Coordinates, estimand: Estimand, name: str, fixed: bool) -> None:
         """A quantile at a `fixed` probability needs only the hazard at its own value."""
         self._space, self._estimand, self._name, law = space, estimand, name, space.model.family.law

@@ -16,7 +16,7 @@ from mcstudy.errors import InputError
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.objective import Objective, likelihood
 from mcstudy.methods.estimators.maximiser import Maximiser
-from mcstudy.methods.intervals.local_approximation import StandIn
+from mcstudy.methods.intervals.local_approximation import LocalApproximation
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.optimise import newton
 from mcstudy.numerics.optimise.rounding import is_noisy
@@ -32,7 +32,7 @@ _ROUNDS, _NEGLIGIBLE_GAIN, _MOST_DRAG = 40, 1e-6, 1e7
 _ORIGIN, _UNIT, _ANCHOR, _DRAG = map(symbol, ("#origin", "#unit", "#anchor", "#drag"))
 
 
-class Rest(NamedTuple):
+class PenalisedMaximum(NamedTuple):
     """Where the spring came to rest, for each row."""
 
     point: np.ndarray
@@ -51,13 +51,14 @@ def _objective(
     return likelihood(space, sections, penalty, (_ORIGIN, _UNIT, _ANCHOR, _DRAG, *names))
 
 
-class Spring:
+class PenalisedLikelihood:
     def __init__(self, mle: Maximiser, sections: Sections, estimand: Estimand) -> None:
         space, e = mle.space, estimand.expression
         self._space, self._estimand, self._plain = space, estimand, mle.plan(1)
         self.logged, self.ends = e.low >= 0, (e.low, e.high)
         self._stand_ins = [
-            StandIn(space, estimand, *part) for part in estimand.numerical_parts().items()
+            LocalApproximation(space, estimand, *part)
+            for part in estimand.numerical_parts().items()
         ]
         self.exact = not self._stand_ins
         e = substitute(e, {one.replaces: one.expression for one in self._stand_ins})
@@ -79,7 +80,9 @@ class Spring:
         value = self._estimand(self._space.values(point, rows.constants))
         return np.log(value) if self.logged else value
 
-    def pull(self, rows: Rows, start: np.ndarray, setting: np.ndarray, floor: np.ndarray) -> Rest:
+    def pull(
+        self, rows: Rows, start: np.ndarray, setting: np.ndarray, floor: np.ndarray
+    ) -> PenalisedMaximum:
         """`setting` has the origin, the unit and the anchor of each row.
 
         Stand-ins hold only near where they were fitted, so they are fitted again until the true
@@ -89,11 +92,11 @@ class Spring:
         if self.exact:
             return self._climb(rows, start, setting, np.zeros(len(floor)))
 
-        def objective(rest: Rest, anchor: np.ndarray) -> np.ndarray:
+        def objective(rest: PenalisedMaximum, anchor: np.ndarray) -> np.ndarray:
             return rest.height - 0.5 * STIFFNESS * (rest.h - anchor) ** 2
 
         unknown = np.zeros((2, len(floor)), bool)
-        best = Rest(start.copy(), *self._h_and_height(rows, start, setting), *unknown)
+        best = PenalisedMaximum(start.copy(), *self._h_and_height(rows, start, setting), *unknown)
         drag, at = np.zeros(len(floor)), np.arange(len(floor))
         for _ in range(_ROUNDS):
             tried = self._climb(rows.take(at), best.point[:, at], setting[:, at], drag[at])
@@ -122,7 +125,7 @@ class Spring:
         setting: np.ndarray,
         drag: np.ndarray,
         starts: np.ndarray | None = None,
-    ) -> Rest:
+    ) -> PenalisedMaximum:
         given = [np.full(len(drag), value) for value in self._estimand.constants.values()]
         fitted = [one.fitted(start, rows.constants) for one in self._stand_ins]
         sprung = rows._replace(
@@ -144,7 +147,9 @@ class Spring:
             walled[again] = True
         point = np.where(found.outcome == newton.INFEASIBLE, np.nan, found.point)
         settled = found.outcome <= newton.LEVELLED
-        return Rest(point, *self._h_and_height(rows, point, setting), settled, walled & ~settled)
+        return PenalisedMaximum(
+            point, *self._h_and_height(rows, point, setting), settled, walled & ~settled
+        )
 
     def _h_and_height(
         self, rows: Rows, point: np.ndarray, setting: np.ndarray

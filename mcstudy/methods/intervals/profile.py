@@ -11,7 +11,7 @@ from mcstudy.methods.base import Setting
 from mcstudy.methods.estimators.maximiser import Maximiser
 from mcstudy.methods.estimators.mle import newton_mle
 from mcstudy.methods.estimators.starts import Starts
-from mcstudy.methods.intervals.penalty import STIFFNESS, Spring
+from mcstudy.methods.intervals.penalty import STIFFNESS, PenalisedLikelihood
 from mcstudy.methods.intervals.wald import Limits, normal_limit
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.optimise import newton
@@ -30,7 +30,9 @@ class Profile:
                 'likelihood ratio is not chi-square: use "exact" or "bootstrap-t", or make it known'
             )
         sections = setting.scheme.sections
-        self._springs = [None if e.pointwise else Spring(self._mle, sections, e) for e in estimands]
+        self._springs = [
+            None if e.pointwise else PenalisedLikelihood(self._mle, sections, e) for e in estimands
+        ]
         # Ridges and stand-ins take thousands of short calls, at which threads queue for the GIL.
         numerical = any(spring and not spring.exact for spring in self._springs)
         self.in_python = numerical or len(self._mle.space.free) > 2
@@ -63,7 +65,7 @@ class Profile:
 
     def _end(
         self,
-        spring: Spring,
+        spring: PenalisedLikelihood,
         rows: Rows,
         top: np.ndarray,
         peak: np.ndarray,
@@ -87,7 +89,12 @@ class Profile:
         return end
 
     def _follow(
-        self, spring: Spring, rows: Rows, start: np.ndarray, peak: np.ndarray, unit: np.ndarray
+        self,
+        spring: PenalisedLikelihood,
+        rows: Rows,
+        start: np.ndarray,
+        peak: np.ndarray,
+        unit: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The limit, and the last point short of it. A spring jumps over a stretch where the
         profile is convex; a stiffer one then goes on from before the jump."""
@@ -108,7 +115,7 @@ class Profile:
 
     def _reach(
         self,
-        spring: Spring,
+        spring: PenalisedLikelihood,
         rows: Rows,
         start: np.ndarray,
         peak: np.ndarray,

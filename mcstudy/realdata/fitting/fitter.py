@@ -17,7 +17,7 @@ from mcstudy.methods.estimators.mle import mle
 from mcstudy.methods.exponential.regions import RegionMethod
 from mcstudy.methods.intervals import bootstrap
 from mcstudy.methods.point import PointMethod
-from mcstudy.methods.testing.decisions import CRITERIA, criterion
+from mcstudy.methods.testing.selection import CRITERIA, criterion
 from mcstudy.models.estimands import Estimand
 from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams

@@ -1,4 +1,4 @@
-"""Methods that decide rather than estimate: tests, and the choice among families."""
+"""Tests of hypotheses: likelihood ratio, Wald, and goodness of fit."""
 
 from dataclasses import replace
 
@@ -10,47 +10,19 @@ from mcstudy.families.validity import parameter_values
 from mcstudy.formulas.keys import Keys, finite_number, spelt
 from mcstudy.likelihood.coordinates import coordinates
 from mcstudy.methods.base import Fit, Method, Setting, Work, estimates_of, status_where
-from mcstudy.methods.estimators.mle import maximised_log_likelihood, mle
 from mcstudy.methods.intervals import bootstrap
 from mcstudy.methods.testing import goodness
+from mcstudy.methods.testing.supremum import SharedFit
 from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
 from mcstudy.sampling.sections import RANKED_KINDS
 
-CRITERIA = ("aic", "aicc", "bic")
 _SAME_HEIGHT = 1e-6  # log-likelihoods this close are equal, as far as a search can tell
-
-
-def criterion(
-    kind: str, log_likelihood: np.ndarray, parameters: int, units: np.ndarray
-) -> np.ndarray:
-    if kind == "bic":
-        return parameters * np.log(units) - 2 * log_likelihood
-    spare = np.where(units > parameters + 1, units - parameters - 1, np.nan)
-    correction = 2 * parameters * (parameters + 1) / spare if kind == "aicc" else 0
-    return 2 * parameters - 2 * log_likelihood + correction
-
-
-class _Likelihood:
-    """A maximum-likelihood fit that the methods of a cell share."""
-
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.estimator, self.name = setting, mle(setting), setting.stream_name("mle")
-
-    def fit(self, work: Work) -> Fit:
-        return work.once(self.name, lambda: self.estimator(work.samples))
-
-    def supremum(self, work: Work) -> tuple[np.ndarray, np.ndarray]:
-        """And a status: it is enough here that the likelihood approaches a limit."""
-        fit = self.fit(work)
-        value = maximised_log_likelihood(self.setting, fit, work.samples)
-        failure = np.where(fit.status >= FIRST_FAILURE, fit.status, Status.UNDEFINED)
-        return value, status_where(~np.isnan(value), Status.OK, failure)
 
 
 class Test(Method):
     def __init__(self, setting: Setting, keys: Keys) -> None:
         self._kind = keys.choice("kind", ("lr", "wald", *goodness.STATISTICS), "lr")
-        self._full = _Likelihood(setting)
+        self._full = SharedFit(setting)
         if self._kind in goodness.STATISTICS:
             setting.require(RANKED_KINDS)
             if self._kind != "ks" and not setting.scheme.complete:
@@ -73,7 +45,7 @@ class Test(Method):
             raise InputError(
                 '.null: at the end of a range the Wald statistic is not chi-square: use kind = "lr"'
             )
-        self._restricted = _Likelihood(replace(setting, known=setting.known | self._null))
+        self._restricted = SharedFit(replace(setting, known=setting.known | self._null))
         hypothesis = ", ".join(f"{name} = {value:g}" for name, value in self._null.items())
         self.targets = (Target(hypothesis, np.nan),)
 
@@ -145,47 +117,3 @@ def _read_null(setting: Setting, keys: Keys) -> dict[str, float]:
                 "the statistic is not chi-square for an end of the support: use an exact interval"
             )
         return dict(keys.note("null", parameter_values(setting.family, values, complete=False)))
-
-
-class Selection(Method):
-    def __init__(self, setting: Setting, keys: Keys) -> None:
-        for key in ("family", "known"):
-            keys.refuse(key, "has no place here, where each of the families is fitted in full")
-        names = keys.texts("families")
-        with located(".families"):
-            families = list(dict.fromkeys(map(setting.find, names)))
-            if len(families) < 2:
-                raise InputError("name at least two to choose from")
-            self._candidates = [
-                _Likelihood(setting.fitting(family, fixed_values(family.fixed, keys)))
-                for family in families
-            ]
-        keys.note(
-            "families", [[c.setting.family.identity, c.setting.known] for c in self._candidates]
-        )
-        self._criterion = keys.choice("criterion", CRITERIA, "aic")
-        self.targets = tuple(Target(family.name, np.nan) for family in families)
-
-    def run(self, work: Work) -> Estimates:
-        scores, status = [], np.zeros(len(work.samples), np.int8)
-        for candidate in self._candidates:
-            value, own = candidate.supremum(work)
-            scores.append(
-                criterion(self._criterion, value, len(candidate.setting.free), work.samples.units)
-            )
-            status = np.maximum(status, own)
-        status = status_where(
-            np.isnan(scores).any(axis=0) & (status == Status.OK), Status.UNDEFINED, status
-        )
-        return estimates_of(
-            status, selected=np.argmin(scores, axis=0) == np.arange(len(scores))[:, None]
-        )
-
-
-def fixed_values(names: tuple[str, ...], keys: Keys) -> dict[str, float]:
-    for name in names:
-        if name not in keys.factors:
-            raise InputError(
-                f"{name} is never estimated: give it in the model, as factors = {{ {name} = 3 }}"
-            )
-    return {name: keys.factors[name] for name in names}
