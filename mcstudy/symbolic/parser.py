@@ -130,7 +130,9 @@ class _Parser:
         while self._take(","):
             arguments.append(self._sum())
         count, build = self._functions[name]
-        if len(arguments) != count:
-            raise self._error(f"{name} takes {count} argument{'s' * (count > 1)}")
+        counts = [count] if isinstance(count, int) else count
+        if len(arguments) not in counts:
+            allowed = " or ".join(map(str, counts))
+            raise self._error(f"{name} takes {allowed} argument{'s' * (allowed != '1')}")
         self._expect(")")
         return self._finite(build(*arguments))

@@ -1,12 +1,13 @@
 """The functions that a formula may call."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import Expr, function
 
-Function = tuple[int, Callable[..., Expr]]  # the number of arguments, and how to build it
+# The number of arguments (or each number that is allowed), and how to build it.
+Function = tuple[int | Sequence[int], Callable[..., Expr]]
 
 
 def _gamma(a: Expr) -> Expr:
