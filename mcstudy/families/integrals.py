@@ -1,15 +1,27 @@
-"""Expectations, as integrals of the quantile function against e^-h, h the cumulative hazard."""
+"""Moments, by a fixed rule that is fast where the law is smooth, and entropy.
+
+With h the cumulative hazard and x(h) its inverse, E X^k is the integral of x(h)^k e^-h over h > 0.
+The rule is the trapezoidal one after the double-exponential substitution h = exp(t - e^-t) of
+Takahasi and Mori (1974). Its nodes do not depend on the parameters, so kernels can use it too.
+Where every second node does not give the same sum, the adaptive rule of improper.py takes over.
+"""
 
 from functools import cache
 
 import numpy as np
 
 from mcstudy.families.family import Family
-from mcstudy.families.structure import typical_params
-from mcstudy.symbolic.expr import INF, const
+from mcstudy.families.improper import Integral, Placed, has_cure, reach
+from mcstudy.symbolic import functions as fn
+from mcstudy.symbolic.expr import const, symbol
 
 _REACH = 300.0  # beyond it, log x is continued as a line in h, which is exact for a power tail
 DIVERGENT = 1 - 1e-7  # a moment is infinite if its order times the slope of that line is more
+# Between the sums of all nodes and of half of them. Halving the step about squares the error.
+_AGREEMENT = 1e-6
+_FIRST_TERM = 1e-6  # a first term with a larger share is a lower tail too heavy for the rule
+_NO_CURE = 200.0  # a cumulative hazard that gets this far has a cured share of 0, moved just inside
+_START = symbol("#start")
 
 
 @cache
@@ -21,20 +33,10 @@ def nodes(fine: bool) -> tuple[np.ndarray, np.ndarray]:
     return hazard, np.log(step * hazard * (1 + np.exp(-t))) - hazard
 
 
-@cache
-def _reach(family: Family) -> float:
-    """Short of _REACH for a formula such as atan(x), whose upper tail is lost to rounding."""
-    if family.law.upper != const(INF):
-        return _REACH
-    params, hazard = typical_params(family)[:1], np.arange(8, 40, 0.25)[None]
-    lost = np.abs(family.cumulative_hazard(params, family.time_at(params, hazard)) - hazard) > 1e-9
-    return float(hazard[lost][0]) if lost.any() else _REACH
-
-
 def near_nodes(family: Family, fine: bool) -> np.ndarray:
     """Those at which the quantile is computed, and not continued as a line."""
     hazard = nodes(fine)[0]
-    return hazard[hazard < _reach(family)]
+    return hazard[hazard < min(reach(family), _REACH)]
 
 
 def log_quantiles(
@@ -60,19 +62,44 @@ def moment(
     fine: bool = False,
     beyond: np.ndarray | float = 0.0,
 ) -> np.ndarray:
-    """E[X^order], given a cumulative hazard above `beyond`; inf where it diverges."""
+    """E[X^order] for each row of `params`, given a cumulative hazard above `beyond`.
+
+    It is inf where it diverges, as it does for any positive order if some units never fail.
+    """
     signs, logs, slope = log_quantiles(family, params, fine, beyond)
     with np.errstate(all="ignore"):
         terms = signs**order * np.exp(order * logs + nodes(fine)[1])
-        # A first term that matters is a lower tail too heavy for the rule.
-        heavy = np.abs(terms[:, 0]) > 1e-6 * np.abs(terms).sum(axis=1)
-        return np.select([heavy, order * slope > DIVERGENT], [np.nan, np.inf], terms.sum(axis=1))
+        found, size = terms.sum(axis=1), np.abs(terms).sum(axis=1)
+        settled = np.abs(2 * terms[:, ::2].sum(axis=1) - found) <= _AGREEMENT * size
+        settled &= (np.abs(terms[:, 0]) <= _FIRST_TERM * size) & (order * slope <= DIVERGENT)
+        params = np.broadcast_to(params, (len(found), params.shape[1]))
+        if len(rest := np.flatnonzero(~settled)):
+            hazard = np.broadcast_to(beyond, found.shape)[rest]
+            values = dict(zip(family.parameters, params[rest].T, strict=True))
+            start = family.time_at(params[rest], hazard[:, None])[:, 0]
+            values[_START.data] = np.where(hazard > 0, start, family.support(params[rest])[0])
+            found[rest] = _power_integral(family, order)(values) * np.exp(hazard)
+        if order > 0 and has_cure(family):
+            limit = family.cumulative_hazard(params, np.full((len(params), 1), 1e300))[:, 0]
+            found[limit < _NO_CURE] = np.inf
+        return found
+
+
+@cache
+def _power_integral(family: Family, order: float) -> Integral:
+    law = family.law.guarded(always=True)
+    integrand = fn.power(law.x, const(order)) * fn.exp(law.log_pdf)
+    return Integral(integrand, law.x, [Placed.alone(family)], _START)
 
 
 def entropy(family: Family, params: np.ndarray) -> np.ndarray:
-    hazard, log_weight = nodes(True)
-    near = hazard < 45
-    x = family.time_at(params, np.tile(hazard[near], (len(params), 1)))
-    weight, log_pdf = np.exp(log_weight[near]), family.curves(params, x)[2]
-    # The outermost nodes can round to an end of the support.
-    return -(np.where(np.isfinite(log_pdf) | (weight > 1e-9), log_pdf, 0) * weight).sum(axis=1)
+    """Shannon's, in nats, for each row of `params`. NaN if some units never fail."""
+    if has_cure(family):
+        return np.full(len(params), np.nan)
+    return _entropy_integral(family)(dict(zip(family.parameters, params.T, strict=True)))
+
+
+@cache
+def _entropy_integral(family: Family) -> Integral:
+    law = family.law.guarded(always=True)
+    return Integral(-law.log_pdf * fn.exp(law.log_pdf), law.x, [Placed.alone(family)])

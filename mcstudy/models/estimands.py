@@ -1,26 +1,34 @@
 """Estimands: formulas in the parameters, and in the curves and summaries of the distribution."""
 
-from collections.abc import Mapping
+import re
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
-from mcstudy.compiler.programs import Map
 from mcstudy.errors import InputError
 from mcstudy.families.family import Family
-from mcstudy.families.integrals import moment
-from mcstudy.families.law import HAZARD
-from mcstudy.symbolic import functions as fn
+from mcstudy.families.improper import Placed
+from mcstudy.models.summaries import (
+    CURVES,
+    FUNCTIONS,
+    NUMBERS,
+    VARIABLE,
+    Evaluator,
+    Summaries,
+    Values,
+    variable,
+)
 from mcstudy.symbolic.calculus import substitute
-from mcstudy.symbolic.expr import ZERO, Expr, const, symbol
-from mcstudy.symbolic.parser import parse
+from mcstudy.symbolic.expr import INF, Expr, const, symbol
+from mcstudy.symbolic.parser import find_name, parse
+from mcstudy.symbolic.vocabulary import Function
 
-Values = Mapping[str, Any]  # by name: numbers, or arrays that broadcast together
-CURVES = ("pdf", "cdf", "sf", "hazard")
-_POINT = symbol("x")  # each of the sample's own failure times
-_MEANS_AT_ONCE = 1024
+__all__ = ["Estimand", "Truth", "Values"]
+
+_POINT = symbol("x")  # each of the sample's own failure times; in an integral, its variable
+_INFINITY = symbol("#inf")  # the parser refuses a number that is not finite
+_OF_X = {"f": "pdf", "F": "cdf", "S": "sf"}
 
 
 @dataclass(frozen=True)
@@ -28,106 +36,93 @@ class Formula:
     """An estimand before it is given a family. Each call stands in `body` as a symbol."""
 
     body: Expr
-    calls: dict[Expr, tuple[str, Expr]]  # the function and its argument, innermost first
+    calls: dict[Expr, tuple[str, tuple[Expr, ...]]]  # the function and its arguments
 
     def reached(self, e: Expr) -> set[str]:
-        """The symbols that `e` needs, other than within true()."""
+        """The symbols that `e` needs, other than within true() and as a variable of integration."""
         names = set(e.symbols)
-        for stand_in, (kind, argument) in reversed(self.calls.items()):
-            if stand_in.data in names and kind != "true":
-                names |= argument.symbols
+        for name in e.symbols:
+            kind, arguments = self.calls.get(symbol(name), ("true", ()))
+            for place, argument in enumerate(arguments if kind != "true" else ()):
+                bound = {"x"} if kind == "integral" and place == 0 else set()
+                names |= self.reached(argument) - bound
         return names
 
 
 @lru_cache(4096)
 def _parse(text: str, names: tuple[str, ...]) -> Formula:
-    calls: dict[Expr, tuple[str, Expr]] = {}
+    calls: dict[Expr, tuple[str, tuple[Expr, ...]]] = {}
 
-    def call(kind: str, argument: Expr) -> Expr:
-        calls[stand_in := symbol(f"#{kind} {argument.key.hex()}")] = kind, argument
+    def call(kind: str, *arguments: Expr) -> Expr:
+        calls[stand_in := symbol(f"#{kind} {Expr(kind, arguments).key.hex()}")] = kind, arguments
         return stand_in
 
-    summaries = {"mean": call("mean", ZERO), "median": call("quantile", const(0.5)), "x": _POINT}
-    functions = {
-        kind: (1, lambda a, kind=kind: call(kind, a)) for kind in (*CURVES, "quantile", "true")
+    # A study's own names come first, in any letter case.
+    known = {kind: call(kind) for kind in NUMBERS if not find_name(kind, names)}
+    known |= {"mean": call("mean"), "median": call("median"), "x": _POINT}
+    if re.search(r"integral\s*[(\[]", text, re.IGNORECASE):
+        known |= {name: call(kind, _POINT) for name, kind in _OF_X.items()} | {"inf": _INFINITY}
+    functions: dict[str, Function] = {
+        kind: ((1, 3) if kind == "integral" else 1, lambda *a, kind=kind: call(kind, *a))
+        for kind in (*FUNCTIONS, "true", "integral")
     }
-    return Formula(
-        parse(text, summaries | {name: symbol(name) for name in names}, functions), calls
-    )
+    return Formula(parse(text, known | {name: symbol(name) for name in names}, functions), calls)
 
 
 class _Program:
     """An expression of a Formula for one family. What has no closed form is worked out first."""
 
     def __init__(self, formula: Formula, body: Expr, family: Family) -> None:
-        self._family, needed = family, formula.reached(body)
-        self.stages: list[tuple[str, _Program | None]] = []
+        self._formula, self._law, self._summaries = formula, Placed.alone(family), Summaries()
+        self._own = {symbol(name): own for name, own in family.symbols.items()}
+        self._own[_INFINITY] = const(INF)
         self.fixed_at_truth: dict[str, Expr] = {}
-        replaced = {symbol(name): own for name, own in family.symbols.items()}
-        for stand_in, (kind, argument) in formula.calls.items():
-            if stand_in.data not in needed:
-                continue
-            if kind == "true":
-                self.fixed_at_truth[stand_in.data] = argument
-            elif (closed := _closed_form(kind, substitute(argument, replaced), family)) is not None:
-                replaced[stand_in] = closed
-            else:
-                level = _Program(formula, argument, family) if kind == "quantile" else None
-                self.stages.append((stand_in.data, level))
-                replaced[stand_in] = symbol(stand_in.data, family.law.lower.low)
-        self.expression = substitute(body, replaced)
-        self._inputs = sorted(self.expression.symbols)
-        self.depends_on = set(self._inputs) | (set(family.parameters) if self.stages else set())
-        has_calls = any(stand_in.data in needed for stand_in in formula.calls)
+        self.expression = self._expand(body, _POINT)
+        self.parts = self._summaries.parts
+        self._evaluator = Evaluator(self.expression)
+        self.depends_on = set(self.expression.symbols).union(
+            *(part.inputs for part in self.parts.values())
+        )
+        has_calls = any(symbol(name) in formula.calls for name in body.symbols)
         self._in_calls = {
-            n: d for n, d in family.parameters.items() if has_calls and n in self._inputs
+            n: d for n, d in family.parameters.items() if has_calls and n in self.depends_on
         }
         self.alone = self.expression.data if self.expression.op == "symbol" else None
 
-    @cached_property
-    def _map(self) -> Map:
-        return Map([self.expression], [], [symbol(name) for name in self._inputs or ["#none"]])
+    def _expand(self, e: Expr, x: Expr) -> Expr:
+        """In the family's symbols, with each call spelt out and `x` for the letter x."""
+        replaced = self._own | {_POINT: x}
+        for stand_in in map(symbol, sorted(e.symbols)):
+            kind, arguments = self._formula.calls.get(stand_in, ("", ()))
+            if kind == "true":
+                self.fixed_at_truth[stand_in.data] = arguments[0]
+            elif kind == "integral":
+                replaced[stand_in] = self._integral(arguments[0], arguments[1:], x)
+            elif kind:
+                given = (self._expand(argument, x) for argument in arguments)
+                replaced[stand_in] = self._summaries.of(kind, self._law, *given)
+        return substitute(e, replaced)
+
+    def _integral(self, integrand: Expr, limits: tuple[Expr, ...], outer: Expr) -> Expr:
+        ends = [self._expand(limit, outer) for limit in limits]
+        if any(VARIABLE in end.symbols for end in ends):
+            raise InputError("a limit of one integral cannot be the x of another: take it out")
+        x = variable([self._law]) if all(end.low >= 0 for end in ends) else symbol(VARIABLE)
+        lower, upper = ends or (None, None)
+        return self._summaries.integral(self._expand(integrand, x), [self._law], lower, upper, x)
 
     def staged(self, values: Values) -> Values:
-        for name, level in self.stages:
-            values = {**values, name: self._numerically(values, level)}
+        """With the value of each part, and estimates on a boundary moved just off it."""
+        if self._in_calls:
+            values = {**values, **{n: d.inside(values[n]) for n, d in self._in_calls.items()}}
+        for name, part in self.parts.items():
+            values = {**values, name: part.evaluate(values)}
         return values
 
     def __call__(self, values: Values) -> np.ndarray:
-        values = self.staged(values)
         if self.alone:
-            return np.asarray(values[self.alone], dtype=float)
-        inside = {name: domain.inside(values[name]) for name, domain in self._in_calls.items()}
-        inputs = [(inside if name in inside else values)[name] for name in self._inputs]
-        columns = np.broadcast_arrays(*inputs or [0.0])
-        return self._map.elementwise(np.array(columns, dtype=float))[0]
-
-    def _numerically(self, values: Values, level: "_Program | None") -> np.ndarray:
-        family = self._family
-        p, *columns = np.broadcast_arrays(
-            level(values) if level else 0.0, *(values[n] for n in family.parameters)
-        )
-        params = family.matrix(dict(zip(family.parameters, columns, strict=True)))
-        if level:
-            return family.time_at(params, -np.log1p(-p.reshape(-1, 1))).reshape(p.shape)
-        parts = np.split(params, range(_MEANS_AT_ONCE, len(params), _MEANS_AT_ONCE))
-        return np.concatenate([moment(family, part, 1) for part in parts]).reshape(p.shape)
-
-
-def _closed_form(kind: str, argument: Expr, family: Family) -> Expr | None:
-    if kind == "mean":
-        return family.mean
-    if kind == "quantile":
-        inverse = family.law.inverse
-        return inverse and substitute(inverse, {HAZARD: -fn.log1p(-argument)})
-    law = family.law.guarded(always=True)
-    log = {
-        "pdf": law.log_pdf,
-        "cdf": law.log_cdf,
-        "sf": law.log_sf,
-        "hazard": law.log_pdf - law.log_sf,
-    }[kind]
-    return substitute(fn.exp(log), {law.x: argument})
+            return np.asarray((self.staged(values) if self.parts else values)[self.alone], float)
+        return self._evaluator(self.staged(values))[0]
 
 
 @lru_cache(4096)
@@ -170,19 +165,23 @@ class Estimand:
         self._at_truth = {**factors, **(truth.values if truth else {})}
         self.constants |= self._true_parts(self._program)
         self._body = formula.body
-        kind, argument = formula.calls.get(formula.body, ("", ZERO))
-        self._curve = (kind, self._compile(argument, family)) if kind in CURVES else None
+        kind, arguments = formula.calls.get(formula.body, ("", ()))
+        self._curve = (kind, self._compile(arguments[0], family)) if kind in CURVES else None
 
     def __call__(self, values: Values) -> np.ndarray:
         return self._program({**self.constants, **values} if self.constants else values)
 
     def numerical_parts(self) -> dict[str, bool]:
-        """The means and quantiles with no formula; True for a quantile at a fixed probability."""
+        """What has no closed form, by name; True for a quantile at a fixed probability."""
         return {
-            name: level is not None and level.depends_on.isdisjoint(self._family.parameters)
-            for name, level in self._program.stages
+            name: part.is_fixed_quantile
+            for name, part in self._program.parts.items()
             if name in self.expression.symbols
         }
+
+    def part_symbol(self, name: str) -> Expr:
+        """As it stands in `expression`. Its `low` is 0 if it is never negative."""
+        return self._program.parts[name].symbol
 
     def part(self, name: str, values: Values) -> np.ndarray:
         return self._program.staged({**self.constants, **values})[name]

@@ -19,7 +19,8 @@ class LocalApproximation:
     def __init__(self, space: Coordinates, estimand: Estimand, name: str, fixed: bool) -> None:
         """A quantile at a `fixed` probability needs only the hazard at its own value."""
         self._space, self._estimand, self._name, law = space, estimand, name, space.model.family.law
-        self._logged = law.lower.low >= 0
+        self.replaces = estimand.part_symbol(name)
+        self._logged = self.replaces.low >= 0
         self._hazards = None if fixed else np.geomspace(0.1, 5, len(space.free) + 2)
         places = range(1 if self._hazards is None else len(self._hazards))
         times = [symbol(f"{name} time{j}", law.x.low, law.x.high) for j in places]
@@ -31,7 +32,6 @@ class LocalApproximation:
             for time, z in zip(times, there, strict=True)
         ]
         line = value + total((1.0, b * move) for b, move in zip(slopes, moves, strict=True))
-        self.replaces = symbol(name, law.lower.low)
         self.expression = fn.exp(line) if self._logged else line
         self.strayed = total((1 / len(moves), move * move) for move in moves)
         self.symbols = [*times, *there, *slopes, value]
