@@ -20,6 +20,7 @@ from mcstudy.likelihood.kinds import TERMS
 from mcstudy.models.model import Model
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import Kind, Section, Sections
+from mcstudy.symbolic.calculus import jet
 from mcstudy.symbolic.expr import ZERO, Expr, symbol
 
 _TIME = symbol("x")
@@ -100,24 +101,30 @@ def likelihood(
 
 
 @cache
-def _pointwise(model: Model, sections: Sections) -> tuple[Map, list[Expr]]:
+def _pointwise(model: Model, sections: Sections, by: tuple[str, ...]) -> tuple[Map, list[Expr]]:
     laws = [population.family.law.guarded(always=True) for population in model.populations]
     terms = [_term(model, section, laws[section.population]) for section in sections]
-    params = list(model.symbols.values())
+    params, variables = list(model.symbols.values()), [model.symbols[name] for name in by]
     columns = _columns(terms, params)
-    return Map(terms, params, columns), columns
+    outputs = [e for term in terms for e in jet(term, variables)]
+    return Map(outputs, params, columns, jets=bool(by)), columns
+
+
+def log_likelihood_jet(
+    model: Model, values: Mapping[str, Any], samples: Samples, by: tuple[str, ...]
+) -> np.ndarray:
+    """(outputs, rows): the value, the gradient `by` those parameters, and the Hessian's lower
+    triangle row by row. `values` has numbers, or an array with one for each sample."""
+    program, columns = _pointwise(model, samples.sections, by)
+    data = np.broadcast_arrays(samples.time, *(samples.columns[c.data] for c in columns[1:]))
+    jets = np.split(program(model.matrix(values), np.array(data)), len(samples.sections))
+    terms = zip(np.moveaxis(samples.counts, 1, 0), jets, strict=True)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(
+            sum(np.where(count > 0, count * term, 0).sum(axis=-1) for count, term in terms)
+        )
 
 
 def log_likelihood(model: Model, values: Mapping[str, Any], samples: Samples) -> np.ndarray:
     """For each sample, at parameters given by name: numbers, or an array with one for each."""
-    program, columns = _pointwise(model, samples.sections)
-    data = np.broadcast_arrays(samples.time, *(samples.columns[c.data] for c in columns[1:]))
-    terms = zip(
-        np.moveaxis(samples.counts, 1, 0),
-        program(model.matrix(values), np.array(data)),
-        strict=True,
-    )
-    with np.errstate(invalid="ignore"):
-        return np.asarray(
-            sum(np.where(count > 0, count * term, 0).sum(axis=1) for count, term in terms)
-        )
+    return log_likelihood_jet(model, values, samples, ())[0]
