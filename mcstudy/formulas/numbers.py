@@ -1,7 +1,7 @@
 """A number written as a formula, such as "0.8 * n"."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -12,14 +12,23 @@ from mcstudy.symbolic.parser import parse
 from mcstudy.symbolic.vocabulary import Function
 
 
-def number(value: str | float, factors: Mapping[str, float]) -> float:
-    """A number, or the value of a formula in `factors`."""
+def number(
+    value: str | float,
+    factors: Mapping[str, float],
+    functions: Mapping[str, Callable[[float], float]] | None = None,
+) -> float:
+    """A number, or the value of a formula in `factors` and in `functions` of one number."""
     if not isinstance(value, str):
         return float(value)
-    e = parse(value, {name: const(factor) for name, factor in factors.items()}, _ROUNDING)
+    own = {name: _of_numbers(function) for name, function in (functions or {}).items()}
+    e = parse(value, {name: const(factor) for name, factor in factors.items()}, _ROUNDING | own)
     if not math.isfinite(result := _value(e)) and e.op != "const":
         raise InputError(f"'{value}' is not a finite number")
     return result
+
+
+def _of_numbers(function: Callable[[float], float]) -> Function:
+    return 1, lambda a: const(function(_value(a)))
 
 
 def _value(e: Expr) -> float:

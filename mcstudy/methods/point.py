@@ -17,7 +17,7 @@ from mcstudy.methods.theory import exact_values
 from mcstudy.models.estimands import Estimand
 from mcstudy.records import Estimates
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.schemes.base import RandomCensoring
+from mcstudy.sampling.schemes.random import RandomCensoring
 from mcstudy.sampling.sections import RANKED_KINDS
 
 KEYS = ("interval", "resamples", "bias_correction")

@@ -12,7 +12,7 @@ from mcstudy.output.content import Name
 from mcstudy.output.table import Table
 from mcstudy.papers.verdicts import number
 from mcstudy.realdata.reading.lifetimes import Lifetimes
-from mcstudy.sampling.schemes.base import Progressive
+from mcstudy.sampling.schemes.progressive import Progressive
 
 LEVEL = 0.95
 

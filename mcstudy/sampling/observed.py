@@ -12,7 +12,11 @@ from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.nonparametric import product_limit
 from mcstudy.sampling.removals import format_removals
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.schemes.base import Clocked, Progressive, Scheme, earlier_of
+from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.sampling.schemes.hybrid import Hybrid
+from mcstudy.sampling.schemes.progressive import Progressive
+from mcstudy.sampling.schemes.random import earlier_of
+from mcstudy.sampling.stopping import StoppingRule
 
 
 @dataclass(eq=False)
@@ -59,7 +63,7 @@ def observed_scheme(data: Samples, progressive: bool = False) -> tuple[Scheme, d
             "removals": format_removals(removals),
         }
     if n <= SAMPLE_SIZE and (stops == time[-1]).all():
-        return Clocked(np.zeros(n), float(time[-1])), {
+        return Hybrid(n, StoppingRule.at_time(float(time[-1]))), {
             "n": n,
             "censoring": "type1",
             "time": float(time[-1]),

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,9 @@ from mcstudy.plugins.calling import Log, Signature, plain_value
 from mcstudy.plugins.registry import PlugIn
 from mcstudy.plugins.sources import Generator, PlugInScheme
 from mcstudy.records import RESERVED_NAMES
-from mcstudy.sampling.schemes.base import RandomCensoring, Scheme
-from mcstudy.sampling.schemes.catalogue import SCHEMES, TrueLaw, sample_size
+from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.sampling.schemes.catalogue import SCHEMES, TrueLaw, factors_of, sample_size
+from mcstudy.sampling.schemes.random import RandomCensoring
 from mcstudy.study.placing import placed
 from mcstudy.study.vocabulary import Vocabulary
 from mcstudy.symbolic.parser import NAME
@@ -144,16 +145,18 @@ def read_cell(seed: int, model: StudyModel, table: dict[str, Any], vocabulary: V
     identity: list[Any] = [name]
     if plug_in:
         scheme, read = _plugged_scheme(plug_in, given, model)
+        shown = read
     else:
         _refuse_keys_of_others(name, given)
         keys = Keys(placed(given, SCHEMES[name].keys), SCHEMES[name].keys, model.values)
         scheme, read = SCHEMES[name].build(keys, model.population), keys.read
         scheme = vocabulary.keep(repr((name, read)), scheme)
+        shown = factors_of(keys)
+    identity += [own.identity for own in scheme.own_families]
     parameters = {parameter: model.values[parameter] for parameter in family.parameters}
     if isinstance(scheme, RandomCensoring):
-        identity.append(scheme.censor.identity)
         parameters |= {f"censor_{parameter}": value for parameter, value in scheme.values.items()}
-    sampling = {"n": read["n"], "censoring": name} | read
+    sampling = {"n": read["n"], "censoring": name} | shown
     return Cell(
         content_key(seed, model.identity, identity, read),
         _displayed({"family": family.name}, model.values, sampling),
@@ -166,8 +169,20 @@ def read_cell(seed: int, model: StudyModel, table: dict[str, Any], vocabulary: V
     )
 
 
+def distinct(cells: Iterable[Cell]) -> list[Cell]:
+    """A cell that the grid gives twice is kept once, unless under two names of its removals."""
+    kept: dict[str, Cell] = {}
+    for cell in cells:
+        if (name := cell.factors.get("scheme")) != kept.get(cell.key, cell).factors.get("scheme"):
+            cell = replace(cell, key=content_key(cell.key, name))
+        kept.setdefault(cell.key, cell)
+    return list(kept.values())
+
+
 def _refuse_keys_of_others(name: str, given: dict[str, Any]) -> None:
     for key in map(str.lower, given):
+        if key == "m" and "failures" in SCHEMES[name].keys:
+            raise InputError(".m is the key failures: write that, and keep m for formulas")
         users = [other for other, entry in SCHEMES.items() if key in entry.keys]
         if users and name not in users:
             raise InputError(

@@ -25,7 +25,7 @@ from mcstudy.plugins.registry import Registry, declared
 from mcstudy.records import CellDesign, Estimates, Status, join
 from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.study import settings
-from mcstudy.study.cells import Cell, read_cell, read_model
+from mcstudy.study.cells import Cell, distinct, read_cell, read_model
 from mcstudy.study.estimands import StudyEstimands
 from mcstudy.study.grid import Entry, entries
 from mcstudy.study.methods import Builder, read_plans
@@ -233,8 +233,7 @@ def _entries(content: dict[str, Any]) -> tuple[list[Entry], ...]:
 def _cells(
     seed: int, models: list[Entry], samples: list[Entry], vocabulary: Vocabulary
 ) -> list[Cell]:
-    """A cell that the grid gives twice is kept once."""
-    cells: dict[str, Cell] = {}
+    cells = []
     designs = [(entry.place, table) for entry in samples for table in entry.variants()]
     for entry in models:
         for variant in entry.variants():
@@ -242,9 +241,8 @@ def _cells(
                 model = read_model(variant, vocabulary)
             for place, table in designs:
                 with located(place):
-                    cell = read_cell(seed, model, table, vocabulary)
-                cells.setdefault(cell.key, cell)
-    return list(cells.values())
+                    cells.append(read_cell(seed, model, table, vocabulary))
+    return distinct(cells)
 
 
 def _refusal(place: str, name: str, error: InputError, number: int, cell: Cell) -> InputError:

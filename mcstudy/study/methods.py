@@ -20,7 +20,8 @@ from mcstudy.plugins.measures import Measured
 from mcstudy.plugins.methods import PlugInMethod
 from mcstudy.plugins.registry import PlugIn
 from mcstudy.records import MethodDesign, Target
-from mcstudy.sampling.schemes.base import RandomCensoring, Scheme
+from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.sampling.schemes.random import RandomCensoring
 from mcstudy.sampling.sections import RANKED_KINDS
 from mcstudy.study.cells import Cell, content_key, numeric
 from mcstudy.study.estimands import StudyEstimands

@@ -11,7 +11,8 @@ TOP_KEYS = (
     "title", "aims", "seed", "replicates", "level", "estimands", "measures", "loss", "reference",
     "keep", "target_mcse", "published", "plugins",
 )  # fmt: skip
-_SAMPLE_KEYS = {"censoring", *(key for entry in SCHEMES.values() for key in entry.keys)}
+# Too many other things are called k or kind for those to point to the sample.
+_SAMPLE_KEYS = {"censoring", *(key for e in SCHEMES.values() for key in e.keys)} - {"k", "kind"}
 
 
 def placed(table: object, allowed: Collection[str], others: bool = False) -> dict[str, Any]:

@@ -14,8 +14,9 @@ from mcstudy.measures.catalogue import MEASURES
 from mcstudy.methods.catalogue import METHODS
 from mcstudy.plugins.fingerprint import fingerprint
 from mcstudy.plugins.registry import PlugIn, Registry
-from mcstudy.sampling.schemes.base import Progressive, Scheme
+from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.sampling.schemes.catalogue import SCHEMES
+from mcstudy.sampling.schemes.progressive import Progressive
 from mcstudy.study.placing import TOP_KEYS, placed
 
 _BUILT_IN: dict[str, Collection[str]] = {

@@ -45,7 +45,8 @@ from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import Estimates, Status
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.schemes.base import Progressive, RandomCensoring
+from mcstudy.sampling.schemes.progressive import Progressive
+from mcstudy.sampling.schemes.random import RandomCensoring
 from mcstudy.symbolic.expr import symbol
 from mcstudy.symbolic.functions import expm1
 

@@ -13,7 +13,9 @@ from mcstudy.methods.base import Setting
 from mcstudy.methods.exponential.joint import recorded
 from mcstudy.methods.testing import goodness
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.schemes.base import Progressive, RandomCensoring, Scheme
+from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.sampling.schemes.progressive import Progressive
+from mcstudy.sampling.schemes.random import RandomCensoring
 
 Values = dict[str, Any]
 _CURVES = {"F": "distribution function", "S": "survival function", "H": "cumulative hazard"}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +14,12 @@ from mcstudy.families.family import Family
 from mcstudy.families.validity import check_distribution, parameter_values
 from mcstudy.formulas.keys import Keys, finite_number, spelt
 from mcstudy.sampling.removals import format_removals, parse_removals
-from mcstudy.sampling.schemes.base import (
-    BinomialRemovals,
-    Clocked,
-    Progressive,
-    RandomCensoring,
-    Scheme,
-    Staged,
-)
+from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.sampling.schemes.hybrid import BinomialRemovals, Hybrid
+from mcstudy.sampling.schemes.inspection import ProgressiveTypeI
+from mcstudy.sampling.schemes.progressive import Progressive
+from mcstudy.sampling.schemes.random import RandomCensoring
+from mcstudy.sampling.stopping import StoppingRule
 
 
 @dataclass(frozen=True)
@@ -76,11 +74,11 @@ def _type1(keys: Keys, population: TrueLaw) -> Scheme:
     if ("time" in keys) == ("censored" in keys):
         raise InputError("give either time, or censored (the expected fraction)")
     if "time" in keys:
-        return Clocked(np.zeros(n), _time(keys, population))
+        return Hybrid(n, StoppingRule.at_time(_time(keys, population)))
     if not (censored := keys.share("censored")):
         return Progressive(np.zeros(n))
     time = population.family.time_at(population.params, np.array([[-math.log(censored)]]))
-    return Clocked(np.zeros(n), float(time[0, 0]))
+    return Hybrid(n, StoppingRule.at_time(float(time[0, 0])))
 
 
 def _type2(keys: Keys, _: TrueLaw) -> Scheme:
@@ -100,13 +98,20 @@ def _double(keys: Keys, _: TrueLaw) -> Scheme:
 
 def _hybrid1(keys: Keys, population: TrueLaw) -> Scheme:
     n = sample_size(keys)
-    return Clocked(_stopping_at(_failures(keys, n), n), _time(keys, population))
+    return Hybrid(
+        n,
+        StoppingRule.at_failure(_failures(keys, n)).earlier(
+            StoppingRule.at_time(_time(keys, population))
+        ),
+    )
 
 
 def _hybrid2(keys: Keys, population: TrueLaw) -> Scheme:
     n = sample_size(keys)
     failures = _failures(keys, n)
-    return Clocked(np.zeros(n), _time(keys, population), least=failures)
+    return Hybrid(
+        n, StoppingRule.at_failure(failures).later(StoppingRule.at_time(_time(keys, population)))
+    )
 
 
 def _progressive(keys: Keys, _: TrueLaw) -> Scheme:
@@ -114,7 +119,12 @@ def _progressive(keys: Keys, _: TrueLaw) -> Scheme:
         return Progressive(_removals(keys))
     keys.refuse("removals", "cannot go with removal_probability")
     n = sample_size(keys)
-    return BinomialRemovals(n, _failures(keys, n), keys.share("removal_probability", whole=True))
+    m = _failures(keys, n)
+    return Hybrid(
+        n,
+        StoppingRule.at_failure(m),
+        BinomialRemovals(m, keys.share("removal_probability", whole=True)),
+    )
 
 
 def _progressive_type1(keys: Keys, population: TrueLaw) -> Scheme:
@@ -142,7 +152,29 @@ def _progressive_type1(keys: Keys, population: TrueLaw) -> Scheme:
             raise InputError(f"they add up to {removals.sum():.0f} but n is {n}")
     keys.note("times", ", ".join(repr(t).removesuffix(".0") for t in times.tolist()))
     keys.note("removals", format_removals(removals))
-    return Staged(n, times, removals[: len(times) - 1])
+    return ProgressiveTypeI(n, times, removals[: len(times) - 1], np.zeros(len(times) - 1))
+
+
+def _progressive_hybrid(keys: Keys, population: TrueLaw) -> Scheme:
+    removals, time = _removals(keys), StoppingRule.at_time(_time(keys, population))
+    return Hybrid(
+        keys.read["n"], StoppingRule.at_failure(len(removals)).earlier(time), removals[:-1]
+    )
+
+
+def _adaptive(keys: Keys, population: TrueLaw) -> Scheme:
+    removals, time = _removals(keys), _time(keys, population)
+    return Hybrid(keys.read["n"], StoppingRule.at_failure(len(removals)), removals[:-1], time)
+
+
+def factors_of(keys: Keys) -> dict[str, Any]:
+    """What was read, as tables show it: with a pattern's name, and a rule as it was written."""
+    factors: dict[str, Any] = {}
+    for key, value in keys.read.items():
+        if key in NAMED_KEYS and isinstance(named := keys.raw(key), dict):
+            factors["scheme"] = next(iter(named))
+        factors[key] = " ".join(str(keys.raw(key)).split()) if key == "stop" else value
+    return factors
 
 
 def _first_failure(keys: Keys, _: TrueLaw) -> Scheme:
@@ -227,6 +259,7 @@ class Entry(NamedTuple):
     build: Callable[[Keys, TrueLaw], Scheme]
 
 
+NAMED_KEYS = ("removals", "removed_share")  # a table of these is an axis: the factor `scheme`
 _REMOVALS = ("removals", "n", "failures")
 
 SCHEMES = {
@@ -264,12 +297,12 @@ SCHEMES = {
     "progressive_hybrid": Entry(
         "progressive hybrid: progressive Type-II, stopped early at a fixed time",
         (*_REMOVALS, "time"),
-        lambda keys, population: Clocked(_removals(keys), _time(keys, population)),
+        _progressive_hybrid,
     ),
     "adaptive_progressive": Entry(
         "adaptive progressive: after a fixed time, no removals until the last failure",
         (*_REMOVALS, "time"),
-        lambda keys, population: Clocked(_removals(keys), _time(keys, population), adaptive=True),
+        _adaptive,
     ),
     "first_failure": Entry(
         "progressive first-failure: only the first failure of each group is seen",
