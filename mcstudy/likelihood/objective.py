@@ -87,7 +87,7 @@ def likelihood_terms(space: Coordinates, sections: Sections) -> tuple[Expr, ...]
     for section in sections:
         law = space.model.populations[section.population].family.law
         # The coordinates keep a threshold clear of every failure, so the density needs no test.
-        within = space.thresholds and section.kind is Kind.EXACT
+        within = space.covers_data and section.kind is Kind.EXACT
         terms.append(space.express(_term(space.model, section, law if within else law.guarded())))
     return tuple(terms)
 

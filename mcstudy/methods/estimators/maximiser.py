@@ -178,10 +178,9 @@ class Maximiser(Estimator):
         for j, (name, domain) in enumerate(self.space.domains.items()):
             if not len(rows := odd[at_edge[j]]):
                 continue
-            if name in self.space.thresholds:
-                values[j, rows] = np.where(
-                    point[j, rows] < 0, self.space.edge(name, constants[:, rows]), values[j, rows]
-                )
+            if name in self.space.ends:
+                if (edge := self.space.edge(name, constants[:, rows])) is not None:
+                    values[j, rows] = np.where(point[j, rows] < 0, edge, values[j, rows])
             else:
                 values[j, rows] = np.where(point[j, rows] < 0, domain.low, domain.high)
 

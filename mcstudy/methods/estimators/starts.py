@@ -101,8 +101,9 @@ class Starts:
             not space.whole_line and space.model.populations[0].family.law.lower.low < 0
         ):  # times may be negative
             centre[:] = np.log(spread)
-        for row, name in zip(self.constants[4:], space.known, strict=True):
+        for row, name in zip(self.constants[space.known_rows], space.known, strict=True):
             row[:] = known[name]
+        space.measure(samples, known, self.constants)
 
     def candidates(self, levels: tuple[float, ...] = NEAR) -> np.ndarray:
         """(rows or 1, candidates, p)."""
@@ -112,6 +113,8 @@ class Starts:
             if space.location
             else grid(len(space.free), levels)[None]
         )
+        if (own := space.guesses(self._samples, self._known, self.constants)) is not None:
+            found = np.hstack([own, own[:, :1] + found])
         return self.with_stated(found)
 
     def far_and_wide(self) -> np.ndarray:
@@ -190,7 +193,7 @@ def grid(size: int, levels: tuple[float, ...]) -> np.ndarray:
     """(candidates, size): every combination of `levels`, or an even spread of fewer."""
     if len(levels) ** size <= _MOST_CANDIDATES:
         return np.array(list(product(levels, repeat=size))).reshape(len(levels) ** size, size)
-    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29])[:size]
+    steps = np.sqrt([k for k in range(2, 80) if all(k % j for j in range(2, k))])[:size]
     spread = 2 * ((0.5 + np.arange(_MOST_CANDIDATES)[:, None] * steps) % 1) - 1
     return max(levels) * spread * np.abs(spread)
 

@@ -8,10 +8,10 @@ from mcstudy.compiler.jit import subroutine
 from mcstudy.numerics.cholesky import factorise, inverse_root, solve
 
 # The workspace. It opens with a program's params: the point, a second point, the constants.
-JET, TRIAL, MATRIX, VECTORS = 128, 256, 384, 512
-STEP, BASE, BEST, ALONG = 640, 656, 672, 688
-RADIUS, STALLS, GAIN = 704, 705, 706
-WORKSPACE = 712
+JET, TRIAL, MATRIX, VECTORS = 256, 512, 768, 1168
+STEP, BASE, BEST, ALONG = 1568, 1592, 1616, 1640
+RADIUS, STALLS, GAIN = 1664, 1665, 1666
+WORKSPACE = 1672
 
 
 @subroutine
