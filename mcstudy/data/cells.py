@@ -102,7 +102,7 @@ def marks_proved(cells: Cells) -> set[str]:
     """The decimal marks without which some cell of an all-numeric column is no number."""
     text = normalised(cells)
     point, comma = (matches(text, _SPELLING[mark]) for mark in ".,")
-    if not (point | comma | _is_missing(text)).all():
+    if not (point | comma | is_missing(text)).all():
         return set()
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
@@ -120,7 +120,7 @@ def parse_numbers(
     if cells.stored is not None and not np.isnan(cells.stored).any():
         return cells.stored.copy()
     text = normalised(cells)
-    missing = _is_missing(text)
+    missing = is_missing(text)
     fits = {mark: matches(text, _SPELLING[mark]) for mark in ".,"}
 
     def quote(row: int) -> str:
@@ -143,7 +143,7 @@ def parse_numbers(
     return values if cells.stored is None else np.where(missing, cells.stored, values)
 
 
-def _is_missing(text: pa.Array) -> np.ndarray:
+def is_missing(text: pa.Array) -> np.ndarray:
     return pc.is_in(text, pa.array(MISSING, text.type)).to_numpy(zero_copy_only=False)
 
 

@@ -1,9 +1,7 @@
-"""Columns that come with types: DataFrames, Parquet and Stata files."""
+"""Columns that come with types: DataFrames and Parquet files."""
 
-import io
 import math
 import numbers
-import warnings
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
@@ -52,27 +50,6 @@ def parquet_columns(content: bytes, name: str) -> Columns:
         return cells
 
     return names, column, rows
-
-
-def stata_columns(content: bytes, name: str) -> Columns:
-    """A labelled variable gives its labels as text and its codes as numbers."""
-    import pandas as pd
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            codes = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-            try:
-                labels = pd.read_stata(io.BytesIO(content))
-            except ValueError:  # two codes share a label
-                labels = codes
-    except Exception:  # pandas lets struct, key and memory errors out of a damaged file
-        raise InputError(f"{name} is damaged or is not a Stata file: save it again") from None
-
-    def column(index: int) -> Cells:
-        return Cells(cells_of(labels.iloc[:, index]).text, cells_of(codes.iloc[:, index]).stored)
-
-    return [str(name) for name in codes.columns], column, len(codes)
 
 
 def cells_of(values: Any) -> Cells:

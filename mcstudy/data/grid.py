@@ -54,6 +54,15 @@ class Grid:
         keep &= ~matches(self.column(0).text, _COMMENT)
         return Grid(self.cells, self.starts[keep], self.widths[keep], self.lines[keep])
 
+    def remarks(self, line: int, separator: str) -> list[str]:
+        """The rows above the header at `line`, and the comments below it, as text."""
+        aside = (self.lines < line) | matches(self.column(0).text, _COMMENT)
+        rows = np.flatnonzero(aside & (self.lines != line))[:HEAD_ROWS]
+        return [
+            separator.join(filter(None, self.cells.text[start : start + width].to_pylist()))
+            for start, width in zip(self.starts[rows], self.widths[rows], strict=True)
+        ]
+
 
 @dataclass(frozen=True)
 class Header:

@@ -3,13 +3,14 @@
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
+from copy import copy
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mcstudy.data import frames
+from mcstudy.data import frames, packages
 from mcstudy.data.cells import Cells, decimal_mark, key, marks_proved, matches, parse_numbers, shown
 from mcstudy.data.grid import (
     Grid,
@@ -30,6 +31,8 @@ _MARKDOWN_RULES = re.compile(r"^(```\w*|\|[ :]*---[-:| ]*)$", re.MULTILINE)
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected workbook: save it as xlsx or CSV",
     b"\x1f\x8b": "compressed: unpack it first",
+    b"BZh9": "compressed: unpack it first",
+    b"\xfd7zXZ": "compressed: unpack it first",
     b"%PDF": "a PDF: copy the numbers into a text file",
 }
 
@@ -55,9 +58,11 @@ class Table:
         unit: str = "row",
         decimal: str | None = None,
         semicolons: bool = False,
+        remarks: Sequence[str] = (),
     ) -> None:
         self.name = name
         self.columns = [title.strip() or f"column {i}" for i, title in enumerate(columns, 1)]
+        self.remarks = remarks  # titles, comments and variables' labels, which may hold a legend
         self.lines = lines
         self.unit = unit
         self._load = load
@@ -66,6 +71,17 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """Some of the rows, which keep their places in the source."""
+
+        def load(position: int) -> Cells:
+            cells = self._load(position)
+            return Cells(cells.text.take(rows), None if cells.stored is None else cells.stored[rows])
+
+        part = copy(self)
+        part.lines, part._load = self.lines[rows], load
+        return part
 
     def place(self, row: int) -> str:
         """Where `row` is in the source: "file, line 12"."""
@@ -131,8 +147,8 @@ class Table:
         return proved or ({".", ","} if self._semicolons else set())
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(map(shown, names[:12])) + (", ..." if len(names) > 12 else "")
+def listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(map(shown, names[:most])) + (", ..." if len(names) > most else "")
 
 
 def read_table(
@@ -143,8 +159,8 @@ def read_table(
     decimal: str | None = None,
     expect: Iterable[str] = (),
 ) -> Table:
-    """Read delimited text, xlsx, Parquet or Stata from a path ("-": standard input), or a
-    DataFrame. The names in `expect` help to find the header below title rows."""
+    """Read delimited text, xlsx, Parquet, Stata, SPSS or rds from a path ("-": standard input),
+    or a DataFrame. The names in `expect` help to find the header below title rows."""
     decimal = decimal_mark(decimal)
     if not isinstance(source, str | os.PathLike):
         if not (hasattr(source, "iloc") and hasattr(source, "columns")):
@@ -165,16 +181,23 @@ def read_table(
     if content.startswith(b"PAR1") and b"\0" in content:
         return typed_table(name, frames.parquet_columns(content, name), decimal)
     if content.startswith(b"<stata_dta>") or content[1:4] in (b"\1\1\0", b"\2\1\0"):
-        return typed_table(name, frames.stata_columns(content, name), decimal)
+        return typed_table(name, packages.stata_columns(content, name), decimal)
+    if content.startswith((b"$FL2", b"$FL3")):
+        columns, labels = packages.spss_columns(content, name)
+        return typed_table(name, columns, decimal, labels)
+    if serialised := packages.serialised_by_r(content, name):
+        return typed_table(name, packages.r_columns(serialised, name), decimal)
     for signature, what in _UNSUPPORTED.items():
         if content.startswith(signature):
             raise InputError(f"{name} is {what}")
     return text_table(decode(content, name, encoding), name, decimal, keys)
 
 
-def typed_table(name: str, columns: frames.Columns, decimal: str | None) -> Table:
+def typed_table(
+    name: str, columns: frames.Columns, decimal: str | None, remarks: Sequence[str] = ()
+) -> Table:
     names, load, rows = columns
-    return Table(name, names, load, np.arange(1, rows + 1), decimal=decimal)
+    return Table(name, names, load, np.arange(1, rows + 1), decimal=decimal, remarks=remarks)
 
 
 def text_table(text: str, name: str, decimal: str | None, expect: Collection[str]) -> Table:
@@ -189,7 +212,8 @@ def text_table(text: str, name: str, decimal: str | None, expect: Collection[str
         header = Header(header.line, ["", *header.names], header.expected)
     if len(header.names) == 1:  # pandas writes a missing value as "" to tell it from an empty line
         text = re.sub(r'\n""(?=\n[^"\n])', "\nNA", text)
-    grid = gather(split_rows(text, delimiter, name)).below(header.line)
+    whole = gather(split_rows(text, delimiter, name))
+    grid = whole.below(header.line)
     overflowing = grid.filled_widths() > len(header.names)
     if overflowing.any():
         raise InputError(
@@ -197,7 +221,9 @@ def text_table(text: str, name: str, decimal: str | None, expect: Collection[str
             f"(line {header.line}) has names: name every column, and put quotes around a value "
             f"that contains {delimiter!r}"
         )
-    return _grid_table(name, header.names, grid, "line", decimal, delimiter == ";")
+    table = _grid_table(name, header.names, grid, "line", decimal, delimiter == ";")
+    table.remarks = whole.remarks(header.line, " " if delimiter == " " else ", ")
+    return table
 
 
 def _sheet_table(
@@ -211,9 +237,11 @@ def _sheet_table(
         for line, start, width in zip(grid.lines, grid.starts, grid.widths, strict=True):
             rows[line - 1] = "\t".join(cells[start : start + width])
         raise _no_header(name, "\n".join(rows))
-    grid = grid.below(header.line)
+    remarks, grid = grid.remarks(header.line, " "), grid.below(header.line)
     unnamed = [""] * (int(grid.filled_widths().max(initial=0)) - len(header.names))
-    return _grid_table(name, header.names + unnamed, grid, "row", decimal, False)
+    table = _grid_table(name, header.names + unnamed, grid, "row", decimal, False)
+    table.remarks = remarks
+    return table
 
 
 def _grid_table(

@@ -11,7 +11,7 @@ from mcstudy.models.model import Model
 from mcstudy.output.content import Name
 from mcstudy.output.table import Table
 from mcstudy.papers.verdicts import number
-from mcstudy.realdata.reading.lifetimes import Lifetimes
+from mcstudy.realdata.reading.data import Lifetimes
 from mcstudy.sampling.schemes.progressive import Progressive
 
 LEVEL = 0.95

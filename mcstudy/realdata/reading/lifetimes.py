@@ -1,162 +1,205 @@
-"""Real lifetimes, from any source, in the one sample form."""
+"""Reading lifetimes from a table: its columns get roles, and its rows become units."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from mcstudy.data.cells import (
-    Cells,
-    decimal_mark,
-    key,
-    matches,
-    shown,
-    trimmed,
-)
+from mcstudy.data.cells import decimal_mark, key, shown
 from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
-from mcstudy.realdata.reading.roles import USUAL_NAMES, assign_roles
+from mcstudy.realdata.reading.ages import Ages, read_ages, refuse_rows
+from mcstudy.realdata.reading.data import Lifetimes, some
+from mcstudy.realdata.reading.doubts import question_columns
+from mcstudy.realdata.reading.request import ReadingRequest
+from mcstudy.realdata.reading.roles import USUAL_NAMES, Roles, assign_roles
 from mcstudy.realdata.reading.sources import as_table
-from mcstudy.realdata.reading.status import read_status
+from mcstudy.realdata.reading.status import Statuses, read_status
+from mcstudy.realdata.reading.totals import without_totals
 
 _MOST_UNITS = 1e15  # float64 counts whole numbers exactly to 9e15
-_CENSOR_MARK = "[+⁺＋]$"
+_MISSING = "is missing: fill it in or remove the row"
+_SAID = {
+    "time": "times from",
+    "end": "times up to",
+    "lower": "lower bounds from",
+    "upper": "upper bounds from",
+    "censored_times": "censored times from",
+    "entry": "entry from",
+    "count": "counts from",
+    "removed": "withdrawals from",
+}
 
 
-@dataclass(frozen=True, eq=False)
-class Lifetimes:
-    """Ascending times (failures first among ties), with the units failed and withdrawn at each."""
+@dataclass
+class _Rows:
+    """What each row says of its units, before they are counted."""
 
     time: np.ndarray
-    failures: np.ndarray
-    withdrawn: np.ndarray
-    name: str
-    progressive: bool
-    _lines: np.ndarray = field(repr=False)
-    _unit: str = field(repr=False)
-    _notes: tuple[str, ...] = field(repr=False)
+    lower: np.ndarray
+    failed: np.ndarray
+    source: np.ndarray  # the row in the table
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
-    def place(self, index: int) -> str:
-        """Where the sorted row `index` is in the source."""
-        return f"{self.name}, {self._unit} {self._lines[index]}"
-
-    def describe(self) -> str:
-        """What was read, and how."""
-        failures, censored = int(self.failures.sum()), int(self.withdrawn.sum())
-        text = f"{_some(failures + censored, 'unit')}: {_some(failures, 'failure')}, "
-        text += f"{censored:,} censored"
-        return f"{text} ({'; '.join(self._notes)})" if self._notes else text
-
-
-def _some(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    def note(self, statuses: Statuses) -> None:
+        self.notes.append(f"column {statuses.reading}")
+        self.cautions += filter(None, [statuses.caution])
 
 
 def read_lifetimes(
     source: Any,
     *,
-    time: str | None = None,
-    event: str | None = None,
-    failure: object = None,
-    removed: str | None = None,
-    count: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    **options: Any,
 ) -> Lifetimes:
     """Read a file ("-": standard input), a DataFrame, a sequence of times or a printed list.
 
-    `time`, `event`, `removed` and `count` name columns ("none": there is no such column).
-    `failure` is the status value that means a failure.
+    `options` are those of ReadingRequest.of. A doubt too slight to stop for is a UserWarning.
     """
-    named = {"time": time, "event": event, "removed": removed, "count": count}
-    if not all(name is None or isinstance(name, str | int) for name in named.values()):
-        raise InputError(
-            "time, event, removed and count name columns: put the values in a DataFrame or "
-            "a dict, such as {'time': times, 'event': events}"
-        )
-    expect = USUAL_NAMES | {key(name) for name in named.values() if name is not None}
-    table = as_table(source, expect, sheet, encoding, decimal_mark(decimal))
+    request = ReadingRequest.of(**options)
+    named = {key(name) for name in (*request.named.values(), *request.carried)}
+    table = as_table(source, USUAL_NAMES | named, sheet, encoding, decimal_mark(decimal))
     if not len(table):
         raise InputError(f"{table.name} holds no times: check that the data were saved")
-    roles = assign_roles(table, named)
-    times, marked = _read_times(table, roles.time)
-    failed, notes = ~marked, []
-    if key(roles.time) != "time":
-        notes.append(f"times from {shown(roles.time)}")
-    if roles.event is not None:
-        failed, reading = read_status(table, roles.event, failure)
-        notes.append(f"column {reading}")
-        if (clash := marked & failed).any():
-            raise InputError(
-                f"{table.place(int(clash.argmax()))}: the + marks a censored time, but column "
-                f"{shown(roles.event)} says it failed: correct one of them"
-            )
-    elif failure is not None:
+    roles = assign_roles(table, request)
+    columns = roles.columns
+    gaps = int((np.diff(table.lines) - 1).clip(0).sum()) if len(table.columns) == 1 else 0
+    main = next(columns[role] for role in ("time", "upper", "end") if role in columns)
+    table, left_out = without_totals(table, main, request.totals)
+    ages = read_ages(table, columns, request)
+    times = ages.values.get("time")
+    if times is None:
+        times = np.fmax(ages.values["lower"], ages.values["upper"])
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # of blank columns
+        cautions = question_columns(table, roles, times, request.is_explicit)
+    if (request.failure or request.left) and "event" not in columns:
         raise InputError(
-            f"{table.name} has no status column for --failure to apply to: name it with --event"
+            f"{table.name} has no status column for --{'failure' if request.failure else 'left'} "
+            "to apply to: name it with --event"
         )
-    elif marked.any():
-        notes.append("+ = censored")
-    units = np.ones(len(table))
-    if roles.count is not None:
-        units = _read_counts(table, roles.count)
-        notes.append(f"counts from {shown(roles.count)}")
-    failures, withdrawn = units * failed, units * ~failed
-    if roles.removed is not None:
-        withdrawn += _read_counts(table, roles.removed)
-        notes.append(f"withdrawals from {shown(roles.removed)}")
-    if len(table.columns) == 1 and (empty := int((np.diff(table.lines) - 1).clip(0).sum())):
-        notes.append(f"{_some(empty, table.unit)} without a time skipped")  # perhaps missing
-    if roles.unused:
-        notes.append(f"not used: {listed(roles.unused)}")
+    layout = _bounded if "lower" in columns else _two_lists if "censored_times" in columns else _timed
+    rows = layout(table, roles, ages, request)
 
-    order = np.lexsort((failures == 0, times))
+    units = _read_counts(table, columns["count"]) if "count" in columns else np.ones(len(rows.time))
+    failures, withdrawn = units * rows.failed, units * ~rows.failed
+    if "removed" in columns:
+        withdrawn += _read_counts(table, columns["removed"])
+    entry = np.full(len(units), -np.inf)
+    if "entry" in columns:
+        entry = _entries(table, columns["entry"], ages.values["entry"], rows)
+
+    notes = [f"{_SAID[role]} {shown(columns[role])}" for role in _SAID if role in columns]
+    if len(table.columns) == 1 and key(main) == "time":
+        notes = []  # a bare list has no heading to tell
+    notes += [*ages.notes, *rows.notes, *left_out]
+    if gaps:  # perhaps missing values
+        notes.append(f"{some(gaps, table.unit)} without a time skipped")
+    if roles.unused:
+        notes.append(f"not used: {listed(roles.unused, most=50)}")
+    order = np.lexsort((failures == 0, rows.time))
     order = order[(failures + withdrawn)[order] > 0]
     if not len(order):
         raise InputError(f"{table.name} holds no units, as every count is 0: check the counts")
-    return Lifetimes(
-        times[order],
-        failures[order],
-        withdrawn[order],
-        table.name,
-        roles.removed is not None,
-        table.lines[order],
-        table.unit,
-        tuple(notes),
-    )
+    for caution in (*rows.cautions, *cautions):
+        warnings.warn(f"{table.name}: {caution}", stacklevel=3)
+    lower = np.where(failures > 0, rows.lower, rows.time)
+    arrays = (rows.time, failures, withdrawn, lower, entry)
+    every = Lifetimes(*arrays, "removed" in columns, table, rows.source, tuple(notes))
+    return every.take(order)
 
 
-def _read_times(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
-    """The times, and which of them carry the censoring mark."""
-    cells = table.cells(column)
-    marked = matches(cells.text, _CENSOR_MARK)
-    if (starred := matches(cells.text, r"^>|[*∗†]$")).any():
-        row = int(starred.argmax())
-        raise InputError(
-            f"{table.place(row)}: {shown(cells.text[row].as_py())} has a mark that cannot be "
-            "read: write a censored time with a plus, as in 33.7+"
-        )
-    bare = (
-        trimmed(pc.replace_substring_regex(cells.text, _CENSOR_MARK, "")) if marked.any() else None
+def _timed(table: Table, roles: Roles, ages: Ages, request: ReadingRequest) -> _Rows:
+    """One time on each row, and perhaps a status."""
+    time, column = ages.values["time"], roles.columns.get("time") or roles.columns["end"]
+    rows = _Rows(time, time, ~ages.running, np.arange(len(table)))
+    if event := roles.columns.get("event"):
+        statuses = read_status(table, event, request, time, ages.running)
+        clash = f"marks a censored time, but column {shown(event)} says it failed"
+        if "end" in roles.columns:
+            clash = f"is missing, but column {shown(event)} says that the unit failed"
+        refuse_rows(table, ages.running & statuses.failed, column, f"{clash}: correct one of them")
+        refuse_rows(table, statuses.left & (time == 0), column, "is too early to have failed by")
+        late = "is after --as-of, so the unit may or may not have failed by then: correct one"
+        refuse_rows(table, statuses.left & ages.overdue, column, late)
+        rows.failed, rows.lower = statuses.failed, np.where(statuses.left, -np.inf, time)
+        rows.note(statuses)
+    elif ages.running.any() and "time" in roles.columns:
+        rows.notes.append("+ = censored")
+    elif len(table.columns) > 1 and "removed" not in roles.columns:
+        rows.notes.append("no status column, so each is a failure")
+    refuse_rows(table, np.isnan(time), column, _MISSING)
+    rows.failed = rows.failed & ~ages.overdue
+    return rows
+
+
+def _two_lists(table: Table, roles: Roles, ages: Ages, request: ReadingRequest) -> _Rows:
+    """The failures in one column and the censored times in another, of any lengths."""
+    if roles.carried:
+        both = ~np.isnan(ages.values["time"] + ages.values["censored_times"])
+        problem = f"shares its row with a failure, so whose {shown(roles.carried[0])} is that?"
+        remedy = "Put each unit on a row of its own"
+        refuse_rows(table, both, roles.columns["censored_times"], f"{problem} {remedy}")
+    time = np.r_[ages.values["time"], ages.values["censored_times"]]
+    failed = np.r_[~ages.running, np.zeros(len(table), dtype=bool)]
+    seen = np.flatnonzero(~np.isnan(time))
+    return _Rows(time[seen], time[seen], failed[seen], seen % len(table))
+
+
+def _bounded(table: Table, roles: Roles, ages: Ages, request: ReadingRequest) -> _Rows:
+    """A failure between two bounds. A status can only add that equal bounds are a survivor's."""
+    lower, upper, column = ages.values["lower"], ages.values["upper"], roles.columns["upper"]
+    is_open, other = np.isnan(upper), shown(roles.columns["lower"])
+    refuse_rows(table, is_open & np.isnan(lower), column, f"is open, and so is {other}: give one")
+    refuse_rows(table, upper < lower, column, f"is below the lower bound, {other}: correct one")
+    refuse_rows(table, np.isnan(lower) & (upper == 0), column, "is too early to have failed by")
+    time = np.where(is_open, lower, upper)
+    rows = _Rows(time, np.where(np.isnan(lower), -np.inf, lower), ~is_open, np.arange(len(table)))
+    if not (event := roles.columns.get("event")):
+        return rows
+    try:
+        statuses = read_status(table, event, request, time, is_open, bounded=True)
+    except InputError as error:
+        # Codes for the kinds of censoring say nothing that the bounds do not.
+        codes = np.asarray(pc.dictionary_encode(table.cells(event).text).indices)
+        kinds = [codes[own] for own in (is_open, lower == upper, ~is_open & (lower != upper))]
+        apart = not np.isin(kinds[0], np.r_[kinds[1], kinds[2]]).any()
+        if request.failure or not (is_open.any() and apart and len(set(kinds[1])) < 2):
+            raise InputError(f"{error}. If the bounds say it all, pass --event none") from None
+        rows.notes.append(f"column {shown(event)} agrees with the bounds")
+        return rows
+    remedy = "correct one of them, or pass --event none to go by the bounds"
+    refuse_rows(
+        table, statuses.failed & is_open, event, f"is a failure, with no upper bound: {remedy}"
     )
-    times = table.parse(cells if bare is None else Cells(bare, cells.stored), column)
-    if (bad := (times < 0) | np.isinf(times)).any():
-        row = int(bad.argmax())
-        raise InputError(
-            f"{table.place(row)}: the time {shown(cells.text[row].as_py())} is "
-            f"{'negative' if times[row] < 0 else 'infinite'}: correct or remove it"
-        )
-    return times + 0.0, marked  # -0.0 becomes 0.0
+    refuse_rows(
+        table,
+        ~statuses.failed & ~is_open & (lower != upper),
+        event,
+        f"says censored, but the bounds say that it failed between them: {remedy}. If units were "
+        "observed from one age to the other, use --entry and --time",
+    )
+    rows.failed = statuses.failed
+    rows.lower = np.where(statuses.left & (lower == upper), -np.inf, rows.lower)
+    rows.note(statuses)
+    return rows
+
+
+def _entries(table: Table, column: str, entry: np.ndarray, rows: _Rows) -> np.ndarray:
+    refuse_rows(table, np.isnan(entry), column, "is missing: write 0 for a unit observed from new")
+    late = (entry > rows.time) | ((entry == rows.time) & rows.failed & (rows.lower < rows.time))
+    problem = "is not before the unit's time: both are ages, counted from when it was new"
+    refuse_rows(table, late, column, problem)
+    return np.where(entry > 0, entry, -np.inf)
 
 
 def _read_counts(table: Table, column: str) -> np.ndarray:
     counts = table.numbers(column)
-    if (bad := (counts < 0) | (counts != np.floor(counts)) | (counts > _MOST_UNITS)).any():
-        row = int(bad.argmax())
-        raise InputError(
-            f"{table.place(row)}, column {shown(column)}: {counts[row]:g} is not a number of "
-            f"units: give a whole number from 0 to {_MOST_UNITS:g}"
-        )
+    bad = (counts < 0) | (counts != np.floor(counts)) | (counts > _MOST_UNITS)
+    problem = f"is not a number of units: give a whole number from 0 to {_MOST_UNITS:g}"
+    refuse_rows(table, bad, column, problem)
     return counts

@@ -1,13 +1,15 @@
-"""Which columns of a table hold the time, the status, the removals and the counts."""
+"""Which columns of a table hold the time, the status, the counts and so on."""
 
-import re
 from dataclasses import dataclass
 
 from mcstudy.data.cells import key, shown
 from mcstudy.data.grid import is_numeric, name_keys
 from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
-from mcstudy.realdata.reading.status import looks_like_status
+from mcstudy.realdata.reading.content import Content
+from mcstudy.realdata.reading.legends import stem
+from mcstudy.realdata.reading.request import ReadingRequest
+from mcstudy.realdata.reading.words import IDENTIFIER
 
 _USUAL = {
     "time": {
@@ -23,100 +25,107 @@ _USUAL = {
     "removed": {"removed", "removal", "removals"},
     "count": {"count", "counts", "freq", "frequency", "quantity", "qty", "فراوانی"},
 }
-# Names that often have the role and often do not, so the user is asked.
-_POSSIBLE = {
-    "count": re.compile(
-        r"count(?!r|y)|freq|^(n|num|number|weights?|units|failures|deaths|events)$"
-    ),
-    "removed": re.compile("remov|withdraw|suspensions|^ri?$"),
-    "event": re.compile("cens|status|event|outcome|indicator|^[cde]$"),
-}
-_MEANING = {"event": "a status", "removed": "units withdrawn", "count": "a count of units"}
+_USUAL_BOUNDS = (("lower", "upper"), ("left", "right"))
+_MAY_BE_NONE = ("event", "removed", "count", "entry")
 USUAL_NAMES = frozenset().union(*_USUAL.values())
 
 
 @dataclass(frozen=True)
 class Roles:
-    time: str
-    event: str | None
-    removed: str | None
-    count: str | None
+    columns: dict[str, str]  # by role
+    declined: frozenset[str]  # the roles that the user said no column has
+    carried: list[str]
     unused: list[str]
+    ignored: list[str]  # those of the unused that the user said to leave out
 
 
-def assign_roles(table: Table, named: dict[str, str | None]) -> Roles:
-    """`named` has the user's choice for each role: a column, "none", or None to find it."""
+def assign_roles(table: Table, request: ReadingRequest) -> Roles:
+    """The user's choices, then the columns with usual names."""
     chosen: dict[str, str] = {}
-    for role, name in named.items():
-        if name is None or (role != "time" and key(name) == "none" and not table.find(name)):
-            continue
-        column = table.require(name)
-        if column in chosen.values():
-            raise InputError(
-                f"{table.name}: column {shown(column)} is named twice: give it one role"
-            )
-        chosen[role] = column
+    declined = set()
+    for role, name in request.named.items():
+        if role in _MAY_BE_NONE and key(name) == "none" and not table.find(name):
+            declined.add(role)
+        elif (column := table.require(name)) in chosen.values():
+            raise _twice(table, column)
+        else:
+            chosen[role] = column
+    carried = list(dict.fromkeys(map(table.require, request.carried)))
+    the_rest = [name for name in request.ignore if key(name) == "all" and not table.find(name)]
+    ignored = [table.require(name) for name in request.ignore if name not in the_rest]
+    for column in ignored:
+        if column in (*chosen.values(), *carried):
+            raise _twice(table, column)
 
     def free() -> list[str]:
-        return [column for column in table.columns if column not in chosen.values()]
+        return [c for c in table.columns if c not in (*chosen.values(), *carried, *ignored)]
 
-    open_roles = [role for role, name in named.items() if name is None]
-    for role in open_roles:
-        found = [column for column in free() if name_keys(column) & _USUAL[role]]
-        if role == "time":
-            # R calls a column of row numbers "X".
-            found = [column for column in found if "time" in name_keys(column)] or [
-                column for column in found if key(column) != "x" or len(table.columns) == 1
-            ]
-        if len(found) > 1:
-            raise InputError(
-                f"{table.name}: any of {listed(found)} could be the {role} column: "
-                f"choose with --{role} COLUMN"
-            )
-        if found:
-            chosen[role] = found[0]
-    if "time" not in chosen:
+    def has_times() -> bool:
+        return bool(chosen.keys() & {"time", "lower", "end"})
+
+    for role in _USUAL:
+        settled = has_times() if role == "time" else "censored_times" in chosen
+        if not (settled or role in request.named) and (usual := _usual(table, role, free())):
+            chosen[role] = usual
+    for pair in _USUAL_BOUNDS:
+        found = [column for name in pair for column in free() if name in name_keys(column)]
+        if len(found) == 2 and not has_times() and _are_bounds(table, *found):
+            chosen["lower"], chosen["upper"] = found
+    if not has_times():
         chosen["time"] = _only_candidate(table, free())
-    for role in _POSSIBLE:
-        if role in open_roles and role not in chosen:
-            _refuse_overlooked(table, role, free())
-    return Roles(
-        chosen["time"], chosen.get("event"), chosen.get("removed"), chosen.get("count"), free()
-    )
+    unused = [column for column in table.columns if column not in (*chosen.values(), *carried)]
+    return Roles(chosen, frozenset(declined), carried, unused, unused if the_rest else ignored)
+
+
+def _twice(table: Table, column: str) -> InputError:
+    return InputError(f"{table.name}: column {shown(column)} is named twice: give it one role")
+
+
+def _usual(table: Table, role: str, free: list[str]) -> str | None:
+    found = [column for column in free if name_keys(column) & _USUAL[role]]
+    if role == "time":
+        # R calls a column of row numbers "X".
+        found = [column for column in found if "time" in name_keys(column)] or [
+            column for column in found if key(column) != "x" or len(table.columns) == 1
+        ]
+    elif role == "event":
+        found = found or [c for c in free if "=" in c and key(stem(c)) in _USUAL[role]]
+    elif role == "removed":
+        found = [column for column in found if not Content(table, column).is_dates]
+    if len(found) > 1:
+        raise InputError(
+            f"{table.name}: any of {listed(found)} could be the {role} column: "
+            f"choose with --{role} COLUMN"
+        )
+    return found[0] if found else None
+
+
+def _are_bounds(table: Table, lower: str, upper: str) -> bool:
+    low, high = (Content(table, column) for column in (lower, upper))
+    return low.is_numeric and high.is_numeric and not (low.numbers > high.numbers).any()
 
 
 def _only_candidate(table: Table, free: list[str]) -> str:
-    if len(table.columns) > 1 and any(map(is_numeric, table.columns)):
+    if len(table.columns) == 1 and free:
+        return free[0]
+    if any(is_numeric(column) and column != "0" for column in table.columns):
         raise InputError(
             f"{table.name} seems to have no header: add a first row such as 'time,event', "
             "or choose with --time COLUMN"
         )
-    candidates = [column for column in free if not _numbers_the_rows(table, column)]
-    if len(table.columns) == 1:
-        candidates = free
-    if len(candidates) != 1:
+    contents = [Content(table, column) for column in free]
+    candidates = [c for c in contents if not c.is_running_number]
+    if len(candidates) > 1:
+        candidates = [
+            c
+            for c in candidates
+            if c.is_dates
+            or (c.is_numeric and not (c.name in IDENTIFIER and c.is_whole and c.is_unique))
+        ]
+    if len(candidates) != 1 or candidates[0].is_dates:
         raise InputError(
             f"{table.name} has no column called 'time': choose among {listed(table.columns)} "
-            "with --time COLUMN"
+            "with --time COLUMN; or name the bounds of intervals with --lower and --upper, or "
+            "dates with --start and --end"
         )
-    return candidates[0]
-
-
-def _numbers_the_rows(table: Table, column: str) -> bool:
-    text = table.cells(column).text
-    return len(text) > 2 and any(
-        all(cell.as_py() == str(number) for number, cell in enumerate(text[:1000], first))
-        for first in (0, 1)
-    )
-
-
-def _refuse_overlooked(table: Table, role: str, free: list[str]) -> None:
-    for column in free:
-        by_name = any(_POSSIBLE[role].search(name) for name in name_keys(column))
-        if (by_name and not _numbers_the_rows(table, column)) or (
-            role == "event" and looks_like_status(table, column)
-        ):
-            raise InputError(
-                f"{table.name}: column {shown(column)} looks like {_MEANING[role]}: pass "
-                f"--{role} {shown(column)} to use it, or --{role} none to leave it out"
-            )
+    return candidates[0].name

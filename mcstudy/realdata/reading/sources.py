@@ -47,6 +47,8 @@ def as_table(
                 source, sheet=sheet, encoding=encoding, decimal=decimal, expect=expect
             )
     except NoHeader as bare:
+        if numbered := _numbered_columns(bare, expect, decimal):
+            return numbered
         return read_list(list(enumerate(bare.text.split("\n"), 1)), bare.name, decimal)
     if len(table.columns) == 1 and table.unit == "line":
         title = table.columns[0]
@@ -68,6 +70,28 @@ def as_table(
         if (matches(text, _SEVERAL_VALUES) & ~is_number(text)).any():  # a list under a title
             lines = zip(table.lines.tolist(), cells.text.to_pylist(), strict=True)
             return read_list(list(lines), table.name, decimal)
+    return table
+
+
+def _numbered_columns(bare: NoHeader, expect: frozenset[str], decimal: str | None) -> Table | None:
+    """pandas heads columns that have no names 0, 1, ..., and such a header looks like data."""
+    found = re.match(r'(\s*?\n)?((?:""(?=.))?[,;\t]?"?0"?(?:[,;\t]"?\d+"?)*) *\n(?=\s*\S)', bare.text)
+    if not found:
+        return None
+    names = re.split("[,;\t]", found[2].replace('"', ""))
+    has_index = not names[0]
+    if names[has_index:] != [str(k) for k in range(len(names) - has_index)]:
+        return None
+    if not (has_index or expect & set(names)):
+        raise InputError(
+            f"{bare.name}, line {found[0].count(chr(10))}: {shown(found[2])} could be data, or the "
+            "header that pandas writes: pass --time 0 if it is the header of the column of times; "
+            "if it is a time, write it as 0.0"
+        )
+    header = re.sub(r"\d+", r"c\g<0>", found[2])
+    text = bare.text[: found.start(2)] + header + bare.text[found.end(2) :]
+    table = text_table(text, bare.name, decimal, {f"c{name}" for name in names})
+    table.columns = [re.sub(r"^c(?=\d)", "", column) for column in table.columns]
     return table
 
 
