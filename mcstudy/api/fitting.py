@@ -9,6 +9,7 @@ from mcstudy.realdata.fitting.fits import Fits
 from mcstudy.realdata.fitting.method import choose_method
 from mcstudy.realdata.fitting.request import read_request
 from mcstudy.realdata.reading.lifetimes import read_lifetimes
+from mcstudy.realdata.reading.request import several
 
 
 def fit(
@@ -28,6 +29,19 @@ def fit(
     failure: object = None,
     removed: str | None = None,
     count: str | None = None,
+    left: object = None,
+    entry: str | None = None,
+    lower: str | None = None,
+    upper: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    unit: str | None = None,
+    as_of: object = None,
+    date_format: str | None = None,
+    censored_times: str | None = None,
+    by: str | Sequence[str] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    totals: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -39,8 +53,13 @@ def fit(
     `options` are the method's, as in a study file: interval="profile", prior={...}, kind=....
     `known` holds parameters at given values, `estimands` adds formulas such as "sf(10)", and
     `define` is a TOML file with [family.NAME] tables, or a dict of them by name. `p_values` is the
-    number of bootstrap resamples for the tests of fit (True: 1,000). `time`, `event`, `removed`
-    and `count` name columns, and `failure` is the status value that means a failure.
+    number of bootstrap resamples for the tests of fit (True: 1,000).
+
+    `time`, `event`, `removed`, `count`, `entry`, `lower`, `upper`, `start`, `end` and
+    `censored_times` name columns. `failure` and `left` are the status values (one or a list) of
+    failures and of left-censored units. `unit`, `as_of` and `date_format` go with dates. `by` fits
+    each value of a column apart. `ignore` names columns to leave out, and `totals` ("drop" or
+    "keep") settles a row that looks like a total. `reading`, of the result, says what was read.
     """
     numbers = {"level": level, "seed": seed, "p_values": p_values}
     chosen = choose_method(method, options, plugins)
@@ -52,8 +71,22 @@ def fit(
         failure=failure,
         removed=removed,
         count=count,
+        left=left,
+        entry=entry,
+        lower=lower,
+        upper=upper,
+        start=start,
+        end=end,
+        unit=unit,
+        as_of=as_of,
+        date_format=date_format,
+        censored_times=censored_times,
+        carried=by,
+        ignore=ignore,
+        totals=totals,
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
     )
-    return Fits(request, lifetimes, fit_families(request, lifetimes))
+    parts = lifetimes.split([str(column) for column in several(by)])
+    return Fits(request, lifetimes, list(zip(parts, fit_families(request, parts), strict=True)))

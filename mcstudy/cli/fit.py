@@ -21,7 +21,7 @@ def command(
     data: Annotated[
         str,
         typer.Argument(
-            help="CSV, xlsx, Parquet, Stata, or a list such as '33.7+, 3.9'; - for a pipe."
+            help="CSV, xlsx, Parquet, Stata, SPSS, rds; a list, as '33.7+, 3.9'; - for a pipe."
         ),
     ],
     family: Annotated[
@@ -63,9 +63,32 @@ def command(
     ] = None,
     time: Annotated[str | None, _option("COLUMN", "The times.")] = None,
     event: Annotated[str | None, _option("COLUMN", "Failed or censored; or none.")] = None,
-    failure: Annotated[str | None, _option("VALUE", "The status that means a failure.")] = None,
+    failure: Annotated[
+        list[str] | None, _option("VALUE", "A status that means a failure; may be repeated.")
+    ] = None,
+    left: Annotated[
+        list[str] | None, _option("VALUE", "A status that means failed by then; may be repeated.")
+    ] = None,
     removed: Annotated[str | None, _option("COLUMN", "Units withdrawn at each time.")] = None,
     count: Annotated[str | None, _option("COLUMN", "Units that each row stands for.")] = None,
+    entry: Annotated[str | None, _option("COLUMN", "The age when observation began.")] = None,
+    lower: Annotated[str | None, _option("COLUMN", "Last seen working; blank is open.")] = None,
+    upper: Annotated[str | None, _option("COLUMN", "First seen failed; blank is open.")] = None,
+    start: Annotated[str | None, _option("COLUMN", "The date when each life began.")] = None,
+    end: Annotated[str | None, _option("COLUMN", "The date when it failed or left.")] = None,
+    unit: Annotated[str | None, _option("UNIT", "For dates: hours, days (default), ...")] = None,
+    as_of: Annotated[str | None, _option("DATE", "Censor the units still running then.")] = None,
+    date_format: Annotated[str | None, _option("FORM", "If in doubt, as in %d/%m/%Y.")] = None,
+    censored_times: Annotated[
+        str | None, _option("COLUMN", "Censored times, listed beside the failures.")
+    ] = None,
+    by: Annotated[
+        list[str] | None, _option("COLUMN", "A separate fit for each value; may be repeated.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, _option("COLUMN", "Leave it out; may be repeated, or all.")
+    ] = None,
+    totals: Annotated[str | None, _option("drop|keep", "Rows that look like totals.")] = None,
     sheet: Annotated[str | None, _option("NAME", "The sheet of an xlsx file.")] = None,
     encoding: Annotated[str | None, _option("NAME", "Of a text file, as in cp1252.")] = None,
     decimal: Annotated[str | None, _option(".|,", "The decimal mark, if it is in doubt.")] = None,
@@ -77,6 +100,8 @@ def command(
 
     format = showing.choose_format(format, out, formats.BY_ENDING | {".json": "json"})
     _check_files({"the data": Path(data), "--define": define}, out=out, plot=plot, study=study)
+    if study and by:
+        raise InputError("--study describes one sample: drop --by, or fit one part of the data")
     if plot_kind and not plot:
         raise InputError("--plot-kind needs a file to draw in: add --plot fits.pdf")
     settings = [*(option or ()), *([f"interval={interval}"] if interval else ())]
@@ -100,6 +125,19 @@ def command(
         failure=failure,
         removed=removed,
         count=count,
+        left=left,
+        entry=entry,
+        lower=lower,
+        upper=upper,
+        start=start,
+        end=end,
+        unit=unit,
+        as_of=as_of,
+        date_format=date_format,
+        censored_times=censored_times,
+        by=by,
+        ignore=ignore,
+        totals=totals,
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,

@@ -38,7 +38,8 @@ def parse_dates(
     def quote(index: int) -> str:
         row = int(np.argmax(rows == index))
         column = int(np.searchsorted(ends, row, side="right"))
-        return f"{place(column, row - int(ends[column]) + len(columns[column]))}: {shown(texts[index])}"
+        row -= int(ends[column]) - len(columns[column])
+        return f"{place(column, row)}: {shown(texts[index])}"
 
     seconds = np.full(len(texts), np.nan)
     rest = np.flatnonzero(~is_missing(pc.ascii_lower(encoded.dictionary)))
@@ -90,7 +91,9 @@ def _read(texts: np.ndarray, form: str) -> np.ndarray:
     import pandas as pd
 
     try:
-        dates = pd.to_datetime(pd.Series(texts, dtype=object), format=form, errors="coerce", utc=True)
+        dates = pd.to_datetime(
+            pd.Series(texts, dtype=object), format=form, errors="coerce", utc=True
+        )
     except (ValueError, re.error) as error:
         raise InputError(f"--date-format {shown(form)}: {error}") from None
     dates = dates.where(dates.dt.year.between(*_YEARS))

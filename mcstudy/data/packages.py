@@ -110,7 +110,9 @@ def r_columns(content: bytes, name: str) -> Columns:
     try:
         with warnings.catch_warnings(action="ignore"):  # of classes that it reads as their base
             parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
-            found = rdata.conversion.convert(parsed, {**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
+            found = rdata.conversion.convert(
+                parsed, {**rdata.conversion.DEFAULT_CLASS_MAP, **classes}
+            )
     except InputError:
         raise
     except Exception:  # a damaged file, or an object such as a fitted model

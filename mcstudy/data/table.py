@@ -77,7 +77,9 @@ class Table:
 
         def load(position: int) -> Cells:
             cells = self._load(position)
-            return Cells(cells.text.take(rows), None if cells.stored is None else cells.stored[rows])
+            return Cells(
+                cells.text.take(rows), None if cells.stored is None else cells.stored[rows]
+            )
 
         part = copy(self)
         part.lines, part._load = self.lines[rows], load

@@ -1,4 +1,9 @@
-"""The scheme that real data appear to come from, for resampling them and for studies like them."""
+"""The scheme that real data appear to come from, for resampling them and for studies like them.
+
+Under random censoring, lifetimes come from the fitted model and censoring times from the
+Kaplan-Meier estimate of their own law: Davison and Hinkley (1997), Bootstrap Methods and their
+Application, section 3.5.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -69,3 +74,15 @@ def observed_scheme(data: Samples, progressive: bool = False) -> tuple[Scheme, d
             "time": float(time[-1]),
         }
     return ObservedCensoring(data), {"n": n, "censoring": "random", "censored": 1 - m / n}
+
+
+def inspection_design(lower: np.ndarray, upper: np.ndarray, units: np.ndarray) -> dict[str, Any]:
+    """The [[sample]] entry for units that were all inspected at the same times; else empty."""
+    lower, failed = np.maximum(lower, 0), upper < np.inf
+    times = np.unique(np.r_[0, lower, upper[failed]])
+    passed = np.searchsorted(times, lower)
+    if (np.searchsorted(times, upper[failed]) != passed[failed] + 1).any():
+        return {}
+    removals = np.bincount(passed[~failed], units[~failed], len(times))[1:-1].astype(int)
+    design = {"n": int(units.sum()), "censoring": "interval", "times": times[1:].tolist()}
+    return design | ({"removals": removals.tolist()} if removals.any() else {})

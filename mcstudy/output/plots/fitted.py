@@ -1,8 +1,8 @@
 """Fitted distributions, drawn against the data."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 
 from mcstudy.output import style
 from mcstudy.output.plots import canvas
-from mcstudy.sampling.nonparametric import KaplanMeier
+from mcstudy.sampling.nonparametric import SurvivalCurve
 
 _MOST_POINTS = 1500
 _MOST_MARKS = 200
 _DATA: dict[str, Any] = {"color": "#222222", "linewidth": 1.0, "label": "data"}
 _BARS: dict[str, Any] = {"fill": True, "color": "#D5D5D5", "label": "data, binned"}
+_BOXES: dict[str, Any] = {"color": "#E4E4E4", "linewidth": 0, "label": "not determined"}
 _SHADE: dict[str, Any] = {"color": style.PALETTE[0], "alpha": 0.2, "linewidth": 0}
 
 
@@ -39,36 +40,75 @@ class Area(Protocol):
 
 
 @dataclass(frozen=True)
+class _Survivors:
+    """A fit, given survival to the age at which the data start."""
+
+    fit: Curves
+    start: np.ndarray
+
+    def sf(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(self.fit.sf(x) / self.fit.sf(self.start), 1)
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return 1 - self.sf(x)
+
+    def pdf(self, x: np.ndarray) -> np.ndarray:
+        return self.fit.pdf(x) / self.fit.sf(self.start)
+
+    def hazard(self, x: np.ndarray) -> np.ndarray:
+        return self.fit.hazard(x)
+
+
+@dataclass(frozen=True)
 class Scene:
-    data: KaplanMeier
+    data: SurvivalCurve
+    failures: float
     fits: Mapping[str, Curves]
     region: Area | None = None
+    part: str = ""  # of the data, where a figure has several
+    styles: Sequence[str] = ()  # the families of the whole figure, so that each keeps its look
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        """The distinct times of the data."""
+        data = self.data
+        return np.unique(np.r_[data.lower, data.time, data.censored])
 
     @cached_property
     def is_logarithmic(self) -> bool:
         """Whether a linear axis would crowd most of the times into its first twentieth."""
-        time = self.data.time
+        time = self.seen
         return bool(time[0] > 0 and time[-1] > 20 * time[int(0.7 * (len(time) - 1))])
 
     @cached_property
     def times(self) -> np.ndarray:
-        first, last = self.data.time[[0, -1]]
+        first, last = self.seen[[0, -1]]
         if self.is_logarithmic:
-            return np.geomspace(first / 1.5, last * 1.2, 400)
+            return np.geomspace(max(self.data.start, first / 1.5), last * 1.2, 400)
         span = last - first or last or 1.0
-        return np.linspace(max(0, first - 0.3 * span), last + 0.05 * span, 400)
+        return np.linspace(max(self.data.start, first - 0.3 * span), last + 0.05 * span, 400)
 
     @cached_property
     def edges(self) -> np.ndarray:
-        """Of the bars."""
-        bars = min(60, math.ceil(2 * self.data.failures.sum() ** (1 / 3)))
+        """Of the bars, which do not cut an interval whose inside the data do not show."""
+        bars = min(60, math.ceil(2 * self.failures ** (1 / 3)))
         spaced = np.geomspace if self.is_logarithmic else np.linspace
-        return spaced(self.times[0], self.data.time[-1] or self.times[-1], bars + 1)
+        edges = spaced(self.times[0], self.seen[-1] or self.times[-1], bars + 1)
+        data = self.data
+        after = np.minimum(np.searchsorted(data.time, edges), len(data.time) - 1)
+        cuts = (data.lower[after] < edges) & (edges < data.time[after])
+        return np.unique(np.where(cuts, data.time[after], edges))
+
+    def curves(self) -> Iterator[tuple[Any, dict[str, Any]]]:
+        """Each fit as it compares with the data, and its look."""
+        start = self.data.start
+        for name, fit in self.fits.items():
+            look = style.line_style(self.styles.index(name)) | {"label": canvas.shown(name)}
+            yield _Survivors(fit, np.array(start)) if start else fit, look
 
     def draw_fits(self, axes: Axes, curve: Callable[[Curves], tuple[Any, Any]]) -> None:
-        for k, (name, fit) in enumerate(self.fits.items()):
-            look: dict[str, Any] = style.line_style(k) | {"marker": ""}
-            axes.plot(*curve(fit), label=canvas.shown(name), **look)
+        for fit, look in self.curves():
+            axes.plot(*curve(fit), **look | {"marker": ""})
 
     def time_axis(self, axes: Axes, ylabel: str) -> None:
         if self.is_logarithmic:
@@ -82,20 +122,31 @@ def _some(count: int, most: int = _MOST_POINTS) -> np.ndarray:
 
 def _steps(axes: Axes, scene: Scene, rising: bool) -> None:
     data = scene.data
-    height = np.r_[1.0, data.survival]
-    time, height = np.r_[scene.times[0], data.time], 1 - height if rising else height
-    kept = _some(len(time))
-    axes.step(time[kept], height[kept], where="post", **_DATA)
-    stops = 1 + np.flatnonzero(data.withdrawn)
-    if len(stops := stops[_some(len(stops), _MOST_MARKS)]):
-        axes.plot(time[stops], height[stops], "|", color=_DATA["color"], ms=7, label="censored")
+
+    def heights(survival: np.ndarray) -> np.ndarray:
+        return 1 - survival if rising else survival
+
+    kept = _some(len(data.time))
+    falls = replace(
+        data, lower=data.lower[kept], time=data.time[kept], survival=data.survival[kept]
+    )
+    time, height = falls.corners
+    time, height = np.r_[scene.times[0], time[1:], scene.seen[-1]], np.r_[height, height[-1]]
+    axes.plot(time, heights(height), **_DATA)
+    if (unknown := (falls.lower < falls.time) & (falls.survival < falls.before)).any():
+        top, bottom = heights(falls.before[unknown]), heights(falls.survival[unknown])
+        ends = np.c_[falls.lower, falls.time, falls.time][unknown].ravel()
+        ends[2::3] = np.nan  # a gap between one box and the next
+        axes.fill_between(ends, np.repeat(bottom, 3), np.repeat(top, 3), **_BOXES)
+    if len(stops := data.censored[_some(len(data.censored), _MOST_MARKS)]):
+        axes.plot(stops, heights(data.at(stops)), "|", color=_DATA["color"], ms=7, label="censored")
 
 
 def survival(axes: Axes, scene: Scene) -> None:
     _steps(axes, scene, rising=False)
     scene.draw_fits(axes, lambda fit: (scene.times, fit.sf(scene.times)))
     scene.time_axis(axes, "survival")
-    axes.set_title("Kaplan-Meier")
+    axes.set_title(scene.data.name + " (not settled)" * (not scene.data.settled))
 
 
 def cdf(axes: Axes, scene: Scene) -> None:
@@ -107,8 +158,8 @@ def cdf(axes: Axes, scene: Scene) -> None:
 
 def ttt(axes: Axes, scene: Scene) -> None:
     data = scene.data
-    last = data.time[data.failures > 0][-1]
-    times = np.union1d(np.linspace(0, last, 400), scene.times[scene.times < last])
+    last = data.time[-1]
+    times = np.union1d(np.linspace(data.start, last, 400), scene.times[scene.times < last])
 
     def transform(fit: Curves) -> tuple[np.ndarray, np.ndarray]:
         alive, failed = fit.sf(times), fit.cdf(times)
@@ -138,9 +189,7 @@ def _bars_and_curves(axes: Axes, scene: Scene, heights: np.ndarray, name: str) -
 
 
 def density(axes: Axes, scene: Scene) -> None:
-    data, edges = scene.data, scene.edges
-    mass = np.histogram(data.time, edges, weights=data.before - data.survival)[0]
-    _bars_and_curves(axes, scene, mass / np.diff(edges), "pdf")
+    _bars_and_curves(axes, scene, scene.data.masses(scene.edges) / np.diff(scene.edges), "pdf")
     scene.time_axis(axes, "density")
     axes.set_title("Density")
 
@@ -153,19 +202,16 @@ def hazard(axes: Axes, scene: Scene) -> None:
 
 def probability(axes: Axes, scene: Scene) -> None:
     data = scene.data
-    rows = np.flatnonzero(data.failures)
+    rows = np.flatnonzero(data.survival < data.before)
     rows = rows[_some(len(rows), _MOST_MARKS)]
-    middle = 1 - (data.before + data.survival)[rows] / 2
-    for k, (name, fit) in enumerate(scene.fits.items()):
-        look: dict[str, Any] = style.line_style(k) | {
-            "linestyle": "",
-            "ms": 3.5,
-            "mfc": "none",
-            "mew": 0.8,
-        }
-        axes.plot(middle, fit.cdf(data.time[rows]), label=canvas.shown(name), **look)
+    # The middle of a step; but of an interval only the end is known.
+    height = np.where(data.lower < data.time, data.survival, (data.before + data.survival) / 2)
+    middle = 1 - height[rows]
+    for fit, look in scene.curves():
+        marks = {"linestyle": "", "ms": 3.5, "mfc": "none", "mew": 0.8}
+        axes.plot(middle, fit.cdf(data.time[rows]), **look | marks)
     axes.plot([0, middle[-1]], [0, middle[-1]], **style.GUIDE)
-    axes.set(xlabel="Kaplan-Meier probability", ylabel="fitted probability")
+    axes.set(xlabel=f"{data.name} probability", ylabel="fitted probability")
     axes.set_title("Probability plot")
 
 
@@ -192,17 +238,22 @@ PANELS = {
 }
 
 
-def figure(scene: Scene, kinds: Sequence[str], title: str) -> style.Figure:
-    down, across = canvas.grid_shape(len(kinds), 3)
-    width, height = (5.5, 4.2) if len(kinds) == 1 else (3.6 * across, 2.9 * down + 0.8)
+def figure(panels: Sequence[tuple[Scene, str]], title: str) -> style.Figure:
+    """Each panel is a scene and a kind."""
+    families = list(dict.fromkeys(name for scene, _ in panels for name in scene.fits))
+    down, across = canvas.grid_shape(len(panels), 3)
+    width, height = (5.5, 4.2) if len(panels) == 1 else (3.6 * across, 2.9 * down + 0.8)
     with style.styled(), np.errstate(all="ignore"):
         result = style.Figure(figsize=(width, height), layout="constrained")
         result.suptitle(canvas.shown(title, int(13 * width)), fontsize=10, fontweight="bold")
         handles: dict[str, Any] = {}
-        for kind, axes in zip(
-            kinds, canvas.panels(result, len(kinds), across, "", ""), strict=True
-        ):
-            PANELS[kind](axes, scene)
+        every = canvas.panels(result, len(panels), across, "", "")
+        for (scene, kind), axes in zip(panels, every, strict=True):
+            PANELS[kind](axes, replace(scene, styles=families))
+            lines = [canvas.shown(scene.part, 40) if scene.part else axes.get_title()]
+            if scene.data.start and kind != "hazard":
+                lines.append(f"given survival to {scene.data.start:g}")
+            axes.set_title("\n".join(lines))
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
                 handles.setdefault(label, handle)
         if handles:

@@ -2,22 +2,20 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mcstudy.realdata.fitting.result import FamilyFit
-from mcstudy.realdata.reading.lifetimes import Lifetimes
+from mcstudy.realdata.reading.data import Lifetimes
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _LABELS = ("family", "method", "status", "message", "rank")
 _FIGURES = ("loglik", "aic", "aicc", "bic", "ks", "w_star", "a_star")
+_RARER_KINDS = ("left_censored", "interval_censored", "late_entries")
 
-
-def _counts(data: Lifetimes) -> dict[str, int]:
-    failures, censored = int(data.failures.sum()), int(data.withdrawn.sum())
-    return {"n": failures + censored, "failures": failures, "censored": censored}
+Parts = Sequence[tuple[Lifetimes, Sequence[FamilyFit]]]
 
 
 def _strict(value: Any) -> Any:
@@ -33,19 +31,34 @@ def _limit(end: float) -> float | str | None:
     return json.dumps(end) if math.isinf(end) else _strict(end)
 
 
-def as_json(fits: Sequence[FamilyFit], data: Lifetimes) -> str:
-    names = ("parametrisation", "known", "estimates", "se", "level", "intervals")
+def _with_counts(parts: Parts) -> Iterator[tuple[FamilyFit, dict[str, int]]]:
+    for data, fits in parts:
+        counts = data.counts()
+        yield from ((fit, counts) for fit in fits)
+
+
+def as_json(parts: Parts) -> str:
+    names = (
+        "parametrisation",
+        "known",
+        "estimates",
+        "se",
+        "level",
+        "intervals",
+        "covariance",
+        "by",
+    )
     objects = []
-    for fit in fits:
+    for fit, counts in _with_counts(parts):
         found = {name: getattr(fit, name) for name in (*_LABELS, *names, *_FIGURES, "p_values")}
         if fit.region:
             region = {"kind": fit.region.kind, "area": fit.region.area, "rejected": fit.rejected}
             found["region"] = region
-        objects.append(_strict(found | _counts(data)))
+        objects.append(_strict(found | counts))
     return json.dumps(objects, indent=2, allow_nan=False) + "\n"
 
 
-def as_frame(fits: Sequence[FamilyFit], data: Lifetimes) -> "pd.DataFrame":
+def as_frame(parts: Parts) -> "pd.DataFrame":
     import pandas as pd
 
     rows = [
@@ -56,8 +69,10 @@ def as_frame(fits: Sequence[FamilyFit], data: Lifetimes) -> "pd.DataFrame":
         | {f"p({test})": p for test, p in fit.p_values.items()}
         | ({"area": fit.region.area} if fit.region else {})
         | {f"rejected({point})": rejected for point, rejected in fit.rejected.items()}
-        | _counts(data)
-        for fit in fits
+        | counts
+        | {f"by({column})": value for column, value in fit.by.items()}
+        for fit, counts in _with_counts(parts)
         for name, estimate in fit.estimates.items()
     ]
-    return pd.DataFrame(rows).astype({"rank": "Int64"})
+    frame = pd.DataFrame(rows).astype({"rank": "Int64"})
+    return frame.drop(columns=[kind for kind in _RARER_KINDS if not frame[kind].any()])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
+from mcstudy.data.cells import shown
 from mcstudy.errors import InputError
 from mcstudy.formulas.keys import find_choice
 from mcstudy.output.files import write_file
@@ -12,26 +13,54 @@ from mcstudy.output.table import Table
 from mcstudy.realdata.fitting import exports, tables
 from mcstudy.realdata.fitting.request import Request
 from mcstudy.realdata.fitting.result import FamilyFit
-from mcstudy.realdata.reading.lifetimes import Lifetimes
-from mcstudy.sampling.nonparametric import kaplan_meier
-from mcstudy.sampling.samples import Samples
+from mcstudy.realdata.reading.data import Lifetimes
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mcstudy.output.style import Figure
 
-_OVERVIEW = ("survival", "ttt", "density", "hazard", "probability")
-_OF_A_REGION = ("region", "band")
-_MOST_DRAWN = 6
+
+def _title(data: Lifetimes, name: str) -> str:
+    return ", ".join([name, *(f"{column} = {value}" for column, value in data.by.items())])
 
 
 class Fits:
-    """The fit of each family, in the order asked: `fits[0]`, `fits["weibull"]` or `fits.best`."""
+    """The fit of each family, in the order asked: `fits[0]`, `fits["weibull"]` or `fits.best`.
 
-    def __init__(self, request: Request, data: Lifetimes, fits: list[FamilyFit]) -> None:
-        self._request, self._data, self._fits = request, data, fits
-        self.reading = f"{data.name}: {data.describe()}"
+    With `by`, the fits of one part of the data follow those of another, and `parts` has each.
+    """
+
+    def __init__(self, request: Request, data: Lifetimes, parts: exports.Parts) -> None:
+        self._request, self._data, self._parts = request, data, parts
+        self._fits = [fit for _, fits in parts for fit in fits]
+        self.reading = f"{_title(data, data.name)}: {data.describe()}"
+        if self._is_split:
+            sizes = (f"{', '.join(own.by.values())} ({own.counts()['n']:,})" for own, _ in parts)
+            self.reading += f"; by {', '.join(map(shown, parts[0][0].by))}: {'; '.join(sizes)}"
+
+    @property
+    def _is_split(self) -> bool:
+        return self._parts[0][0].by != self._data.by
+
+    @property
+    def parts(self) -> dict[str | tuple[str, ...], "Fits"]:
+        """By the value of the column `by`, as text; by a tuple of them, for several columns."""
+        found: dict[str | tuple[str, ...], Fits] = {}
+        for data, fits in self._parts:
+            values = tuple(data.by.values())
+            found[values[0] if len(values) == 1 else values] = Fits(
+                self._request, data, [(data, fits)]
+            )
+        return found
+
+    def _of_one_part(self, what: str) -> list[FamilyFit]:
+        if len(self._parts) > 1:
+            raise InputError(
+                f"with --by, each part of the data has its own {what}: fit one part alone, or in "
+                f"Python choose one, as in fits.parts[{next(iter(self.parts))!r}]"
+            )
+        return self._fits
 
     def __len__(self) -> int:
         return len(self._fits)
@@ -42,7 +71,7 @@ class Fits:
     def __getitem__(self, key: int | str) -> FamilyFit:
         if not isinstance(key, str):
             return self._fits[key]
-        by_name = {fit.family: fit for fit in self._fits}
+        by_name = {fit.family: fit for fit in self._of_one_part("fit")}
         return by_name[find_choice("family", key, by_name)]
 
     def __repr__(self) -> str:
@@ -56,46 +85,29 @@ class Fits:
     @property
     def best(self) -> FamilyFit:
         """The fit with the least AIC."""
-        if not (first := tables.ranked(self._fits)[0]).rank:
+        if not (first := tables.ranked(self._of_one_part("best fit"))[0]).rank:
             raise InputError(f"there is no best fit: {first.family}: {first.message}")
         return first
 
     def table(self, kind: str = "comparison") -> Table:
         """The ranked "comparison", or the "estimates"."""
         if find_choice("table", kind, ("comparison", "estimates")) == "estimates":
-            return tables.estimates(self._fits, self._request, self.reading)
-        return tables.comparison(self._fits, self._request)
+            return tables.estimates(self._fits, self._request, self._data, self.reading)
+        return tables.comparison(self._fits, self._request, self._data)
 
     def frame(self) -> "pd.DataFrame":
         """A row for each family and estimand."""
-        return exports.as_frame(self._fits, self._data)
+        return exports.as_frame(self._parts)
 
     def json(self) -> str:
-        return exports.as_json(self._fits, self._data)
+        return exports.as_json(self._parts)
 
     def plot(self, kind: str = "all", out: str | os.PathLike[str] | None = None) -> "Figure":
         """`kind` is survival, cdf, ttt, density, hazard, probability, region, band or all."""
         from mcstudy.output import style
-        from mcstudy.output.plots import fitted
+        from mcstudy.realdata.fitting.drawing import draw
 
-        kind = find_choice("plot", kind, [*fitted.PANELS, "all"])
-        laws = [(f.family, f.distribution) for f in tables.ranked(self._fits) if f.distribution]
-        region = next((fit.region for fit in self._fits if fit.region), None)
-        if kind in _OF_A_REGION and not region:
-            raise InputError(
-                f"the {kind} plot needs a region: fit exponential2 by the method region"
-            )
-        kinds = [kind] if kind != "all" else _OF_A_REGION if region else _OVERVIEW
-        if not self._data.failures.any():
-            if kind not in ("survival", "cdf", "all"):
-                raise InputError(f"nothing failed, so there is no {kind} plot: choose survival")
-            kinds = ["cdf" if kind == "cdf" else "survival"]
-        title = PurePath(self._data.name).name
-        if len(laws) > _MOST_DRAWN:
-            title += f": the best {_MOST_DRAWN} of {len(laws)} fits"
-        sample = Samples.single(self._data.time, self._data.failures, self._data.withdrawn)
-        scene = fitted.Scene(kaplan_meier(sample), dict(laws[:_MOST_DRAWN]), region)
-        figure = fitted.figure(scene, kinds, title)
+        figure = draw(self._parts, kind, _title(self._data, PurePath(self._data.name).name))
         if out is not None:
             style.save(figure, out)
         return figure
@@ -106,5 +118,7 @@ class Fits:
 
         if Path(path).exists():
             raise InputError(f"{os.fspath(path)} exists: remove it, or choose another name")
-        fit = self[family] if family else tables.ranked(self._fits)[0]
-        return write_file(path, study_text(fit, self._request, PurePath(self._data.name).name))
+        fits = self._of_one_part("study")
+        fit = self[family] if family else tables.ranked(fits)[0]
+        name = _title(self._data, PurePath(self._data.name).name)
+        return write_file(path, study_text(fit, self._request, name))

@@ -1,6 +1,7 @@
 """Fits one family to real data, through the method that a study would use."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from mcstudy.methods.testing.selection import CRITERIA, criterion
 from mcstudy.models.estimands import Estimand
 from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
+from mcstudy.realdata.fitting import covariance
 from mcstudy.realdata.fitting.distribution import Distribution
 from mcstudy.realdata.fitting.models import JointModel, LifetimeModel, Values
 from mcstudy.realdata.fitting.reasons import doubt, reason
@@ -28,9 +30,8 @@ from mcstudy.realdata.fitting.region import Region
 from mcstudy.realdata.fitting.request import Request
 from mcstudy.realdata.fitting.result import FamilyFit
 from mcstudy.realdata.fitting.sample import sample_for
-from mcstudy.realdata.reading.lifetimes import Lifetimes
+from mcstudy.realdata.reading.data import Lifetimes
 from mcstudy.records import FIRST_FAILURE, STATUS_NAMES, Status
-from mcstudy.sampling.observed import observed_scheme
 
 
 def estimand_of(name: str, text: str, request: Request, family: Family, units: float) -> Estimand:
@@ -54,8 +55,7 @@ class Fitter:
             )
         with located("known"):
             known = self._known()
-        self._samples = sample_for(data, family, known)
-        scheme, design = observed_scheme(self._samples, data.progressive)
+        self._samples, scheme, design = sample_for(data, family, known)
         setting = Setting(
             Model.of(family), known, scheme, request.level, (), request.vocabulary.family
         )
@@ -118,15 +118,29 @@ class Fitter:
             self._assessed(status, values, search),
             estimates=estimates,
             se=se,
+            covariance=self._covariance({name: se[name] for name in self._model.free}, search),
             intervals={name: (lower[name], upper[name]) for name in estimates},
         )
         if status == Status.OK and all(map(math.isnan, estimates.values())):
             result = replace(result, status=STATUS_NAMES[Status.UNDEFINED])
         if found.messages:  # a plug-in's exception or warnings
             result = replace(result, message=found.messages[0])
-        if request.resamples and result.distribution:
+        if request.resamples and result.distribution and self._model.has_statistics:
             result = replace(result, p_values=self._p_values(values))
         return self._with(beside, result) if beside else result
+
+    def _covariance(self, se: dict[str, float], search: Fit | None) -> covariance.Covariance:
+        def spreads(formulas: Sequence[str]) -> list[float]:
+            """The work holds the posterior already."""
+            estimands = tuple(self._estimand(text, text) for text in formulas)
+            method = self._method.build(replace(self._setting, estimands=estimands))
+            return method.run(self._work).columns["se"][:, 0].tolist()
+
+        if search and search.factors:
+            return covariance.from_errors(se, covariance.of_factors(search.factors))
+        if self._method.among("bayes", "joint-bayes"):
+            return covariance.from_errors(se, covariance.of_posterior(se, spreads))
+        return covariance.from_errors(se)
 
     def _confounded(self) -> FamilyFit:
         """The distribution has a maximum-likelihood estimate, though some parameters have none."""
@@ -146,6 +160,7 @@ class Fitter:
             self._assessed(status, setting.known | values, search),
             estimates=estimates,
             se=dict.fromkeys(estimates, math.nan),
+            covariance=covariance.from_errors(dict.fromkeys(setting.free, math.nan)),
             intervals=dict.fromkeys(estimates, nothing),
         )
 
@@ -161,7 +176,8 @@ class Fitter:
             kind: criterion(kind, loglik, len(model.free), np.array([self._units]))
             for kind in CRITERIA
         }
-        figures |= model.statistics(values, samples) if has_law and samples.failed[0] else {}
+        if has_law and samples.failed[0] and model.has_statistics:
+            figures |= model.statistics(values, samples)
         ended_at = _numbers(search.ended_at or {}) if search else {}
         if status == Status.OK:
             message = doubt(self._setting, values, float(loglik[0]))

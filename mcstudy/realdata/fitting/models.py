@@ -16,6 +16,7 @@ from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.sampling.schemes.progressive import Progressive
 from mcstudy.sampling.schemes.random import RandomCensoring
+from mcstudy.sampling.sections import RANKED_KINDS
 
 Values = dict[str, Any]
 _CURVES = {"F": "distribution function", "S": "survival function", "H": "cumulative hazard"}
@@ -32,7 +33,7 @@ class LifetimeModel:
     """A law for the lifetimes alone. Censoring is taken as it came."""
 
     setting: Setting
-    design: dict[str, Any]  # the [[sample]] entry nearest to the data
+    design: dict[str, Any]  # the [[sample]] entry nearest to the data; empty if none is near
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -41,6 +42,11 @@ class LifetimeModel:
     @property
     def words(self) -> str:
         return in_words(self.setting.family)
+
+    @property
+    def has_statistics(self) -> bool:
+        """The statistics of fit need every failure's time and rank."""
+        return self.setting.model.is_family and self.setting.observes_only(RANKED_KINDS)
 
     def log_likelihood(self, values: Values, samples: Samples) -> np.ndarray:
         return log_likelihood(self.setting.model, values, samples)

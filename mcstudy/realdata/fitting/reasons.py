@@ -55,12 +55,12 @@ def doubt(setting: Setting, values: dict[str, float], loglik: float) -> str:
 
 def _lack(samples: Samples, free: int) -> str:
     """What the data lack, where that is plain."""
-    seen = samples.time[samples.failures > 0]
+    seen = samples.time[samples.failing > 0]
     if not len(seen):
         return "nothing failed, so the data only say that lifetimes are long"
     if samples.time[0, -1] == 0:
         return "every time is 0"
-    if seen[0] == samples.time[0, -1] and free > 1:
+    if seen[0] == samples.time[0, -1] and free > 1 and samples.failures.any():
         which = "the one failure is" if samples.failed[0] == 1 else "every failure is"
         return (
             f"{which} at {seen[0]:g} and no unit outlived that, so the data show no spread: "

@@ -23,6 +23,7 @@ class FamilyFit:
     estimates: dict[str, float] = field(default_factory=dict)
     se: dict[str, float] = field(default_factory=dict)
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    covariance: dict[str, dict[str, float]] = field(default_factory=dict)  # of the parameters
     loglik: float = math.nan
     aic: float = math.nan
     aicc: float = math.nan
@@ -35,4 +36,5 @@ class FamilyFit:
     distribution: Distribution | None = None
     region: Region | None = None
     rejected: dict[str, bool] = field(default_factory=dict)  # a point that the region tested
+    by: dict[str, str] = field(default_factory=dict)  # the rows fitted: by column, their value
     _sample: dict[str, Any] = field(default_factory=dict, repr=False)  # a study's [[sample]]

@@ -1,17 +1,44 @@
-"""Real lifetimes as a sample for one family."""
+"""Real lifetimes as a sample for one family, with the scheme that resamples them."""
+
+from typing import Any
 
 import numpy as np
 
 from mcstudy.errors import InputError
 from mcstudy.families.family import Family
-from mcstudy.realdata.reading.lifetimes import Lifetimes
+from mcstudy.realdata.reading.data import Lifetimes
+from mcstudy.sampling.observed import inspection_design, observed_scheme
+from mcstudy.sampling.resampling import ResampledUnits
 from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.schemes.base import Scheme
 
-_SHARES = (0.0, 0.37, 1.0)
+_SHARES = (0.0, 0.37, 1.0)  # of each parameter's usual range, to see whether the support moves
 
 
-def sample_for(data: Lifetimes, family: Family, known: dict[str, float]) -> Samples:
-    """Refuses, with its line, a time that the family cannot give at any parameters."""
+def sample_for(
+    data: Lifetimes, family: Family, known: dict[str, float]
+) -> tuple[Samples, Scheme, dict[str, Any]]:
+    """Also the [[sample]] entry of a study that is like the data; empty if none is."""
+    data, origin = _within_support(data, family, known)
+    if not (data.is_ranged or data.is_truncated):
+        samples = Samples.single(data.time, data.failures, data.withdrawn)
+        return samples, *observed_scheme(samples, data.progressive)
+    lower, upper, units, rows = data.bounds()
+    numbers = np.arange(1.0, len(units) + 1)
+    scheme = ResampledUnits(
+        Samples.from_bounds(lower, upper, numbers, data.entry[rows], origin), units
+    )
+    design = {} if data.is_truncated else inspection_design(lower, upper, units)
+    return scheme.data, scheme, design
+
+
+def _within_support(
+    data: Lifetimes, family: Family, known: dict[str, float]
+) -> tuple[Lifetimes, float]:
+    """The rows that bear on the fit, and a time before which the family never fails.
+
+    Refuses, with its line, a time that the family cannot give at any parameters.
+    """
     trials = family.matrix(
         {
             name: [
@@ -20,22 +47,23 @@ def sample_for(data: Lifetimes, family: Family, known: dict[str, float]) -> Samp
             for name, domain in family.parameters.items()
         }
     )
-    failed, kept = data.failures > 0, np.ones(len(data.time), dtype=bool)
+    failed, ranged = data.failures > 0, data.lower < data.time
     lower, upper = family.support(trials)
-    if (lower == lower[0]).all():
-        _refuse(data, failed & (data.time < lower[0]), f"{family.name} starts at {lower[0]:g}")
-        # A density that is 0 or infinite there, as the shape goes, makes the likelihood so too.
-        if not np.isfinite(family.curves(trials, lower[:, None])[2]).all():
-            _refuse(
-                data,
-                failed & (data.time == lower[0]),
-                f"{family.name} allows only failures after {lower[0]:g}",
-            )
-            # A unit withdrawn by then adds nothing to the likelihood, which is 0 * inf there.
-            kept = (data.time > lower[0]) | (data.time[-1] <= lower[0])
     if (upper == upper[0]).all():
-        _refuse(data, data.time >= upper[0], f"{family.name} allows only times below {upper[0]:g}")
-    return Samples.single(data.time[kept], data.failures[kept], data.withdrawn[kept])
+        beyond = (data.lower >= upper[0]) | ((data.time >= upper[0]) & (data.withdrawn > 0))
+        _refuse(data, beyond, f"{family.name} allows only times below {upper[0]:g}")
+    if not (lower == lower[0]).all():
+        return data, 0.0 if family.law.lower.low >= 0 else -np.inf
+    start = float(lower[0])
+    early = (data.time < start) | (ranged & (data.time == start))
+    _refuse(data, failed & early, f"{family.name} starts at {start:g}")
+    # A density that is 0 or infinite there, as the shape goes, makes the likelihood so too.
+    if not np.isfinite(family.curves(trials, lower[:, None])[2]).all():
+        reason = f"{family.name} allows only failures after {start:g}"
+        _refuse(data, failed & (data.time == start), reason)
+        # A unit withdrawn by then adds nothing to the likelihood, which is 0 * inf there.
+        data = data.take((data.time > start) | (data.time[-1] <= start))
+    return data, start
 
 
 def _refuse(data: Lifetimes, impossible: np.ndarray, reason: str) -> None:

@@ -21,6 +21,11 @@ def study_text(fit: FamilyFit, request: Request, data_name: str) -> str:
         missing = [name for name, value in fit.estimates.items() if math.isnan(value)]
         if missing or not fit.distribution:
             raise InputError(fit.message or f"{missing[0]} has no estimate: leave it out")
+        if not fit._sample:
+            raise InputError(
+                "the data do not show the law of the ages at entry, or of inspections that differ "
+                "from unit to unit: write a study that states them, from `mcstudy new`"
+            )
         formulas = {name: request.formulas.get(name, name) for name in fit.estimates}
         top = {
             "title": one_line(f"{fit.family} as fitted to {data_name}"),

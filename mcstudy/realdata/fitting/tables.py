@@ -2,18 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
 from mcstudy.output.content import Entry, Name
 from mcstudy.output.table import Table
 from mcstudy.realdata.fitting.request import Request
 from mcstudy.realdata.fitting.result import FamilyFit
+from mcstudy.realdata.reading.data import Lifetimes
 
 _CRITERIA = {"loglik": "loglik", "aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 _STATISTICS = {"ks": "KS", "w_star": "W*", "a_star": "A*"}
 
 
 def ranked(fits: Sequence[FamilyFit]) -> list[FamilyFit]:
-    return sorted(fits, key=lambda fit: fit.rank or math.inf)
+    """Within each part of the data, if there are several."""
+    parts = groupby(fits, key=lambda fit: fit.by)
+    return [fit for _, own in parts for fit in sorted(own, key=lambda fit: fit.rank or math.inf)]
+
+
+def _label(fit: FamilyFit) -> str:
+    return ", ".join([*fit.by.values(), fit.family])
 
 
 def _entry(value: float, form: str = "#.5g", bracket: str = "") -> Entry:
@@ -30,27 +38,40 @@ def _form(value: float, se: float) -> str:
     return f"#.{min(15, max(5, 2 + math.ceil(math.log10(abs(value) / se))))}g"
 
 
-def estimates(fits: Sequence[FamilyFit], request: Request, title: str) -> Table:
+def estimates(fits: Sequence[FamilyFit], request: Request, data: Lifetimes, title: str) -> Table:
     fits, rows = ranked(fits), []
     for fit in fits:
         for name, value in fit.estimates.items():
             form = _form(value, fit.se[name])
             limits = (_entry(limit, form) for limit in fit.intervals[name])
-            rows.append(
-                [fit.family, Name(name), _entry(value, form), _entry(fit.se[name]), *limits]
-            )
+            labels = [*fit.by.values(), fit.family, Name(name)]
+            rows.append([*labels, _entry(value, form), _entry(fit.se[name]), *limits])
     span = f"{100 * request.level:g}% interval"
-    columns = ["family", "estimand", "estimate", "se", (span, "lower"), (span, "upper")]
+    by = list(fits[0].by)
+    columns = [*by, "family", "estimand", "estimate", "se", (span, "lower"), (span, "upper")]
     options = [f"{key} = {_option(value)}" for key, value in request.method.options.items()]
     return Table(
         columns,  # type: ignore[arg-type]
         rows,  # type: ignore[arg-type]
-        stubs=2,
+        stubs=2 + len(by),
         title=title,
         subtitle=[f"{request.method.name}: {request.method.description}", *options],
-        notes=_cautions(fits, request),
-        footnotes=[(fit.family, _about(fit)) for fit in fits],
+        notes=[*_cautions(fits, request), *_resampling(request, data)],
+        footnotes=list(dict.fromkeys((_mark(fit), _about(fit)) for fit in fits)),
     )
+
+
+def _mark(fit: FamilyFit) -> str:
+    """Separate fits of a family share a footnote, unless each has a region or a test in it."""
+    return _label(fit) if fit.region or fit.p_values.keys() - _STATISTICS.keys() else fit.family
+
+
+def _resampling(request: Request, data: Lifetimes) -> list[str]:
+    options = request.method.options
+    resamples = "bootstrap" in str(options.get("interval")) or options.get("bias_correction")
+    if resamples and (data.is_ranged or data.is_truncated):
+        return ["The bootstrap draws whole units from the data, with replacement."]
+    return []
 
 
 def _cautions(fits: Sequence[FamilyFit], request: Request) -> list[str]:
@@ -84,7 +105,7 @@ def _about(fit: FamilyFit) -> str:
     return "; ".join(parts)
 
 
-def comparison(fits: Sequence[FamilyFit], request: Request) -> Table:
+def comparison(fits: Sequence[FamilyFit], request: Request, data: Lifetimes) -> Table:
     fits = ranked(fits)
     statistics = [s for s in _STATISTICS if not all(math.isnan(getattr(f, s)) for f in fits)]
 
@@ -94,7 +115,7 @@ def comparison(fits: Sequence[FamilyFit], request: Request) -> Table:
 
     rows = [
         [
-            Entry(fit.family),
+            *map(Entry, [*fit.by.values(), fit.family]),
             Entry(str(fit.rank or "-")),
             Entry(fit.status),
             *(_entry(getattr(fit, name), ".3f") for name in _CRITERIA),
@@ -103,16 +124,21 @@ def comparison(fits: Sequence[FamilyFit], request: Request) -> Table:
         for fit in fits
     ]
     notes = []
-    if request.resamples:
+    if data.is_ranged or data.is_truncated:
+        why = "every failure's exact time" if data.is_ranged else "every unit observed from new"
+        notes.append(f"KS, W* and A* and their p-values are left out: they need {why}.")
+    if request.resamples and statistics:
         notes.append(f"In brackets: p-values from {request.resamples:,} bootstrap resamples.")
     if request.method.is_joint:
         notes.append("The likelihood and the statistics cover the censoring times too.")
     if not request.method.maximises and not all(math.isnan(fit.loglik) for fit in fits):
         notes.append("The likelihood is taken at these estimates, which do not maximise it.")
     return Table(
-        ["family", "rank", "status", *_CRITERIA.values(), *map(_STATISTICS.get, statistics)],  # type: ignore[list-item]
+        [*fits[0].by, "family", "rank", "status", *_CRITERIA.values()]
+        + [_STATISTICS[name] for name in statistics],
         rows,
-        title="Ranked by AIC" if len(fits) > 1 else "",
+        stubs=1 + len(fits[0].by),
+        title="Ranked by AIC" if len(request.families) > 1 else "",
         notes=notes,
-        footnotes=[(fit.family, fit.message) for fit in fits if fit.message],
+        footnotes=[(_label(fit), fit.message) for fit in fits if fit.message],
     )

@@ -79,7 +79,9 @@ class Content:
         values, rising = self.values, bool((np.diff(self.values) > 0).all())
         span = np.ptp(values) + 1
         # Among a few rows, counts such as 3, 1, 2 do this by chance.
-        return bool(span == len(values) and rising) or (len(values) > 7 and span <= 1.5 * len(values))
+        return bool(span == len(values) and rising) or (
+            len(values) > 7 and span <= 1.5 * len(values)
+        )
 
     @cached_property
     def ends_early(self) -> bool:

@@ -45,9 +45,7 @@ class Doubt:
     strong: bool
 
 
-def question_columns(
-    table: Table, roles: Roles, times: np.ndarray, explicit: bool
-) -> list[str]:
+def question_columns(table: Table, roles: Roles, times: np.ndarray, explicit: bool) -> list[str]:
     """Raises InputError for the columns in doubt, or gives the cautions to go on with.
 
     A weak doubt is only a caution where the user has named columns, and so has seen this one.
@@ -85,7 +83,9 @@ class _Judge:
         self._table, self._roles, self._times = table, roles, times
         self._has = roles.columns.keys()
         self._has_status = bool(self._has & {"event", "lower", "censored_times"})
-        self._time = shown(roles.columns.get("time", "COLUMN")).replace("{", "{{").replace("}", "}}")
+        self._time = (
+            shown(roles.columns.get("time", "COLUMN")).replace("{", "{{").replace("}", "}}")
+        )
 
     def doubt(self, column: Content) -> Doubt | None:
         """The likeliest one, unless the user has said that no column has that role."""
@@ -95,7 +95,8 @@ class _Judge:
         told = self._by_heading(column)
         if told and told.role in self._roles.declined:
             return None
-        doubts += [told] if told else []
+        if told:
+            doubts.insert(len(doubts) if told.role == "event" else 0, told)
         doubt = next((d for d in doubts if d.strong), doubts[0] if doubts else None)
         if doubt is None or doubt.role in self._roles.declined:
             return None
@@ -143,9 +144,8 @@ class _Judge:
     def _as_flag(self, column: Content) -> Iterator[Doubt]:
         is_flag = looks_like_status(self._table, column.name)
         if is_flag and not self._has_status:
-            if not any(map(_TELLING["removed"].search, name_keys(column.name))):
-                # With dates, a blank end already tells the survivors.
-                yield self._status("end" not in self._has or column.name not in words.COVARIATE)
+            # With dates, a blank end already tells the survivors.
+            yield self._status("end" not in self._has or column.name not in words.COVARIATE)
         elif "lower" not in self._has and len(column.distinct) <= MOST_CODES:
             kinds = {meaning(text) for text in column.distinct}
             named = column.name in words.OTHER_CENSORING and (is_flag or not column.is_numeric)
@@ -178,7 +178,12 @@ class _Judge:
             return
         varies = bool(np.ptp(values) > 0) or not column.filled.all()
         is_flag = column.is_whole and values.max() <= 1
-        if column.is_whole and not self._has_status and varies and len(column.distinct) <= MOST_CODES:
+        if (
+            column.is_whole
+            and not self._has_status
+            and varies
+            and len(column.distinct) <= MOST_CODES
+        ):
             if name in words.STATUS and name not in words.COUNT and "count" not in self._has:
                 yield self._status(True)
             elif is_flag:

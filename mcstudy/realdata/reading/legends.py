@@ -34,7 +34,7 @@ def stem(heading: str) -> str:
 
 
 def read_legend(table: Table, column: str, codes: set[str]) -> dict[str, Meaning | None]:
-    """What the heading, or else a remark in the file, says of the codes. None: something unclear."""
+    """What the heading, or else a remark in the file, says of the codes. None: unclear."""
     found = {code: _meaning(label, stem(column)) for code, label in _pairs(column, codes)}
     if found:
         return found

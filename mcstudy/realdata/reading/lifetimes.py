@@ -82,7 +82,9 @@ def read_lifetimes(
             f"{table.name} has no status column for --{'failure' if request.failure else 'left'} "
             "to apply to: name it with --event"
         )
-    layout = _bounded if "lower" in columns else _two_lists if "censored_times" in columns else _timed
+    layout = (
+        _bounded if "lower" in columns else _two_lists if "censored_times" in columns else _timed
+    )
     rows = layout(table, roles, ages, request)
 
     units = _read_counts(table, columns["count"]) if "count" in columns else np.ones(len(rows.time))

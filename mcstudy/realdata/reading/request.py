@@ -29,7 +29,9 @@ class ReadingRequest:
     named: dict[str, str]  # by role: a column, or "none"
     failure: tuple[object, ...] = ()
     left: tuple[object, ...] = ()
-    carried: tuple[str, ...] = ()  # columns that go along with the rows, as groups and covariates do
+    carried: tuple[
+        str, ...
+    ] = ()  # columns that go along with the rows, as groups and covariates do
     ignore: tuple[str, ...] = ()
     totals: str | None = None
     unit: str | None = None

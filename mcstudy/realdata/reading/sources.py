@@ -75,7 +75,9 @@ def as_table(
 
 def _numbered_columns(bare: NoHeader, expect: frozenset[str], decimal: str | None) -> Table | None:
     """pandas heads columns that have no names 0, 1, ..., and such a header looks like data."""
-    found = re.match(r'(\s*?\n)?((?:""(?=.))?[,;\t]?"?0"?(?:[,;\t]"?\d+"?)*) *\n(?=\s*\S)', bare.text)
+    found = re.match(
+        r'(\s*?\n)?((?:""(?=.))?[,;\t]?"?0"?(?:[,;\t]"?\d+"?)*) *\n(?=\s*\S)', bare.text
+    )
     if not found:
         return None
     names = re.split("[,;\t]", found[2].replace('"', ""))

@@ -36,7 +36,9 @@ def without_totals(table: Table, column: str, choice: str | None) -> tuple[Table
             )
     if not found:
         return table, []
-    notes = [f"{table.unit} {table.lines[row]} left out as {found[row][0]}" for row in sorted(found)]
+    notes = [
+        f"{table.unit} {table.lines[row]} left out as {found[row][0]}" for row in sorted(found)
+    ]
     return table.take(np.delete(np.arange(len(table)), list(found))), notes
 
 

@@ -56,7 +56,8 @@ UNFAILED = Words(
 # Under a heading with one of these, 1 means censored to some authors and failed to others.
 NEGATIVE = Words(
     _CENSORED,
-    "cens* iscensored rightcensored zensi* susp* *alive* surviv* sobreviv* withdr* remov* lost *running c ok okay",
+    "cens* iscensored rightcensored zensi* c ok okay",
+    "susp* *alive* surviv* sobreviv* withdr* remov* lost *running",
     "good pass passed success* healthy active live works up fine sound free still ongoing in_use",
     "operat* function* funktion* betrieb service right stopped truncated incomplete open io",
 )
@@ -90,7 +91,8 @@ REMOVED = Words(_CENSORED, "remov* withdr* surviv* lost dropout* risk remaining 
 
 # Headings of columns that describe a unit, and leave the meaning of its time alone.
 IDENTIFIER = Words(
-    "id uid pid patid ident* serial* sn s_n no nr # index idx obs row key tag label name ref* unnamed unit item",
+    "id uid pid patid ident* serial* sn s_n no nr #",
+    "index idx obs row key tag label name ref* unnamed unit item",
     "specimen sample subject patient case part device asset machine record rownames *nummer numero",
 )
 COMMENT = Words(

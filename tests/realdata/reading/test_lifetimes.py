@@ -67,7 +67,7 @@ def test_order_places_and_description(saved):
     assert [data.place(i) for i in range(4)] == [f"{path}, line {n}" for n in (4, 3, 5, 2)]
     assert data.describe() == (
         "4 units: 3 failures, 1 censored "
-        "(column 'event': 1 = failure, 0 = censored; not used: 'site')"
+        "(times from 'time'; column 'event': 1 = failure, 0 = censored; not used: 'site')"
     )
     assert not data.progressive
     assert "1 line without a time skipped" in read_lifetimes("time\n1\n\n2").describe()
@@ -112,7 +112,7 @@ def test_counts_and_options(text, options, expected):
         ("time,event\n1,F\n2,F", {}, "--failure VALUE"),
         ("time,event\n1,1\n2,0\n3,11", {}, "line 4"),
         ("time,event\n1,1\n2,", {}, "line 3.*status is missing"),
-        ("time,event\n1,F\n2,left", {"failure": "F"}, "line 3.*only right censoring"),
+        ("time,event\n1,F\n2,left", {"failure": "F"}, "line 3.*--left VALUE"),
         ("time,status\n1,2\n2,1", {"failure": "3"}, "never holds '3'"),
         ("time,event,status\n1,1,1", {}, "choose with --event"),
         ("time,relapse\n1,0\n2,1", {}, "looks like a status.*--event none"),
