@@ -1,6 +1,6 @@
 """Runs the benchmarks, or those named. Exits with 1 if a ratio is short or rivals disagree.
 
-python benchmarks/run.py [weibull compound joint_bayes new_distribution waiting scale optimum]
+python benchmarks/run.py [NAME ...]
 """
 
 import sys
@@ -8,7 +8,16 @@ from importlib import import_module
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ("weibull", "compound", "joint_bayes", "new_distribution", "waiting", "scale", "optimum")
+NAMES = (
+    "weibull",
+    "compound",
+    "joint_bayes",
+    "new_distribution",
+    "waiting",
+    "scale",
+    "optimum",
+    "real_data",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -105,7 +105,7 @@ def r_columns(content: bytes, name: str) -> Columns:
             f"{name} holds a Surv object: save its times and status as columns of a data frame"
         )
 
-    classes = {"Date": moments("D"), "POSIXct": moments("s"), "Surv": survival}
+    classes: dict[Any, Any] = {"Date": moments("D"), "POSIXct": moments("s"), "Surv": survival}
     is_workspace = content.startswith(b"RD")
     try:
         with warnings.catch_warnings(action="ignore"):  # of classes that it reads as their base

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from mcstudy.errors import InputError
-from mcstudy.families.family import Family
 from mcstudy.limits import SAMPLE_SIZE
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.nonparametric import product_limit
 from mcstudy.sampling.removals import format_removals
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.sampling.schemes.base import LifetimeLaw, Scheme
 from mcstudy.sampling.schemes.hybrid import Hybrid
 from mcstudy.sampling.schemes.progressive import Progressive
 from mcstudy.sampling.schemes.random import earlier_of
@@ -37,7 +36,7 @@ class ObservedCensoring(Scheme):
     def width(self) -> int:
         return 3 * self.units
 
-    def draw(self, family: Family, params: np.ndarray, streams: Streams) -> Samples:
+    def draw(self, family: LifetimeLaw, params: np.ndarray, streams: Streams) -> Samples:
         if self.units > SAMPLE_SIZE:
             raise InputError(f"samples of more than {SAMPLE_SIZE:,} units cannot be simulated")
         data = self.data

@@ -108,7 +108,7 @@ class Scene:
 
     def draw_fits(self, axes: Axes, curve: Callable[[Curves], tuple[Any, Any]]) -> None:
         for fit, look in self.curves():
-            axes.plot(*curve(fit), **look | {"marker": ""})
+            axes.plot(*curve(fit), **dict(look, marker=""))
 
     def time_axis(self, axes: Axes, ylabel: str) -> None:
         if self.is_logarithmic:
@@ -208,7 +208,7 @@ def probability(axes: Axes, scene: Scene) -> None:
     height = np.where(data.lower < data.time, data.survival, (data.before + data.survival) / 2)
     middle = 1 - height[rows]
     for fit, look in scene.curves():
-        marks = {"linestyle": "", "ms": 3.5, "mfc": "none", "mew": 0.8}
+        marks: dict[str, Any] = {"linestyle": "", "ms": 3.5, "mfc": "none", "mew": 0.8}
         axes.plot(middle, fit.cdf(data.time[rows]), **look | marks)
     axes.plot([0, middle[-1]], [0, middle[-1]], **style.GUIDE)
     axes.set(xlabel=f"{data.name} probability", ylabel="fitted probability")

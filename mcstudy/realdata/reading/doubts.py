@@ -109,8 +109,8 @@ class _Judge:
         if not (column.is_whole and column.is_unique):
             return False
         name, values = column.name, column.values
-        if np.array_equal(values[1:], self._times[:-1]) and name not in words.IDENTIFIER:
-            return False  # 0, 1, 2 beside the times 1, 2, 3 are the starts of periods
+        if self._starts_periods(column) and name not in words.IDENTIFIER:
+            return False
         suggestive = any(name in w for w in (words.ENTRY, words.LOWER, words.UPPER))
         if column.is_running_number:
             return not suggestive or bool(values[0] == 1 and (np.diff(values) == 1).all())
@@ -218,7 +218,7 @@ class _Judge:
             tallied = len(np.unique(self._times)) >= 0.5 * len(self._times)
             shaped = 1 <= values.min() <= 3 and runs > levels and not in_turn and tallied
             plain = name in words.COVARIATE or name in words.IDENTIFIER
-            named = name in words.COUNT and not (plain and not words.COUNT.begin(name))
+            named = name in words.COUNT and (words.COUNT.begin(name) or not plain)
             yield self._counts("count", named or (bool(shaped) and not plain))
         elif "removed" not in self._has and not self._has_status:
             yield self._counts("removed", False)
@@ -226,6 +226,7 @@ class _Judge:
     def _as_bound(self, column: Content, varies: bool) -> Iterator[Doubt]:
         name, numbers = column.name, column.numbers
         below, surely = _is_ordered(numbers, self._times)
+        surely = surely or self._starts_periods(column)
         named = name in words.ENTRY or name in words.LOWER
         if name in words.ENTRY and not column.is_whole and not below:
             below = bool(np.nanmean(numbers <= self._times) > 0.5)
@@ -248,6 +249,10 @@ class _Judge:
             )
             what = "an upper bound or an age at exit, as it is above the times"
             yield Doubt("", what, remedy, surely or name in words.UPPER)
+
+    def _starts_periods(self, column: Content) -> bool:
+        """Whether each row begins where the one above ends, as in a life table."""
+        return len(self._times) > 2 and np.array_equal(column.numbers[1:], self._times[:-1])
 
     def _repeats_the_times(self, column: Content) -> bool:
         """Whether it is the times again, in the same unit or another, rounded."""

@@ -208,12 +208,11 @@ def _one_may_fail(column: str) -> bool:
 
 
 def _are_survivors(marked: np.ndarray, times: np.ndarray) -> bool:
-    """Whether the marked rows alone are at the last time, and tie nowhere else."""
+    """Whether the marked rows pile up at the last time, though times seldom tie elsewhere."""
     last = times == np.fmax.reduce(times)
     earlier = times[~last]
     return bool(
-        last.sum() >= _LEAST_PILE
-        and marked[last].all()
+        marked[last].sum() >= _LEAST_PILE * max(1, (~marked[last]).sum())
         and not marked.all()
         and (len(np.unique(earlier)) > 0.9 * len(earlier) or not marked[~last].any())
     )

@@ -27,7 +27,7 @@ def without_totals(table: Table, column: str, choice: str | None) -> tuple[Table
     contents = [Content(table, name) for name in table.columns]
     times = contents[table.columns.index(column)]
     found = _below(contents, times) or _above(contents, times)
-    found = _subtotals(contents, times) | found
+    found |= _subtotals(contents, times)
     for row, (what, certain) in sorted(found.items()):
         if not certain and choice is None:
             raise InputError(

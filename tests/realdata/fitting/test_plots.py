@@ -16,7 +16,8 @@ def test_kaplan_meier_with_the_fit(censored):
     fits = mcstudy.fit(censored, "weibull")
     lines, _ = drawn(fits, "survival")
     data = stats.CensoredData.right_censored(censored["time"], censored["event"] == 0)
-    assert lines["data"][1] == approx(stats.ecdf(data).sf.evaluate(lines["data"][0]))
+    feet = [values[2::2] for values in lines["data"]]  # of the steps
+    assert feet[1] == approx(stats.ecdf(data).sf.evaluate(feet[0]))
     assert lines["weibull"][1] == approx(fits.best.distribution.sf(lines["weibull"][0]))
     assert len(lines["censored"][0]) == (censored["event"] == 0).sum()
 
