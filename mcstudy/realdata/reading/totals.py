@@ -72,7 +72,7 @@ def _breaks_pattern(contents: list[Content], row: int, body: slice) -> bool:
 
 def _statistic(value: float, others: np.ndarray) -> str | None:
     others = others[np.isfinite(others)]
-    if len(others) < 2 or not value > 0:
+    if len(others) < 2 or not 0 < value < np.inf:
         return None
     figures = {"total": others.sum(), "mean": others.mean(), "spread": others.std(ddof=1)}
     return next((n for n, x in figures.items() if abs(value - x) <= _ROUNDING * value), None)

@@ -84,7 +84,8 @@ LOWER = Words("lower low lo left l from after last* prev* min von unter* desde i
 UPPER = Words("upper high hi right r to until before next found max bis ober* hasta sup stop end")
 COUNT = Words(
     "count counts cnt *freq* qty quant* n num number units items pieces pcs cases multiplicity",
-    "no_of nr_of repeats copies tally amount *anzahl* menge *stuck* *stueck* *haufigkeit nombre effectif*",
+    "no_of nr_of repeats copies tally amount",
+    "*anzahl* menge *stuck* *stueck* *haufigkeit nombre effectif*",
     "cantidad frecuencia aantal antal liczba количество 数量 تعداد",
 )
 REMOVED = Words(_CENSORED, "remov* withdr* surviv* lost dropout* risk remaining tested inspected")
