@@ -8,8 +8,8 @@ or Method that it changes, in just the settings where it does:
 
     self.corrections = (revisions.SEARCH,) if len(setting.free) > 2 else ()
 
-Whatever rests on an estimator takes its corrections over. Then add the pinned methods that this
-changes to REVISED in tests/release/test_release.py.
+A method that holds that estimator, however deep, takes its corrections over by itself. Then add
+the pinned methods that this changes to REVISED in tests/release/test_release.py.
 """
 
 from dataclasses import dataclass
@@ -36,6 +36,25 @@ FORMULA = Correction("formula", "a family's formula could overflow or lose its d
 PROFILE = Correction("profile", "a profile limit could stop short of the true crossing")
 
 BOOTSTRAP = Correction("bootstrap", "the bootstrap left out resamples whose estimates ran away")
+
+
+def revision_of(method: object) -> tuple[str, ...]:
+    """The sorted names of its corrections, and of those of every part of a method that it holds.
+
+    They are gathered here, since a method that forgot to pass one on would reuse wrong results.
+    """
+    names: set[str] = set()
+    seen, waiting = set(), [method]
+    while waiting:
+        if id(part := waiting.pop()) in seen:
+            continue
+        seen.add(id(part))
+        if isinstance(part, list | tuple):
+            waiting += part
+        elif type(part).__module__.startswith("mcstudy.methods."):
+            names.update(correction.name for correction in getattr(part, "corrections", ()))
+            waiting += getattr(part, "__dict__", {}).values()
+    return tuple(sorted(names))
 
 
 def declared() -> dict[str, Correction]:

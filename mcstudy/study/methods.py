@@ -13,6 +13,7 @@ from mcstudy.formulas.keys import Keys, finite_number, spelt
 from mcstudy.losses import Loss
 from mcstudy.methods.base import Method, Setting
 from mcstudy.methods.catalogue import METHODS
+from mcstudy.methods.revisions import revision_of
 from mcstudy.models.estimands import Estimand
 from mcstudy.models.model import Model
 from mcstudy.plugins.calling import Signature
@@ -153,7 +154,7 @@ class Builder:
             raise InputError(
                 "it needs lifetimes from a family: a generator's data goes to plug-in methods"
             )
-        corrections = tuple(sorted({correction.name for correction in method.corrections}))
+        corrections = revision_of(method)
         if self.measures:
             method = Measured(method, self.measures, cell.values | {"level": level})
         formulas = [
