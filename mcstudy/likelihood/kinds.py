@@ -1,6 +1,7 @@
 """What one observation of each kind adds to the log-likelihood.
 
-Lawless (2003), Statistical Models and Methods for Lifetime Data, 2nd edition, chapter 2.
+Lawless (2003), Statistical Models and Methods for Lifetime Data, 2nd edition, chapter 2; for
+records and ranked sets, the sources in `sampling/schemes`.
 """
 
 from collections.abc import Callable
@@ -27,4 +28,8 @@ TERMS: dict[Kind, Callable[[Law], Expr]] = {
     Kind.INTERVAL: _interval,
     # The sign is in the term, because the programs take a weight that is not positive for padding.
     Kind.ENTRY: lambda law: -law.log_sf,
+    Kind.RECORD: lambda law: law.log_pdf - law.log_sf,
+    Kind.LOWER_RECORD: lambda law: law.log_pdf - law.log_cdf,
+    Kind.SMALLER: lambda law: law.log_cdf,
+    Kind.LARGER: lambda law: law.log_sf,
 }

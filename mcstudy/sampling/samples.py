@@ -126,8 +126,11 @@ class Samples:
 
     @property
     def units(self) -> np.ndarray:
-        """An entry is a second record of a unit, so it does not count."""
-        ended = self.count(*(kind for kind in Kind if kind is not Kind.ENTRY))
+        """The size of the sample: its records, or else the units whose ends are observed."""
+        if any(section.kind is Kind.RECORD for section in self.sections):
+            return self.failed
+        uncounted = (Kind.ENTRY, Kind.SMALLER, Kind.LARGER)
+        ended = self.count(*(kind for kind in Kind if kind not in uncounted))
         return np.broadcast_to(ended.sum(axis=1), len(self))
 
     @property

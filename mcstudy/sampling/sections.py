@@ -19,6 +19,11 @@ class Kind(Enum):
     LEFT = "left censoring", 1, 0
     INTERVAL = "interval censoring", 1, 0
     ENTRY = "late entry", 0, -1
+    RECORD = "upper records", 1, -1
+    LOWER_RECORD = "lower records", 1, 0
+    # Units that are not measured, and are known only to be smaller, or larger, than one that is.
+    SMALLER = "ranked set samples", 0, 0
+    LARGER = "the larger units of ranked sets", 0, 0
 
     def __init__(self, words: str, fails: int, leaves: int) -> None:
         self.words, self.fails, self.leaves = words, fails, leaves
@@ -34,6 +39,7 @@ Sections = tuple[Section, ...]
 # The sections of every sample begin with these two, even where they are empty.
 RIGHT_CENSORED: Sections = (Section(Kind.EXACT), Section(Kind.RIGHT))
 DOUBLY_CENSORED: Sections = (*RIGHT_CENSORED, Section(Kind.UNSEEN))
+UPPER_RECORDS: Sections = (*RIGHT_CENSORED, Section(Kind.RECORD))
 
 ALL_KINDS = frozenset(Kind)
 # With these alone, every failure that is seen has a known time and a known rank.

@@ -17,7 +17,7 @@ from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import LifetimeLaw, Scheme, hazards_at
 from mcstudy.sampling.sections import LOWER, RIGHT_CENSORED, Kind, Section
 
-_ROUNDING = 1e-9  # keeps a share such as 0.29 of 100 units from falling to 28
+ROUNDING = 1e-9  # keeps a share such as 0.29 of 100 units from falling to 28
 
 
 @kernel
@@ -45,7 +45,7 @@ def _run_tests(
                 if failure <= limit[visit]:
                     reached, counts[row, 0, j] = failure, 1.0
                 else:
-                    removed = removals[visit] + np.floor(shares[visit] * at_risk + _ROUNDING)
+                    removed = removals[visit] + np.floor(shares[visit] * at_risk + ROUNDING)
                     reached, counts[row, 1, j] = limit[visit], min(removed, at_risk)
                     visit += 1
                 at_risk -= counts[row, 0, j] + counts[row, 1, j]

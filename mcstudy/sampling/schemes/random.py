@@ -56,10 +56,11 @@ class RandomCensoring(Scheme):
 
     def draw(self, law: LifetimeLaw, params: np.ndarray, streams: Streams) -> Samples:
         lifetimes = law.time_at(params, streams.exponential(self.units))
+        return earlier_of(lifetimes, self.censoring_times(streams))
+
+    def censoring_times(self, streams: Streams) -> np.ndarray:
         own = self.censor.matrix(self.values)
-        return earlier_of(
-            lifetimes, self.censor.time_at(own, streams.exponential(self.units, part=1))
-        )
+        return self.censor.time_at(own, streams.exponential(self.units, part=1))
 
     def censored_fraction(self, law: LifetimeLaw, params: np.ndarray) -> float:
         """P(C < X): the mean of the censoring law's cdf at X."""
