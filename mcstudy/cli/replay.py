@@ -95,23 +95,29 @@ def _data_text(replay: "Replay", data: Any) -> str:
     from mcstudy.output.labels import describe_cell
     from mcstudy.output.table import Table
     from mcstudy.plugins.sample import Sample
+    from mcstudy.study.replaying import Counts
 
     title = f"Replicate {replay.replicate:,} of cell {replay.cell.number:,}"
     factors = describe_cell(replay.cell, replay.cell.factors)
-    if not isinstance(data, Sample):
+    if isinstance(data, Sample):
+        times, counts = data.times, {"failures": data.failures, "withdrawn": data.withdrawn}
+        notes = [
+            f"In all, {data.failures.sum():,.0f} failed and {data.withdrawn.sum():,.0f} withdrawn."
+        ]
+        if data.skipped:
+            notes.append(f"Another {data.skipped:,.0f} failed unseen before the first time.")
+    elif isinstance(data, Counts):
+        times, notes = data["times"], []
+        counts = {name.replace("_", " "): own for name, own in data.items() if name != "times"}
+    else:
         return f"{title}\n{one_line(', '.join(factors))}\n\n{pprint.pformat(data, width=100)}\n\n"
     rows = [
-        (f"{time:.7g}", f"{failures:.0f}", f"{withdrawn:.0f}")
-        for time, failures, withdrawn in zip(*(c[:_TIMES_SHOWN] for c in data[:3]), strict=True)
+        (f"{time:.7g}", *(f"{own[at]:.0f}" for own in counts.values()))
+        for at, time in enumerate(times[:_TIMES_SHOWN])
     ]
-    notes = [
-        f"In all, {data.failures.sum():,.0f} failed and {data.withdrawn.sum():,.0f} withdrawn."
-    ]
-    if data.skipped:
-        notes.append(f"Another {data.skipped:,.0f} failed unseen before the first time.")
-    if hidden := len(data.times) - len(rows):
+    if hidden := len(times) - len(rows):
         notes.append(f"{hidden:,} more times are not shown: --format json has them all.")
-    table = Table(["time", "failures", "withdrawn"], rows, 0, title, factors, notes)
+    table = Table(["time", *counts], rows, 0, title, factors, notes)
     return table.render() + "\n"
 
 

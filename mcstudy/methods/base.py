@@ -16,7 +16,7 @@ from mcstudy.numerics.streams import Streams
 from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
-from mcstudy.sampling.sections import Kind
+from mcstudy.sampling.sections import RANKED_KINDS, Kind
 
 T = TypeVar("T")
 
@@ -67,6 +67,7 @@ class Setting:
     def estimable(self, also: Sequence[str] = (), pointwise: bool = True) -> tuple[Estimand, ...]:
         """The estimands that follow from the free parameters, and from those named in `also`."""
         have = {*self.model.parameters, *also}
+        pointwise = pointwise and self.observes_only(RANKED_KINDS)  # else no failure is an `x`
         found = tuple(
             e
             for e in self.estimands

@@ -53,6 +53,8 @@ def _point(name: str, setting: Setting, keys: Keys) -> Method:
     return point.PointMethod(name, _ESTIMATORS[name][1](setting), setting, keys)
 
 
+_OF_TOTAL = RANKED_KINDS | {Kind.RECORD}  # these have a total time on test
+
 METHODS = {
     **{
         name: Entry(
@@ -67,14 +69,17 @@ METHODS = {
         ALL_KINDS,
     ),
     "lindley": Entry("Bayes, by Lindley's approximation", ("prior", "loss"), Lindley, ALL_KINDS),
-    "umvue": Entry("the uniformly minimum-variance unbiased estimator", (), Umvue),
+    "umvue": Entry("the uniformly minimum-variance unbiased estimator", (), Umvue, _OF_TOTAL),
     "shrinkage": Entry(
         "Bayes shrinkage of an exponential scale towards a guess",
         ("guess", "prior", "loss"),
         partial(Shrinkage, kind="shrinkage"),
+        _OF_TOTAL,
     ),
     **{
-        kind: Entry(f"{text} for an exponential scale", ("loss",), partial(Shrinkage, kind=kind))
+        kind: Entry(
+            f"{text} for an exponential scale", ("loss",), partial(Shrinkage, kind=kind), _OF_TOTAL
+        )
         for kind, text in (
             ("empirical-bayes", "empirical Bayes"),
             ("empirical-shrinkage", "empirical Bayes shrinkage"),

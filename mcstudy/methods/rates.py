@@ -2,6 +2,7 @@
 
 The exponential, the Rayleigh and the Weibull of known shape are such. The total time on test,
 T = sum of H1 over all units, is sufficient; with m failures fixed, rate * T is gamma(m).
+So it is for m upper k-records, with T = k H1 at the last.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from mcstudy.families.structure import hazard_power
 from mcstudy.methods.base import Setting
 from mcstudy.models.estimands import Estimand
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.sections import RIGHT_CENSORED
+from mcstudy.sampling.sections import RIGHT_CENSORED, UPPER_RECORDS
 
 
 def _tidied(power: float) -> float:
@@ -49,7 +50,7 @@ class RateModel:
             axis=1
         )
         if (samples.time[:, 0] < lower).any():
-            total[((samples.time < lower) * samples.failures).any(axis=1)] = np.nan
+            total[((samples.time < lower) * samples.failing).any(axis=1)] = np.nan
         return total
 
     def power_of(self, estimand: Estimand) -> tuple[float, float] | None:
@@ -81,7 +82,10 @@ def _find(family: Family, known: tuple[tuple[str, float], ...]) -> RateModel | N
 
 
 def rate_model(setting: Setting) -> RateModel | None:
-    if not setting.model.is_family or setting.scheme.sections != RIGHT_CENSORED:
+    if not setting.model.is_family or setting.scheme.sections not in (
+        RIGHT_CENSORED,
+        UPPER_RECORDS,
+    ):
         return None
     return _find(setting.family, tuple(setting.known.items()))
 
@@ -90,7 +94,8 @@ def require_rate_model(setting: Setting) -> RateModel:
     if (model := rate_model(setting)) is None:
         raise InputError(
             "it needs a family whose one unknown parameter scales the cumulative hazard, such as "
-            'exponential, or weibull with known = ["shape"], and no left censoring'
+            'exponential, or weibull with known = ["shape"], and right-censored samples or '
+            "upper records"
         )
     return model
 
@@ -100,7 +105,7 @@ def require_pivot(setting: Setting, least: int = 1) -> int:
     if (failures := setting.scheme.pivotal_failures) is None:
         raise InputError(
             "it needs a fixed number of failures: use complete, type2, progressive, "
-            "adaptive_progressive or first_failure samples"
+            "adaptive_progressive or first_failure samples, or upper records"
         )
     if failures < least:
         raise InputError(f"it needs at least {least} failures, but there are {failures}")

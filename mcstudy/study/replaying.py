@@ -12,10 +12,31 @@ from mcstudy.formulas.keys import find_choice
 from mcstudy.plugins.sample import sample_at
 from mcstudy.records import COLUMNS, STATUS_NAMES, Block, CellDesign, Estimates, MethodDesign
 from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.sections import RANKED_KINDS, Kind
 from mcstudy.study.loading import Study
 
 # Another processor or release of a library may change the last digits, and a search with them.
 _ROUNDING = 1e-6
+
+_HEADINGS = {
+    "failures": (Kind.EXACT,),
+    "found_failed": (Kind.LEFT, Kind.INTERVAL),
+    "withdrawn": (Kind.RIGHT,),
+    "entered": (Kind.ENTRY,),
+    "smaller": (Kind.SMALLER,),
+    "larger": (Kind.LARGER,),
+}
+
+
+class Counts(dict[str, np.ndarray]):
+    """A sample with other kinds of observation: "times", and the units of each kind at each."""
+
+
+def _counts(sample: Samples, kinds: set[Kind]) -> Counts:
+    if kinds & {Kind.RECORD, Kind.LOWER_RECORD}:  # in the order in which they were set
+        return Counts(times=sample.time[0, :: 1 if Kind.RECORD in kinds else -1])
+    columns = {name: sample.count(*own)[0] for name, own in _HEADINGS.items()}
+    return Counts(times=sample.time[0], **{k: v for k, v in columns.items() if v.any()})
 
 
 @dataclass(frozen=True)
@@ -49,9 +70,12 @@ class Replay:
         self._methods = [at for at, label in enumerate(labels) if label in chosen or not chosen]
 
     def data(self) -> Any:
-        """What a plug-in method is given: a Sample, or whatever the generator returned."""
+        """A Sample or a generator's data, as a plug-in method is given them; or else Counts."""
         data, _ = self._study.replay(self.cell.number - 1, [], self.replicate - 1)
-        return sample_at(data, 0) if isinstance(data, Samples) else data[0]
+        if not isinstance(data, Samples):
+            return data[0]
+        kinds = {section.kind for section in data.sections}
+        return sample_at(data, 0) if kinds <= RANKED_KINDS else _counts(data, kinds)
 
     def fits(self, as_run: CellDesign | None = None, stored: Block | None = None) -> list[Fit]:
         """`as_run` is the cell in a results folder, and `stored` its block of this replicate."""
