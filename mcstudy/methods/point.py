@@ -1,4 +1,4 @@
-"""A method made of an estimator of the parameters and a kind of interval."""
+"""A method made of an estimator of the parameters, a bias correction and an interval."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,6 +8,7 @@ from mcstudy import limits
 from mcstudy.errors import InputError, located
 from mcstudy.formulas.keys import Keys
 from mcstudy.methods.base import Estimator, Fit, Method, Setting, Work, estimates_of
+from mcstudy.methods.bias import correction
 from mcstudy.methods.estimators.mle import mle
 from mcstudy.methods.intervals import bootstrap, wald
 from mcstudy.methods.intervals.pivots import ExactIntervals
@@ -21,16 +22,15 @@ from mcstudy.sampling.schemes.random import RandomCensoring
 from mcstudy.sampling.sections import RANKED_KINDS
 
 KEYS = ("interval", "resamples", "bias_correction")
-INTERVALS = (
-    "wald",
-    "log-wald",
-    "profile",
-    "exact",
-    "bootstrap",
-    "bootstrap-t",
-    "bootstrap-bc",
-    "none",
-)
+INTERVALS = ("wald", "log-wald", "profile", "exact", *bootstrap.INTERVALS, "none")
+# With fewer, even the bootstrap's correction of a Weibull or gamma shape can be negative.
+_FAILURES_TO_CORRECT = 12
+
+
+def _read_interval(keys: Keys, default: str) -> str:
+    if str(keys.raw("interval", "")).strip().lower() == "bca":
+        return str(keys.note("interval", "bootstrap-bca"))
+    return keys.choice("interval", INTERVALS, default)
 
 
 def plug_in_estimates(estimands: Sequence[Estimand], fit: Fit) -> np.ndarray:
@@ -86,17 +86,18 @@ class _WithCensoringLaw(Estimator):
 class PointMethod(Method):
     def __init__(self, name: str, estimator: Estimator, setting: Setting, keys: Keys) -> None:
         self._setting, self.estimator = setting, estimator
-        self._interval = keys.choice("interval", INTERVALS, "wald" if estimator.has_se else "none")
-        self._corrected = keys.flag("bias_correction")
-        self._resamples = 0
-        if self._corrected or self._interval.startswith("bootstrap"):
-            self._resamples = keys.whole("resamples", bootstrap.RESAMPLES, 20, limits.DRAWS)
+        self._interval = _read_interval(keys, "wald" if estimator.has_se else "none")
+        self._corrected = correction.read_kind(keys)
+        resampled = self._interval in bootstrap.INTERVALS or self._corrected == "bootstrap"
+        resamples = 0
+        if resampled or self._corrected in correction.FIRST_ORDER:
+            resamples = keys.whole("resamples", bootstrap.RESAMPLES, 20, limits.DRAWS)
         self._domains = dict(setting.model.parameters)
         scheme, censor_names = setting.scheme, []
         if (
             name == "mle"
             and isinstance(scheme, RandomCensoring)
-            and not self._resamples
+            and not self._corrected
             and self._interval in ("wald", "log-wald", "none")
         ):
             self._domains |= {
@@ -115,12 +116,24 @@ class PointMethod(Method):
             )
         self._name = setting.stream_name(name)
         self.corrections = self.estimator.corrections
+        if resampled:
+            least = _FAILURES_TO_CORRECT if self._corrected else 2
+            self.corrections += bootstrap.corrections(setting, name, least)
+        self._bootstrap = bootstrap.Bootstrap(
+            setting, self.estimator, self._name, self._estimands, resamples
+        )
+        is_mle, self._correction = name in ("mle", "em"), None
         with located(".interval"):
-            self._prepare_interval(name in ("mle", "em"))
+            self._prepare_interval(is_mle)
+        if self._corrected:
+            with located(".bias_correction"):
+                self._correction = correction.BiasCorrection(
+                    self._corrected, setting, estimator, is_mle, self._estimands, self._bootstrap
+                )
         self.targets = setting.targets(
             self._estimands, self._exact_values() if name == "mle" else ()
         )
-        self.width = self._resamples * (len(self._estimands) + len(setting.free) ** 2) // 8
+        self.width = resamples * (len(self._estimands) + len(setting.free) ** 2) // 8
 
     def _prepare_interval(self, is_mle: bool) -> None:
         interval = self._interval
@@ -131,6 +144,7 @@ class PointMethod(Method):
             )
         if interval in ("profile", "exact") and not is_mle:
             raise InputError(f"{interval} intervals go with mle: use that, or a bootstrap interval")
+        self._bootstrap.require(interval)
         self._profile = Profile(self._setting, self._estimands) if interval == "profile" else None
         self.in_python = self._profile is not None and self._profile.in_python
         self._exact = (
@@ -174,38 +188,18 @@ class PointMethod(Method):
     def run(self, work: Work) -> Estimates:
         fit, estimands = self.fit(work), self._estimands
         estimate = plug_in_estimates(estimands, fit)
-        columns = {"estimate": estimate}
-        if self._corrected:
-            columns["estimate"] = bootstrap.without_bias(
-                estimate, self._resampled(work, plug_in_estimates)
-            )
+        columns, status = {"estimate": estimate}, fit.status
+        if self._correction:
+            columns["estimate"], status = self._correction(work, fit, estimate)
         if self.estimator.has_se:
-            columns["se"] = self._errors(estimands, fit)
+            columns["se"] = wald.standard_errors(estimands, fit, self._domains)
         if self._interval != "none":
             columns["lower"], columns["upper"] = self._limits(work, estimate, columns)
         by_row = {name: np.reshape(value, (-1, 1)) for name, value in fit.values.items()}
         columns |= squared_errors(
             estimands, work.samples, lambda e: e(by_row | {"x": work.samples.time})
         )
-        return estimates_of(fit.status, **columns)
-
-    def _errors(self, estimands: Sequence[Estimand], fit: Fit) -> np.ndarray:
-        return np.array(
-            [wald.standard_error(estimand, fit, self._domains) for estimand in estimands]
-        )
-
-    def _resampled(
-        self, work: Work, measure: Callable[[Sequence[Estimand], Fit], np.ndarray]
-    ) -> np.ndarray:
-        """(estimands, rows, resamples)."""
-        streams = work.streams.named(self._name)
-        again = work.once(
-            (self._name, self._resamples),
-            lambda: bootstrap.refit(
-                self._setting, self.estimator, self.fit(work), streams, self._resamples
-            ),
-        )
-        return measure(self._estimands, again).reshape(len(self._estimands), -1, self._resamples)
+        return estimates_of(status, **columns)
 
     def _limits(
         self, work: Work, estimate: np.ndarray, columns: dict[str, np.ndarray]
@@ -219,11 +213,4 @@ class PointMethod(Method):
             return self._profile.limits(work.samples, columns["se"])
         if self._exact:
             return self._exact.limits(self.fit(work))
-        draws = self._resampled(work, plug_in_estimates)
-        if interval == "bootstrap-t":
-            return bootstrap.studentised(
-                estimate, columns["se"], draws, self._resampled(work, self._errors), level
-            )
-        if interval == "bootstrap-bc":
-            return bootstrap.bias_corrected(estimate, draws, level)
-        return bootstrap.percentile(draws, level)
+        return self._bootstrap.limits(interval, work, self.fit(work), estimate, columns.get("se"))

@@ -19,7 +19,8 @@ import pytest
 
 import mcstudy
 
-# The methods whose revision has been raised since, as patterns for "study/family/label".
+# The methods whose revision has been raised since, as patterns for "study/family/label",
+# or for "study/family/label/censoring".
 # These must get new keys and be recomputed; all others must keep their keys and numbers.
 REVISED = [
     # Posteriors
@@ -31,6 +32,10 @@ REVISED = [
     # Families' formulas
     #
     # Profile and bootstrap intervals
+    "general/chen/resampled *",
+    "general/chen/corrected",
+    "general/weibull/resampled */random",
+    "general/weibull/corrected/random",
 ]
 
 HERE = Path(__file__).parent
@@ -73,7 +78,12 @@ def revised(name):
     written_by = json.loads((pinned(name) / "mcstudy.json").read_text())["versions"]["python"]
     if tuple(written_by.split(".")[:2]) != platform.python_version_tuple()[:2]:
         patterns += ["plugged/*/jittered", "plugged/*/exposure"]  # their keys hash bytecode
-    return names(name).map(lambda fit: any(fnmatchcase(fit, p) for p in patterns))
+    fits, schemes = names(name), cells(pinned(name)).get("censoring", "none")
+    plain, with_scheme = (
+        own.map(lambda fit: any(fnmatchcase(str(fit), p) for p in patterns))
+        for own in (fits, fits + "/" + schemes)
+    )
+    return plain | with_scheme
 
 
 def unrevised(name, frame):

@@ -1,98 +1,192 @@
-"""The parametric bootstrap: samples from each fitted model, under the same scheme."""
+"""The parametric bootstrap: samples from each fitted model, under the same scheme, fitted again.
 
-from collections.abc import Iterator
+Efron and Tibshirani (1993), An Introduction to the Bootstrap, section 6.5. No resample is dropped:
+one whose fit runs away counts at the value that it runs to (runaway.py), and any other failure
+counts as unknown (percentiles.py).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mcstudy.methods.base import Estimator, Fit, Setting
-from mcstudy.methods.intervals.wald import Limits, normal_limit
+from mcstudy.errors import InputError
+from mcstudy.likelihood.information import inverse_root, require_regular, times, transposed
+from mcstudy.likelihood.objective import log_likelihood_jet
+from mcstudy.methods import revisions
+from mcstudy.methods.base import Estimator, Fit, Setting, Work
+from mcstudy.methods.intervals import percentiles, runaway, wald
+from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.streams import Streams
-from mcstudy.sampling.samples import Samples
+from mcstudy.records import FIRST_FAILURE, Status
+from mcstudy.sampling.repeated import Runs, simulated_runs
+from mcstudy.sampling.sections import RIGHT_CENSORED
 
 RESAMPLES = 1000
-_NUMBERS_AT_ONCE = 1 << 17
+INTERVALS = ("bootstrap", "bootstrap-t", "bootstrap-bc", "bootstrap-bca")
+# With two failures or more, these have an estimate, and finite moments, in every sample.
+_ALWAYS_FITTED = ("exponential", "exponential2", "rayleigh", "weibull", "lognormal", "gamma")
+_MAY_HAVE_NO_SOLUTION = ("percentile", "moments", "lmoments")
 
 
-def resamples(
-    setting: Setting, fit: Fit, streams: Streams, count: int
-) -> Iterator[tuple[np.ndarray, np.ndarray, Samples]]:
-    """Runs of them: places in a flat (rows, count) array, their rows, and the samples."""
-    params = np.broadcast_to(
-        setting.model.matrix(fit.values), (len(streams), len(setting.model.parameters))
-    )
-    usable = np.flatnonzero(np.isfinite(params).all(axis=1))
-    step = max(1, _NUMBERS_AT_ONCE // setting.scheme.width)
-    for start in range(0, len(usable) * count, step):
-        which, numbers = np.divmod(np.arange(start, min(start + step, len(usable) * count)), count)
-        rows = usable[which]
-        samples = setting.scheme.simulate(
-            setting.model, params[rows], streams.resampled(rows, numbers)
+def corrections(
+    setting: Setting, estimator: str, least: int = 2
+) -> tuple[revisions.Correction, ...]:
+    """Counting the resamples that fail changed nothing where, with `least` failures, none can."""
+    safe = (
+        setting.scheme.pivotal_failures or 0
+    ) >= least and setting.model.identity in _ALWAYS_FITTED
+    safe &= setting.scheme.sections == RIGHT_CENSORED
+    return () if safe and estimator not in _MAY_HAVE_NO_SOLUTION else (revisions.BOOTSTRAP,)
+
+
+def resamples(setting: Setting, fit: Fit, streams: Streams, count: int) -> Runs:
+    return simulated_runs(setting.model, setting.scheme, fit.values, streams, count)
+
+
+def with_runaways(values: dict[str, Any], fit: Fit) -> dict[str, Any]:
+    """`values` or, where `fit` ran away, the parameters at which the search ended: its
+    distribution is then close to the limit, though its parameters are not."""
+    away = fit.status == Status.NO_MAXIMUM
+    return values | {n: np.where(away, v, values[n]) for n, v in (fit.ended_at or {}).items()}
+
+
+@dataclass
+class Refits:
+    """The fits of the resamples of a block, one sample's after another's."""
+
+    fit: Fit
+    unbounded: np.ndarray  # the places of those that ran away or had no failure
+    paths: runaway.Paths  # of those
+
+
+class Bootstrap:
+    def __init__(
+        self,
+        setting: Setting,
+        estimator: Estimator,
+        name: str,
+        estimands: Sequence[Estimand],
+        count: int,
+    ) -> None:
+        """Methods with the same `name` and `count` share their resamples."""
+        self._setting, self._estimator, self.name = setting, estimator, name
+        self._estimands, self.count = estimands, count
+
+    def require(self, interval: str) -> None:
+        if interval == "bootstrap-bca":
+            try:
+                require_regular(self._setting.model, self._setting.free)
+            except InputError as error:
+                raise InputError(f"{interval} {error}: use bootstrap-bc") from None
+
+    def estimates(self, work: Work, fit: Fit, estimate: np.ndarray) -> np.ndarray:
+        """(estimands, rows, resamples), given the data's `estimate`; NaN where unknown."""
+        again = self._refits(work, fit)
+        out = np.full((len(estimate), len(again.fit.status)), np.nan)
+        for row, estimand, original in zip(out, self._estimands, estimate, strict=True):
+            if estimand.pointwise:
+                continue
+            row[:] = estimand(again.fit.values)
+            if len(again.unbounded):
+                row[again.unbounded] = runaway.limit_along(
+                    self._setting, estimand, again.paths, original[again.unbounded // self.count]
+                )
+        return out.reshape(*estimate.shape, self.count)
+
+    def limits(
+        self, interval: str, work: Work, fit: Fit, estimate: np.ndarray, se: np.ndarray | None
+    ) -> wald.Limits:
+        """(estimands, rows) each. A limit that nothing bounds is the end of the range."""
+        draws, level = self.estimates(work, fit, estimate), self._setting.level
+        low, high = np.array([runaway.ends(e) for e in self._estimands]).T[:, :, None]
+        if interval == "bootstrap-t":
+            assert se is not None
+            again = self._refits(work, fit)
+            errors = wald.standard_errors(
+                self._estimands, again.fit, self._setting.model.parameters
+            )
+            errors[:, again.unbounded] = np.nan
+            errors = errors.reshape(draws.shape)
+            # On a boundary or a ridge there is no se*, and the data's own serves. At the end of a
+            # run to infinity or to 0 the statistic has no limit that the fit shows.
+            pivots = (draws - estimate[..., None]) / np.where(errors > 0, errors, se[..., None])
+            failed = again.fit.status.reshape(draws.shape[1:]) >= FIRST_FAILURE
+            pivots[failed & ((draws == low[..., None]) | (draws == high[..., None]))] = np.nan
+            lower, upper = percentiles.studentised(estimate, se, pivots, level)
+        elif interval == "bootstrap":
+            lower, upper = percentiles.percentile(draws, level)
+        else:
+            acceleration = self._acceleration(work, fit) if interval == "bootstrap-bca" else 0.0
+            lower, upper = percentiles.bias_corrected(estimate, draws, level, acceleration)
+        return np.where(lower == -np.inf, low, lower), np.where(upper == np.inf, high, upper)
+
+    def _resamples(self, work: Work, fit: Fit) -> Runs:
+        return resamples(self._setting, fit, work.streams.named(self.name), self.count)
+
+    def _refits(self, work: Work, fit: Fit) -> Refits:
+        return work.once((self.name, self.count), lambda: self._refit(work, fit))
+
+    def _refit(self, work: Work, fit: Fit) -> Refits:
+        setting, estimator, size = self._setting, self._estimator, len(fit.status) * self.count
+        values = {name: np.full(size, np.nan) for name in setting.free}
+        factors = {name: np.full((len(f), size), np.nan) for name, f in (fit.factors or {}).items()}
+        status, empty = np.full(size, Status.UNDEFINED, np.int8), np.zeros(size, bool)
+        unbounded, paths = [np.empty(0, int)], [np.empty((len(values), 4, 0))]
+        for places, rows, samples in self._resamples(work, fit):
+            again = estimator(samples, None if fit.point is None else fit.point[:, rows])
+            status[places], empty[places] = again.status, samples.failed == 0
+            for name in values:
+                values[name][places] = again.values[name]
+            for name, factor in (again.factors or {}).items():
+                factors[name][:, places] = factor
+            if len(at := np.flatnonzero((again.status == Status.NO_MAXIMUM) & ~empty[places])):
+                unbounded.append(places[at])
+                paths.append(runaway.ridge_paths(setting, estimator, samples, again, at))
+        if len(places := np.flatnonzero(empty & (status >= FIRST_FAILURE))):
+            rows, which = np.unique(places // self.count, return_inverse=True)
+            unbounded.append(places)
+            paths.append(
+                runaway.delayed_paths(setting, estimator, work.samples.take(rows))[:, :, which]
+            )
+        places = np.concatenate(unbounded)
+        return Refits(
+            Fit(setting.known | values, status, factors),
+            places,
+            runaway.Paths(np.concatenate(paths, axis=2), empty[places]),
         )
-        yield rows * count + numbers, rows, samples
 
+    def _acceleration(self, work: Work, fit: Fit) -> np.ndarray:
+        """(estimands, rows): a sixth of the skewness, over the resamples, of the score at the
+        estimate in the least favourable direction, which is I^-1 times the estimand's gradient.
 
-def refit(setting: Setting, estimator: Estimator, fit: Fit, streams: Streams, count: int) -> Fit:
-    """The fits of `count` resamples of each sample, one sample after another."""
-    size = len(streams) * count
-    values = {name: np.full(size, np.nan) for name in setting.free}
-    factors = {
-        name: np.full((len(factor), size), np.nan) for name, factor in (fit.factors or {}).items()
-    }
-    for places, rows, samples in resamples(setting, fit, streams, count):
-        again = estimator(samples, None if fit.point is None else fit.point[:, rows])
-        for name in values:
-            values[name][places] = again.values[name]
-        for name, factor in (again.factors or {}).items():
-            factors[name][:, places] = factor
-    return Fit(setting.known | values, np.zeros(size, np.int8), factors)
-
-
-def usable_counts(draws: np.ndarray) -> np.ndarray:
-    """Along the last axis; NaN where under half the resamples gave a value."""
-    usable = (~np.isnan(draws)).sum(axis=-1)
-    return np.where(2 * usable >= draws.shape[-1], usable, np.nan)
-
-
-def _quantiles(draws: np.ndarray, *shares: np.ndarray | float) -> list[np.ndarray]:
-    """The order statistics of rank (B + 1) * share, interpolated, among the B that are numbers."""
-    ordered, usable = np.sort(draws, axis=-1), usable_counts(draws)
-    found = []
-    for share in shares:
-        rank = np.clip((usable + 1) * share - 1, 0, usable - 1)
-        low, high = (
-            np.take_along_axis(ordered, np.nan_to_num(end(rank)).astype(int)[..., None], -1)[..., 0]
-            for end in (np.floor, np.ceil)
+        Efron (1987), Better bootstrap confidence intervals, JASA 82, sections 4 and 6. The
+        information I is the score's covariance. A parameter on its boundary counts as known.
+        """
+        model, free, count = self._setting.model, self._setting.free, self.count
+        scores = np.full((len(free), len(fit.status) * count), np.nan)
+        for places, rows, samples in self._resamples(work, fit):
+            values = self._setting.known | {name: fit.values[name][rows] for name in free}
+            scores[:, places] = log_likelihood_jet(model, values, samples, free)[1 : 1 + len(free)]
+        held = np.array(
+            [
+                np.isin(fit.values[n], (model.parameters[n].low, model.parameters[n].high))
+                for n in free
+            ]
         )
-        found.append(low + np.where(low == high, 0, high - low) * (rank % 1))
-    return found
-
-
-def percentile(draws: np.ndarray, level: float) -> Limits:
-    lower, upper = _quantiles(draws, (1 - level) / 2, (1 + level) / 2)
-    return lower, upper
-
-
-def studentised(
-    estimate: np.ndarray, se: np.ndarray, draws: np.ndarray, their_se: np.ndarray, level: float
-) -> Limits:
-    low, high = percentile((draws - estimate[..., None]) / their_se, level)
-    return estimate - high * se, estimate - low * se
-
-
-def bias_corrected(estimate: np.ndarray, draws: np.ndarray, level: float) -> Limits:
-    """Efron's BC interval: percentiles shifted by the median bias."""
-    from scipy.special import ndtr, ndtri
-
-    usable = usable_counts(draws)
-    below = (
-        (draws < estimate[..., None]).sum(axis=-1) + (draws <= estimate[..., None]).sum(axis=-1)
-    ) / 2
-    shift = 2 * ndtri(np.clip(below, 0.5, usable - 0.5) / usable)
-    lower, upper = _quantiles(
-        draws, ndtr(shift - normal_limit(level)), ndtr(shift + normal_limit(level))
-    )
-    return lower, upper
-
-
-def without_bias(estimate: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    return 2 * estimate - np.nansum(draws, axis=-1) / usable_counts(draws)
+        scores = np.where(held[:, :, None], 0, scores.reshape(len(free), -1, count))
+        scores -= scores.mean(axis=-1, keepdims=True)
+        information = np.array([(one * scores).mean(axis=-1) for one in scores])
+        root = inverse_root(information + np.eye(len(free))[:, :, None] * held) * ~held[:, None]
+        standard = times(transposed(root)[..., None], scores)
+        rooted = Fit(fit.values, fit.status, dict(zip(free, root, strict=True)))
+        out = np.zeros((len(self._estimands), len(fit.status)))
+        for row, estimand in zip(out, self._estimands, strict=True):
+            if not estimand.pointwise:
+                along = times(
+                    wald.factor(estimand, rooted, model.parameters)[None, ..., None], standard
+                )[0]
+                variance = (along**2).mean(axis=-1)
+                row[:] = np.where(variance == 0, 0, (along**3).mean(axis=-1) / variance**1.5 / 6)
+        return out

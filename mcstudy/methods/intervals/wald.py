@@ -1,6 +1,11 @@
-"""Standard errors by the delta method, and the intervals that follow from them."""
+"""Standard errors by the delta method, and the Wald intervals that follow from them.
 
-from collections.abc import Mapping
+With R R' the covariance of the parameters, the standard error of an estimand g is the length of
+R' grad g, whose gradient is by central differences. Meeker and Escobar (1998), Statistical Methods
+for Reliability Data, appendix B.2 and section 8.4. Arrays have a last axis for the sample.
+"""
+
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import Any
 
@@ -11,7 +16,9 @@ from mcstudy.methods.base import Fit
 from mcstudy.models.estimands import Estimand
 
 Limits = tuple[np.ndarray, np.ndarray]
-_STEP = 1e-5  # of a standard error, or of the way to the edge of the range if that is less
+# Of a standard error, or of the way to the edge of the range if that is less. It is near the cube
+# root of the rounding error, where a central difference is best.
+_STEP = 1e-5
 
 
 def normal_limit(level: float) -> float:
@@ -23,23 +30,30 @@ def _length(factor: Any) -> np.ndarray:
     return np.sqrt(sum(factor * factor))
 
 
+def factor(estimand: Estimand, fit: Fit, domains: Mapping[str, Domain]) -> np.ndarray:
+    """R' grad g, as (k, rows): what Fit.factors is for a parameter."""
+    assert fit.factors is not None
+    if estimand.parameter:
+        return fit.factors[estimand.parameter]
+    names = sorted(estimand.depends_on & fit.factors.keys())
+    return np.asarray(
+        sum(_slope(estimand, fit, n, domains.get(n, REAL)) * fit.factors[n] for n in names)
+    )
+
+
 def standard_error(estimand: Estimand, fit: Fit, domains: Mapping[str, Domain]) -> np.ndarray:
     """NaN for an estimand that varies only with a threshold, to which the theory does not apply."""
-    assert fit.factors is not None
     if estimand.pointwise:
         return np.full(len(fit.status), np.nan)
-    if estimand.parameter:
-        se = _length(fit.factors[estimand.parameter])
-    else:
-        names = sorted(estimand.depends_on & fit.factors.keys())
-        se = _length(
-            sum(
-                _slope(estimand, fit, name, domains.get(name, REAL)) * fit.factors[name]
-                for name in names
-            )
-        )
+    se = _length(factor(estimand, fit, domains))
     se[se == 0] = np.nan
     return se
+
+
+def standard_errors(
+    estimands: Sequence[Estimand], fit: Fit, domains: Mapping[str, Domain]
+) -> np.ndarray:
+    return np.array([standard_error(estimand, fit, domains) for estimand in estimands])
 
 
 def _slope(estimand: Estimand, fit: Fit, name: str, domain: Domain) -> np.ndarray:

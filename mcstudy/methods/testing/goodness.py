@@ -1,11 +1,19 @@
-"""Goodness-of-fit statistics for each sample of a block."""
+"""Goodness-of-fit statistics for each sample of a block, as (rows,), and their p-values.
+
+Kolmogorov's distance is taken from the Kaplan-Meier curve. W* and A* are those of Chen and
+Balakrishnan (1995), A general purpose approximate goodness-of-fit test, Journal of Quality
+Technology 27: with y the standardised normal scores of F(x) and v = Phi(y), ascending,
+
+    W* = (1 + 0.5 / n) (sum (v_i - (i - 1/2) / n)^2 + 1 / (12 n)),
+    A* = (1 + 0.75 / n + 2.25 / n^2) A^2(v), with A^2 Anderson and Darling's statistic.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from mcstudy.methods.base import Estimator, Fit, Setting
-from mcstudy.methods.intervals import bootstrap
+from mcstudy.methods.intervals import bootstrap, percentiles
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.nonparametric import survival_steps
 from mcstudy.sampling.samples import Samples
@@ -49,11 +57,12 @@ def p_values(
     drawn = {name: np.full((len(samples), count), np.nan) for name in seen}
     for places, rows, again in bootstrap.resamples(setting, fit, streams, count):
         refitted = estimator(again, None if fit.point is None else fit.point[:, rows])
-        for name, values in statistics(setting, refitted.values, again).items():
-            drawn[name].flat[places] = values
-    return {
-        name: (1 + (drawn[name] >= seen[name][:, None]).sum(axis=1))
-        / (1 + bootstrap.usable_counts(drawn[name]))
-        + 0 * seen[name]
-        for name in seen
-    }
+        values = bootstrap.with_runaways(refitted.values, refitted)
+        for name, found in statistics(setting, values, again).items():
+            drawn[name].flat[places] = fitted_exactly(found, again)
+    return {name: percentiles.p_value(seen[name], drawn[name]) for name in seen}
+
+
+def fitted_exactly(statistic: np.ndarray, samples: Samples) -> np.ndarray:
+    """With no failure, the fit runs to the sample's own survival curve: the distance is 0."""
+    return np.where(samples.failed == 0, 0, statistic)

@@ -1,4 +1,10 @@
-"""Tests of hypotheses: likelihood ratio, Wald, and goodness of fit."""
+"""Tests of hypotheses: likelihood ratio, Wald, and goodness of fit. Each gives (rows,) p-values.
+
+For k parameters under test, 2 (sup l - sup l under the null) and d' V^-1 d, with d the estimates'
+distance from the null and V their covariance, are chi-square(k). With one of them at the end of its
+range, the first is an equal mixture of chi-square(k) and chi-square(k - 1): Self and Liang (1987),
+JASA 82.
+"""
 
 from dataclasses import replace
 
@@ -36,6 +42,7 @@ class Test(Method):
                 "resamples", bootstrap.RESAMPLES, 20, limits.DRAWS
             )
             self.targets = (Target(f"{setting.family.name} fits", np.nan),)
+            self.corrections = bootstrap.corrections(setting, "mle")
             return
         keys.refuse("resamples", "goes only with a test of fit")
         self._null = _read_null(setting, keys)
@@ -116,4 +123,9 @@ def _read_null(setting: Setting, keys: Keys) -> dict[str, float]:
             raise InputError(
                 "the statistic is not chi-square for an end of the support: use an exact interval"
             )
-        return dict(keys.note("null", parameter_values(setting.family, values, complete=False)))
+        if setting.model.is_family:
+            return dict(keys.note("null", parameter_values(setting.family, values, complete=False)))
+        for name, value in values.items():
+            if not (domain := setting.model.parameters[name]).low < value < domain.high:
+                raise InputError(f".{name} is {value:g} but must be {domain}")
+        return dict(keys.note("null", values))

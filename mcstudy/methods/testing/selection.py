@@ -1,4 +1,9 @@
-"""The choice among families by an information criterion."""
+"""The choice among families by the least information criterion, for each sample of a block.
+
+With k free parameters and n units, each is -2 sup l plus a penalty: 2 k for AIC,
+2 k n / (n - k - 1) for AICc, and k log n for BIC. Burnham and Anderson (2002), Model Selection and
+Multimodel Inference, 2nd edition.
+"""
 
 import numpy as np
 

@@ -16,8 +16,9 @@ from mcstudy.formulas.keys import finite_number, spelt
 from mcstudy.methods.base import Fit, Method, Setting, Work
 from mcstudy.methods.estimators.mle import mle
 from mcstudy.methods.exponential.regions import RegionMethod
-from mcstudy.methods.intervals import bootstrap
+from mcstudy.methods.intervals import bootstrap, percentiles
 from mcstudy.methods.point import PointMethod
+from mcstudy.methods.testing import goodness
 from mcstudy.methods.testing.selection import CRITERIA, criterion
 from mcstudy.models.estimands import Estimand
 from mcstudy.models.model import Model
@@ -210,17 +211,16 @@ class Fitter:
             for start in range(0, len(block), step):
                 again, at = block.take(slice(start, start + step)), places[start : start + step]
                 own = Streams.of(f"refit {self._request.seed}", int(at[0]), int(at[-1]) + 1)
-                estimates = method.run(Work(again, own)).columns["estimate"]
+                work = Work(again, own)
+                estimates = method.run(work).columns["estimate"]
                 refitted = setting.known | dict(zip(model.free, estimates, strict=True))
+                if isinstance(method, PointMethod):
+                    refitted = bootstrap.with_runaways(refitted, method.fit(work))
                 for statistic, found in model.statistics(refitted, again).items():
                     if statistic in drawn:
-                        drawn[statistic][at] = found
+                        drawn[statistic][at] = goodness.fitted_exactly(found, again)
         return {
-            statistic: float(
-                (1 + (drawn[statistic] >= value).sum())
-                / (1 + bootstrap.usable_counts(drawn[statistic]))
-                + 0 * value
-            )
+            statistic: float(percentiles.p_value(np.array(value), drawn[statistic]))
             for statistic, value in seen.items()
         }
 

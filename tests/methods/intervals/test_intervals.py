@@ -9,13 +9,10 @@ from methods.harness import (
     assert_share,
     drawn,
     log_likelihood,
-    observed,
     weibull_mle,
 )
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
-
-from mcstudy.methods.intervals import bootstrap
 
 TAILS = np.array([0.025, 0.975])
 # For each estimand, the Weibull's parameters from its value and one free positive number.
@@ -213,16 +210,3 @@ def test_a_percentile_interval_spans_the_estimates_from_the_fitted_model(name):
     found = data.fit(name, interval="bootstrap", level=0.8, resamples=8000)
     again = drawn(DESIGNS["type1"], values=found.estimate[0], count=800).fit(name).estimate
     assert_share(np.c_[again < found.lower, again > found.upper], 0.1)
-
-
-def test_failed_resamples_are_left_out_until_they_are_most():
-    draws = np.random.default_rng(1).normal(size=(3, 200))
-    draws[1, :60] = draws[2, :101] = np.nan
-    expected = [*np.nanquantile(draws[:2], TAILS, axis=1, method="weibull").T, [np.nan] * 2]
-    assert_allclose(np.transpose(bootstrap.percentile(draws, 0.95)), expected)
-
-
-def test_a_failed_resample_gives_no_probability():
-    # One resample in three has no failure. Counted as sf = 1, they would be the upper limit.
-    data = observed([0.5], [1] * 9, "exponential")
-    assert data.fit("mle", ["sf(median/10)", "sf(scale)"], interval="bootstrap").upper.max() < 0.95

@@ -1,0 +1,1 @@
+"""Corrections of an estimator's bias."""

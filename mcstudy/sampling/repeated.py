@@ -1,0 +1,30 @@
+"""Many samples from the model at each of several parameter values, in runs of bounded size."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from mcstudy.models.model import Model
+from mcstudy.numerics.streams import Streams
+from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.schemes.base import Scheme
+
+_NUMBERS_AT_ONCE = 1 << 17  # a megabyte of times, which stays in the processor's cache
+
+Runs = Iterator[tuple[np.ndarray, np.ndarray, Samples]]
+
+
+def simulated_runs(
+    model: Model, scheme: Scheme, values: Mapping[str, Any], streams: Streams, count: int
+) -> Runs:
+    """Places in a flat (rows, count) array, their rows, and the samples. There is a row for each
+    of the `streams`, and one whose values are not finite is passed over."""
+    params = np.broadcast_to(model.matrix(values), (len(streams), len(model.parameters)))
+    usable = np.flatnonzero(np.isfinite(params).all(axis=1))
+    step = max(1, _NUMBERS_AT_ONCE // scheme.width)
+    for start in range(0, len(usable) * count, step):
+        which, numbers = np.divmod(np.arange(start, min(start + step, len(usable) * count)), count)
+        rows = usable[which]
+        samples = scheme.simulate(model, params[rows], streams.resampled(rows, numbers))
+        yield rows * count + numbers, rows, samples
