@@ -129,6 +129,9 @@ class Precision:
     method: str = ""  # every method if empty
 
 
+FORMULA = "formula:"  # tells a measure's formula from a loss
+
+
 @dataclass(frozen=True)
 class Design:
     """All that is needed to read results, with no family compiled and no plug-in run."""
@@ -148,6 +151,12 @@ class Design:
     published: dict[str, Any] = field(default_factory=dict)  # file (absolute), replicates
     keep: str = "replicates"  # or "summary"
     target_mcse: Precision | None = None
+    measure_formulas: dict[str, str] = field(default_factory=dict)  # by label
+
+    @property
+    def averaged(self) -> tuple[str, ...]:
+        """The losses, and then the formulas, whose means a tally keeps."""
+        return (*self.losses, *dict.fromkeys(FORMULA + f for f in self.measure_formulas.values()))
 
 
 @dataclass

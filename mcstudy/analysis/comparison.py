@@ -117,7 +117,7 @@ def compare(
     figures = read_printed(
         path,
         ["cell", *factor_names(design), "method", "estimand", "measure"],
-        [*MEASURES, *risks, *plug_in_measures(design)],
+        [*MEASURES, *risks, *design.measure_formulas, *plug_in_measures(design)],
     )
     measures: dict[str, str] = {}
     for printed in figures:
@@ -144,6 +144,8 @@ def _measure(summaries: Summaries, typed: str) -> str:
     names, losses = check_measures(typed, summaries.design), summaries.design.losses
     if len(names) != 1 or names == ("all",):
         raise InputError("name one measure, such as bias or mse")
+    if names[0] not in summaries.design.measure_formulas and "=" in names[0]:
+        raise InputError("write the formula alone, or name it in the study's measures")
     if names == ("risk",) and len(losses) > 1:
         raise InputError(f"the study has several losses: write, say, risk:{losses[0]}")
     return names[0]

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcstudy.analysis.tails import Tail
 from mcstudy.measures import slots
 from mcstudy.measures.tally import Tally
 from mcstudy.records import CellDesign
 
 _LISTED = 5
+_EVIDENCE = {
+    "infinite": "Some estimates are infinite, and so is an MSE",
+    "theory": "By theory the estimator has no finite variance, so an MSE is infinite",
+    "errors": "The errors have so heavy a tail that there may be no finite variance or MSE",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,17 @@ class Outlier:
     estimand: str
     replicate: int
     share: float
+
+
+@dataclass(frozen=True)
+class HeavyTail:
+    """An estimator whose errors have, or may have, an infinite moment."""
+
+    cell: int
+    method: str
+    estimand: str
+    tail: Tail
+    evidence: str  # "theory", "infinite" (some estimates are) or "errors" (the largest of them)
 
 
 def dominant_shares(rows: np.ndarray) -> np.ndarray:
@@ -87,6 +104,24 @@ def describe_troubles(troubles: Sequence[Trouble]) -> list[str]:
             f"{method} said, in {count:,} of its fits: {text}"
             for text, count in messages.most_common(_LISTED)
         ]
+    return sentences
+
+
+def describe_tails(tails: Sequence[HeavyTail], outliers: Sequence[Outlier]) -> list[str]:
+    """A sentence for each kind of evidence, for what `describe_outliers` does not already say."""
+    told = {(one.cell, one.method, one.estimand) for one in outliers}
+    tails = [
+        t for t in tails if t.evidence != "errors" or (t.cell, t.method, t.estimand) not in told
+    ]
+    sentences = []
+    for evidence, text in _EVIDENCE.items():
+        if own := [one for one in tails if one.evidence == evidence]:
+            names = list(dict.fromkeys(f"{one.method}'s for {one.estimand}" for one in own))
+            listed = ", ".join(names[:_LISTED]) + " and others" * (len(names) > _LISTED)
+            sentences.append(
+                f"{text} in {_cells(one.cell for one in own)}: {listed}. "
+                "The measures median_bias and median_ae are robust."
+            )
     return sentences
 
 

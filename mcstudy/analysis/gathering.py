@@ -1,16 +1,20 @@
 """One pass over a source, cell by cell: tallies, and the measures that tallies cannot give."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 
+from mcstudy.analysis import tails
 from mcstudy.analysis.medians import RunningMedian
-from mcstudy.measures import slots
-from mcstudy.measures.tally import Tally, true_values
-from mcstudy.records import Block, CellDesign, Estimates, Source
+from mcstudy.analysis.request import Request
+from mcstudy.measures import moments, slots
+from mcstudy.measures.catalogue import MEASURES
+from mcstudy.measures.scores import closer, true_values
+from mcstudy.measures.tally import Tally
+from mcstudy.records import Block, CellDesign, Estimates, MethodDesign, Source
 
 _MEDIANS: dict[str, Callable[[np.ndarray, np.ndarray | float], np.ndarray]] = {
     "median": lambda estimate, truth: estimate,
@@ -27,11 +31,10 @@ class Gathered:
     tally: Tally
     # By measure and target's position: value, mcse and used.
     extra: dict[tuple[str, int], tuple[float, float, int]] = field(default_factory=dict)
+    hills: dict[int, float] = field(default_factory=dict)  # by target's position: see tails.py
 
 
-def gather(
-    source: Source, measures: Collection[str], losses: Sequence[str], reference: str
-) -> Iterator[Gathered]:
+def gather(source: Source, request: Request) -> Iterator[Gathered]:
     if source.design.keep == "summary":
         for cell, tallies in source.tallies():  # type: ignore[attr-defined]
             yield from (
@@ -39,16 +42,12 @@ def gather(
             )
         return
     for _, blocks in groupby(source.blocks(), lambda block: block.cell.number):
-        yield from _gather_cell(source, blocks, measures, losses, reference)
+        yield from _gather_cell(source, blocks, request)
 
 
-def _gather_cell(
-    source: Source,
-    blocks: Iterable[Block],
-    measures: Collection[str],
-    losses: Sequence[str],
-    reference: str,
-) -> Iterator[Gathered]:
+def _gather_cell(source: Source, blocks: Iterable[Block], request: Request) -> Iterator[Gathered]:
+    measures = [name for name, measure in request.measures.items() if measure is MEASURES.get(name)]
+    reference, means = request.reference, _Means(measures)
     tallies: dict[str, Tally] = {}
     medians: dict[str, _Medians] = {}
     wanted = [name for name in _MEDIANS if name in measures]
@@ -62,10 +61,11 @@ def _gather_cell(
         for method in present:
             label = method.label
             if label not in tallies:
-                tallies[label] = Tally(method, losses)
+                tallies[label] = Tally(method, request.losses)
                 medians[label] = _Medians(tallies[label], wanted)
             tallies[label].add(block.estimates[label], block.start, pair)
             medians[label].add(block.estimates[label])
+            means.add(method, block.estimates[label], pair)
 
     def read_again() -> Iterable[Block]:
         columns = ["estimate", "lower", "upper", "truth"]
@@ -82,7 +82,65 @@ def _gather_cell(
             untrimmed.finish(one)
     if "be_coverage" in measures:
         _add_bias_eliminated_coverage(gathered, read_again())
+    means.finish(gathered)
+    if request.judges_tails:
+        _add_tail_indices(gathered, read_again)
     yield from gathered.values()
+
+
+def _errors(method: MethodDesign, estimates: Estimates, index: int) -> np.ndarray:
+    truth = true_values(estimates, index, method.targets[index].truth)
+    return estimates.columns["estimate"][index] - truth
+
+
+def _add_tail_indices(
+    gathered: dict[str, Gathered], read_again: Callable[[], Iterable[Block]]
+) -> None:
+    suspects = [
+        (one, index, tails.Largest(one.tally.rows[index]))
+        for one in gathered.values()
+        for index in tails.suspects(one.tally.rows)
+    ]
+    for block in read_again() if suspects else ():
+        for one, index, largest in suspects:
+            own = block.estimates.get(one.tally.method.label)
+            if own and "estimate" in own.columns:
+                largest.add(_errors(one.tally.method, own, index))
+    for one, index, largest in suspects:
+        one.hills[index] = largest.hill()
+
+
+class _Means:
+    """Pitman closeness, and the mean relative error where the truth varies."""
+
+    def __init__(self, measures: Sequence[str]) -> None:
+        self._measures = {"pitman", "mre"} & set(measures)
+        self._moments: dict[tuple[str, str, int], np.ndarray] = {}
+
+    def add(
+        self,
+        method: MethodDesign,
+        estimates: Estimates,
+        pair: tuple[MethodDesign, Estimates] | None,
+    ) -> None:
+        if not self._measures or "estimate" not in estimates.columns:
+            return
+        theirs = [t.name for t in pair[0].targets] if pair and "estimate" in pair[1].columns else []
+        for index, target in enumerate(method.targets):
+            error, found = _errors(method, estimates, index), {}
+            if "pitman" in self._measures and pair and target.name in theirs:
+                found["pitman"] = closer(error, _errors(*pair, theirs.index(target.name)))
+            if "mre" in self._measures and "truth" in estimates.columns:
+                truth = true_values(estimates, index, target.truth)
+                found["mre"] = np.abs(error / np.where(truth == 0, np.nan, truth))
+            for name, values in found.items():
+                own = self._moments.setdefault((method.label, name, index), np.zeros(slots.MOMENTS))
+                moments.add_values(own, values)
+
+    def finish(self, gathered: dict[str, Gathered]) -> None:
+        for (label, name, index), (count, mean, squares, *_) in self._moments.items():
+            mcse = math.sqrt(max(squares, 0) / count / (count - 1)) if count > 1 else math.nan
+            gathered[label].extra[name, index] = mean, mcse, int(count)
 
 
 class _Medians:

@@ -63,9 +63,10 @@ class Summaries:
         usual = [*self.design.measures, *getattr(self.source, "listed_measures", ())]
         summary, _ = self.get(usual, mcse, reference)
         seen = {
-            "poor_chain_rate": any("poor_chain" in one.statuses for one in summary.troubles),
-            "message_rate": any(one.messages for one in summary.troubles),
+            f"{status}_rate": any(status in one.statuses for one in summary.troubles)
+            for status in ("poor_chain", "local_maximum", "unstable")
         }
+        seen["message_rate"] = any(one.messages for one in summary.troubles)
         names = make_request(self.design, usual, mcse, reference).measures
         return summary, [name for name in names if seen.get(name, True)]
 

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mcstudy.analysis import findings
+from mcstudy.analysis import findings, tails
 from mcstudy.analysis.gathering import Gathered, gather
 from mcstudy.analysis.request import Request
+from mcstudy.analysis.sharing import Shared, has_shared_samples
 from mcstudy.measures import slots
 from mcstudy.measures.formulas import Sums
 from mcstudy.measures.layout import Filters, cells_in
-from mcstudy.records import COLUMNS, FIRST_FAILURE, Design, Source, Target
+from mcstudy.records import COLUMNS, FIRST_FAILURE, Design, Source, Status, Target
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,18 +43,38 @@ class Row(NamedTuple):
 
 @dataclass
 class Summary:
-    design: Design
+    source: Source
     request: Request
     # Row's fields as arrays, with `measure` a position in request.measures.
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     troubles: list[findings.Trouble] = field(default_factory=list)
     outliers: list[findings.Outlier] = field(default_factory=list)
+    heavy_tails: list[findings.HeavyTail] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self.design: Design = self.source.design
         self.cells = {cell.number: cell for cell in self.design.cells}
+        self.has_shared_samples = has_shared_samples(self.source)
 
     def notes(self) -> list[str]:
-        return findings.describe_troubles(self.troubles) + findings.describe_outliers(self.outliers)
+        return [
+            *findings.describe_troubles(self.troubles),
+            *findings.describe_outliers(self.outliers),
+            *findings.describe_tails(self.heavy_tails, self.outliers),
+        ]
+
+    def shared(
+        self, cells: Sequence[int], labels: Sequence[str], measures: Sequence[str]
+    ) -> list[Row]:
+        """Measures with the same needs, on the replicates that these methods all have.
+
+        There are none if the source cannot tell which those are.
+        """
+        if self.design.keep == "summary" or not self.has_shared_samples:
+            return []
+        needs = self.request.measures[measures[0]].needs
+        source = Shared(self.source, [self.cells[number] for number in cells], labels, needs)
+        return _summarize(source, self.request.only(measures)).rows(measures)
 
     def _select(self, measures: Sequence[str], where: Filters) -> dict[str, np.ndarray]:
         names = list(self.request.measures)
@@ -82,8 +103,15 @@ class Summary:
 
 
 def summarize(source: Source, request: Request) -> Summary:
-    summary = Summary(source.design, request)
-    gathered = gather(source, request.measures, request.losses, request.reference)
+    if request.distances:
+        from mcstudy.analysis.distances import WithDistances
+
+        source = WithDistances(source)
+    return _summarize(source, request)
+
+
+def _summarize(source: Source, request: Request) -> Summary:
+    summary, gathered = Summary(source, request), gather(source, request)
     with np.errstate(all="ignore"):
         parts = [_evaluate(batch, summary) for batch in _batches(gathered)]
     summary.columns = {
@@ -105,7 +133,8 @@ def _evaluate(batch: list[Gathered], summary: Summary) -> dict[str, np.ndarray]:
     sizes = [len(method.targets) for method in methods]
     owner = np.repeat(np.arange(len(batch)), sizes)
     headers = np.array([one.tally.data[: slots.HEADER] for one in batch])
-    sums = Sums(headers[owner], np.concatenate([one.tally.rows for one in batch]), request.normal)
+    rows = np.concatenate([one.tally.rows for one in batch])
+    sums = Sums(headers[owner], rows, np.array([t.truth for t in targets]), request.normal)
     own_measure = np.array([target.measure for target in targets], object)
     is_ordinary = own_measure == ""
 
@@ -119,15 +148,24 @@ def _evaluate(batch: list[Gathered], summary: Summary) -> dict[str, np.ndarray]:
     figures = np.full((3, len(targets), len(names)), np.nan)
     figures[2] = 0
     applies = np.zeros((len(targets), len(names)), bool)
+    for j, measure in enumerate(request.measures.values()):
+        if measure.formula:
+            figures[:, :, j] = measure.formula(sums)
+    hills = np.full(len(targets), np.nan)
     for one, first in zip(batch, np.cumsum([0, *sizes]).tolist(), strict=False):
         for (name, index), found in one.extra.items():
             figures[:, first + index, names.index(name)] = found
+        for index, hill in one.hills.items():
+            hills[first + index] = hill
+    # Fits were kept and yet none has an estimate, as when a posterior mean never exists.
+    unestimated = np.isfinite(sums.truths) & (rows[:, slots.ESTIMATE] == 0)
+    unestimated &= (rows[:, slots.INTERVALS] > 0) | (counts[:, Status.UNSTABLE] > 0)
     for j, (name, measure) in enumerate(request.measures.items()):
-        if measure.formula:
-            figures[:, :, j] = measure.formula(sums)
-        # A method that always failed keeps its rows, empty, so that nobody overlooks it.
-        expected = all_failed & (given & _bits(measure.needs) > 0) & (not measure.paired)
-        owned = own_measure == name if name in request.plug_ins else is_ordinary
+        # A method that never gave a value keeps its rows, empty, so that nobody overlooks it.
+        empty = all_failed | (unestimated & ("estimate" in measure.needs))
+        expected = empty & (given & _bits(measure.needs) > 0) & (not measure.paired)
+        has_target = name in request.plug_ins or name in request.distances
+        owned = own_measure == name if has_target else is_ordinary
         applies[:, j] = owned & ((figures[2, :, j] > 0) | expected)
     figures[:2, figures[2] == 0] = np.nan
 
@@ -150,6 +188,10 @@ def _evaluate(batch: list[Gathered], summary: Summary) -> dict[str, np.ndarray]:
         summary.outliers.append(
             findings.Outlier(int(cell[i]), label[i], estimand[i], at, float(shares[i]))
         )
+    for i, tail, evidence in _heavy_tails(targets, rows, hills):
+        summary.heavy_tails.append(
+            findings.HeavyTail(int(cell[i]), label[i], estimand[i], tail, evidence)
+        )
 
     row, column = np.nonzero(applies)
     return {
@@ -167,6 +209,24 @@ def _evaluate(batch: list[Gathered], summary: Summary) -> dict[str, np.ndarray]:
         "unbounded": sums.rows[row, slots.UNBOUNDED].astype(np.int64),
         "has_p_values": given[row] & _bits(["p_value"]) > 0,
     }
+
+
+def _heavy_tails(
+    targets: Sequence[Target], rows: np.ndarray, hills: np.ndarray
+) -> Iterator[tuple[int, tails.Tail, str]]:
+    """Each target's position, its tail and the evidence. Theory overrules the errors' look."""
+    seen = tails.judge(rows, hills).tolist()
+    infinite = (~np.isfinite(rows[:, slots.ESTIMATE + 1])).tolist()
+    for i, target in enumerate(targets):
+        bias, mse = (target.exact.get(name, math.nan) for name in ("bias", "mse"))
+        if target.measure:
+            continue
+        if infinite[i]:
+            yield i, tails.Tail.NO_MEAN, "infinite"
+        elif math.isinf(mse):
+            yield i, tails.Tail.NO_MEAN if math.isinf(bias) else tails.Tail.NO_VARIANCE, "theory"
+        elif seen[i] and math.isnan(mse):
+            yield i, tails.Tail(seen[i]), "errors"
 
 
 def _bits(columns: Sequence[str]) -> int:
@@ -192,7 +252,9 @@ def _exact_values(target: Target, request: Request) -> dict[str, float]:
     if "mse" in known:
         known.setdefault("rmse", math.sqrt(known["mse"]))
         known.setdefault("risk:squared", known["mse"])
-        if known["mse"] >= (squared_bias := known.get("bias", math.nan) ** 2):
+        if math.isinf(known["mse"]):
+            known.setdefault("emp_se", math.inf)
+        elif known["mse"] >= (squared_bias := known.get("bias", math.nan) ** 2):
             known.setdefault("emp_se", math.sqrt(known["mse"] - squared_bias))
     if len(losses := request.study_losses) == 1:
         by_loss = f"risk:{losses[0]}"

@@ -23,7 +23,7 @@ Measures = Annotated[
         "--measure",
         "--measures",
         metavar="NAMES",
-        help="Measures, as in bias,mse, or all. `mcstudy list` names them.",
+        help="Measures, as in bias,mse; all; or formulas. `mcstudy list` names them.",
     ),
 ]
 Where = Annotated[
@@ -86,6 +86,7 @@ def names(given: list[str] | None) -> str | None:
 def parse_where(conditions: list[str] | None, results: "Results") -> dict[str, list[str]] | None:
     """Commas part values, except inside brackets or where the whole is a value, as removals are."""
     from mcstudy.measures.layout import check_filters
+    from mcstudy.measures.names import split_list
 
     where: dict[str, list[str]] = {}
     for condition in conditions or ():
@@ -96,20 +97,9 @@ def parse_where(conditions: list[str] | None, results: "Results") -> dict[str, l
             check_filters({name: text}, summaries_of(results).design)
             values = [text]
         except InputError:
-            values = _split(text)
+            values = split_list(text)
         where.setdefault(name.strip(), []).extend(values)
     return where or None
-
-
-def _split(text: str) -> list[str]:
-    values, depth = [""], 0
-    for character in text:
-        depth += (character in "([") - (character in ")]")
-        if character == "," and depth == 0:
-            values.append("")
-        else:
-            values[-1] += character
-    return values
 
 
 def choose_format(format: str, out: Path | None, by_ending: dict[str, str]) -> str:

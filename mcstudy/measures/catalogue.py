@@ -3,11 +3,12 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from mcstudy.errors import InputError, unknown
+from mcstudy.errors import InputError
 from mcstudy.losses import Loss
 from mcstudy.measures import formulas, slots
 from mcstudy.measures.formulas import Formula, mean_of, rate_of, root_mean_of, share_of
-from mcstudy.records import FIRST_FAILURE, Status
+from mcstudy.measures.names import unknown_measure
+from mcstudy.records import FIRST_FAILURE, FORMULA, Status
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Measure:
     best: str = ""  # "low", "high", "zero", "level" or "truth"; empty where methods are not ranked
     paired: bool = False  # compares with the reference method
     is_share: bool = False
+    on_request: bool = False  # not listed unless it is named; a plug-in may take its name
 
     @property
     def needs_replicates(self) -> bool:
@@ -41,6 +43,30 @@ MEASURES: dict[str, Measure] = {
     "mse": Measure("MSE", "mean squared error", mean_of(slots.SQUARED), _SQUARE, "low"),
     "rmse": Measure("RMSE", "root mean squared error", root_mean_of(slots.SQUARED), _SQUARE, "low"),
     "mae": Measure("MAE", "mean absolute error", mean_of(slots.ABSOLUTE), _POINT, "low"),
+    "mre": Measure(
+        "MRE",
+        "mean relative error: mean of |estimate - truth| / |truth|",
+        formulas.mean_relative_error,
+        _POINT,
+        "low",
+        on_request=True,
+    ),
+    "d_abs": Measure(
+        "D abs",
+        "mean distance between the fitted and the true cdf, at the sample's failure times",
+        None,
+        _POINT,
+        "low",
+        on_request=True,
+    ),
+    "d_max": Measure(
+        "D max",
+        "largest distance between the fitted and the true cdf, at the sample's failure times",
+        None,
+        _POINT,
+        "low",
+        on_request=True,
+    ),
     "median_ae": Measure("Median AE", "median absolute error", None, _POINT, "low"),
     "risk": Measure(
         "Risk", "mean loss, under each of the study's losses", mean_of(slots.RISKS), _POINT, "low"
@@ -123,6 +149,14 @@ MEASURES: dict[str, Measure] = {
         _SQUARE,
         paired=True,
     ),
+    "pitman": Measure(
+        "Pitman closeness",
+        "share of replicates nearer the truth than the reference method is; a tie counts half",
+        None,
+        _POINT,
+        paired=True,
+        on_request=True,
+    ),
     "failure_rate": Measure(
         "Failed",
         "share of fits that gave no estimate",
@@ -141,6 +175,18 @@ MEASURES: dict[str, Measure] = {
         rate_of([slots.STATUS + Status.POOR_CHAIN]),
         is_share=True,
     ),
+    "local_maximum_rate": Measure(
+        "Local maxima",
+        "share of fits at a maximum that a ridge elsewhere exceeds",
+        rate_of([slots.STATUS + Status.LOCAL_MAXIMUM]),
+        is_share=True,
+    ),
+    "unstable_rate": Measure(
+        "Unstable",
+        "share of fits with a posterior expectation that did not settle",
+        rate_of([slots.STATUS + Status.UNSTABLE]),
+        is_share=True,
+    ),
     "message_rate": Measure(
         "Messages",
         "share of fits in which a plug-in raised an exception or a warning",
@@ -149,9 +195,18 @@ MEASURES: dict[str, Measure] = {
     ),
 }
 
+DISTANCES = ("d_abs", "d_max")  # of a whole fit, and not of one estimand
+RESERVED_MEASURES = tuple(name for name, measure in MEASURES.items() if not measure.on_request)
+# The moment of the errors that must be finite for each measure to be.
+MOMENT_NEEDED = {
+    **dict.fromkeys(("mean", "bias", "rel_bias", "mae", "mre", "risk:absolute"), 1),
+    **dict.fromkeys(("emp_se", "mse", "rmse", "risk:squared", "model_se_error"), 2),
+    **dict.fromkeys(("mse_ratio", "mse_difference", "precision_gain"), 2),
+}
+
 LOST_WITHOUT_REPLICATES = (
     f"the measures {', '.join(name for name, m in MEASURES.items() if m.needs_replicates)}, "
-    "risks under losses added later, and the zip and distribution plots"
+    "risks and formulas added later, and the zip and distribution plots"
 )
 
 
@@ -160,13 +215,22 @@ def risk_names(losses: Sequence[str]) -> list[str]:
 
 
 def find_measure(name: str, losses: Sequence[str] = ()) -> Measure:
-    """The measure of that name, with a risk bound to its place among `losses`."""
+    """The measure of that name, with a risk or a formula bound to its place among `losses`.
+
+    `losses` are as `Design.averaged` gives them, and a formula is named as it stands there.
+    """
     kind, colon, text = name.partition(":")
+    if name.startswith(FORMULA):
+        at = slots.RISKS + losses.index(name) * slots.MOMENTS
+        needs = [
+            column for column in ("estimate", "se", "lower", "upper") if column in text.lower()
+        ]
+        return Measure(text, f"mean of {text}", mean_of(at), tuple(needs))
     if kind != "risk":
         if name not in MEASURES:
-            raise unknown("measure", name, MEASURES)
+            raise unknown_measure(name, MEASURES)
         return MEASURES[name]
-    known = [Loss.parse(loss) for loss in losses]
+    known = [Loss.parse(loss) for loss in losses if not loss.startswith(FORMULA)]
     if not known:
         raise InputError(f"'{name}' needs a loss: add one to the study, as in loss = \"linex(1)\"")
     wanted = Loss.parse(text) if colon else known[0]
@@ -192,7 +256,7 @@ def check_measure(
     if name in plug_ins or (name == "risk" and losses and not tallied):
         return
     if name.partition(":")[0] not in MEASURES:
-        raise unknown("measure", name, [*MEASURES, *plug_ins])
+        raise unknown_measure(name, [*MEASURES, *plug_ins])
     if find_measure(name, losses).needs_replicates and tallied:
         raise InputError(
             f"'{name}' is worked out from stored replicates, so it cannot be used with target_mcse "

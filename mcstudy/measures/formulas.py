@@ -18,6 +18,7 @@ class Sums:
 
     headers: np.ndarray
     rows: np.ndarray
+    truths: np.ndarray  # NaN where there is no single one
     normal: bool = False
 
 
@@ -56,6 +57,13 @@ def mean_of(at: int) -> Formula:
         return m.mean, np.sqrt(m.variance / m.n), m.n
 
     return formula
+
+
+def mean_relative_error(sums: Sums) -> Figures:
+    """Where the truth is one number other than 0."""
+    mean, mcse, used = mean_of(slots.ABSOLUTE)(sums)
+    size = np.abs(sums.truths)
+    return mean / size, mcse / size, np.where(size > 0, used, 0)
 
 
 def root_mean_of(at: int) -> Formula:
@@ -106,7 +114,8 @@ def empirical_se(sums: Sums) -> Figures:
     m = _Moments(sums, slots.SPREAD)
     sd = np.sqrt(m.variance)
     relative = 1 / (2 * m.df) if sums.normal else m.relative_variance_of_squares / (4 * m.n)
-    return sd, np.where(sd == 0, 0, sd * np.sqrt(relative)), m.n
+    mcse = np.where(sd == 0, 0, sd * np.sqrt(relative))
+    return np.where(np.isfinite(m.mean), sd, np.inf), mcse, m.n
 
 
 def model_se_error(sums: Sums) -> Figures:

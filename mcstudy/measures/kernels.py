@@ -76,7 +76,7 @@ def _count_intervals(
         judged += known
         left += known & (truth[i] < lower[i])
         right += known & (truth[i] > upper[i]) & (truth[i] >= lower[i])
-        unbounded += upper[i] - lower[i] == np.inf
+        unbounded += (abs(lower[i]) == np.inf) | (abs(upper[i]) == np.inf)
     row[slots.INTERVALS] += judged
     row[slots.COVERED] += judged - left - right
     row[slots.LEFT] += left
@@ -210,7 +210,9 @@ def add_block(
                 add_pairs(row[slots.SPREAD_AND_VARIANCE :], spread, values)
             if len(columns[_LOWER]):
                 for i in range(n):
-                    values[i] = upper[i] - lower[i]
+                    # Both limits may have run off to the same infinity.
+                    is_lost = (lower[i] == upper[i]) & (abs(upper[i]) == np.inf)
+                    values[i] = np.inf if is_lost else upper[i] - lower[i]
                 add_values(row[slots.WIDTH :], values)
                 _count_intervals(row, lower, upper, derived[0])
             if len(columns[_COVERED]):

@@ -6,7 +6,9 @@ from typing import Any
 
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.losses import Loss
-from mcstudy.measures.catalogue import check_measure
+from mcstudy.measures.catalogue import MEASURES, RESERVED_MEASURES, check_measure
+from mcstudy.measures.names import as_formula, split_list, standard_name
+from mcstudy.measures.scores import parse_formula
 from mcstudy.records import CellDesign, Design
 
 # Each filtered dimension, with the values of it that are kept.
@@ -91,25 +93,63 @@ def check_filters(where: Any, design: Design) -> Filters:
 def _names(value: Any) -> tuple[str, ...]:
     """A list of names, or one string of them with commas between."""
     if isinstance(value, str):
-        value = value.split(",")
+        value = split_list(value)
     if not isinstance(value, list | tuple) or not all(isinstance(name, str) for name in value):
         raise InputError('give a list of names, as in ["n", "method"]')
     return tuple(dict.fromkeys(name.strip() for name in value if name.strip()))
 
 
+def typed_measures(value: Any) -> tuple[str, ...]:
+    """From names, formulas and tables of named formulas. These become "name = formula"."""
+    if isinstance(value, Mapping | list | tuple):
+        items = [value] if isinstance(value, Mapping) else value
+        value = []
+        for item in items:
+            is_table = isinstance(item, Mapping)
+            for label, text in item.items() if is_table else ():
+                value.append(f"{label} = {text}")
+                if as_formula(value[-1]) != (label, text):
+                    raise InputError(
+                        'name a formula with a word, as in { ratio = "estimate/true" }'
+                    )
+            value += [] if is_table else [item]
+    return _names(value)
+
+
+def own_formula(typed: str, design: Design, plug_ins: Sequence[str]) -> tuple[str, str] | None:
+    """Its label and its formula, if that is what was typed."""
+    if typed in design.measure_formulas:
+        return typed, design.measure_formulas[typed]
+    if typed in plug_ins or standard_name(typed, MEASURES) or not (found := as_formula(typed)):
+        return None
+    label, text = found
+    with located(f"'{label[:60]}'"):
+        if label in plug_ins or label.lower() in (*RESERVED_MEASURES, "all"):
+            raise InputError("another measure has that name: rename the formula")
+        parse_formula(text)
+    return label, text
+
+
 def check_measures(value: Any, design: Design) -> tuple[str, ...]:
-    """Measure names in their standard spelling. "risk:<loss>" may name any loss."""
-    given = _names(value)
+    """Measure names in their standard spelling. "risk:<loss>" may name any loss.
+
+    A formula of the study's is given by its label, and any other as it was typed.
+    """
+    given = typed_measures(value)
     plug_ins = plug_in_measures(design) if given else []
     checked = []
     for name in given:
-        name = name if name in plug_ins else name.lower()
-        if name.startswith("risk:"):
-            name = f"risk:{Loss.parse(name.partition(':')[2])}"
-        elif name != "all":
-            check_measure(name, design.losses, plug_ins)
+        if found := own_formula(name, design, plug_ins):
+            name = found[0] if design.measure_formulas.get(found[0]) == found[1] else name
+        elif name not in plug_ins:
+            own = [*design.measure_formulas, *plug_ins]
+            name = standard_name(name, [*own, *MEASURES]) or name.lower()
+            if name.startswith("risk:"):
+                name = f"risk:{Loss.parse(name.partition(':')[2])}"
+            elif name != "all":
+                check_measure(name, design.losses, own)
         checked.append(name)
-    return tuple(checked)
+    return tuple(dict.fromkeys(checked))
 
 
 def check_table(entry: Mapping[str, Any], design: Design) -> Layout:

@@ -1,10 +1,10 @@
 """Fixed-size, mergeable summaries of one method's replicates in one cell.
 
-    tally = Tally(method, design.losses)          # method is a records.MethodDesign
+    tally = Tally(method, design.averaged)        # method is a records.MethodDesign
     tally.add(estimates, start)                   # any number of blocks, in any order
     tally.merge(other)                            # a tally of other replicates
     array = tally.data                            # one-dimensional float64, for storage
-    tally = Tally.from_array(array, method, design.losses, messages)
+    tally = Tally.from_array(array, method, design.averaged, messages)
     tally.measure("mse")                          # {estimand: (value, mcse, used)}
 
 The result depends on how replicates were cut into blocks only through rounding. A stored tally is
@@ -20,10 +20,10 @@ from statistics import NormalDist
 import numpy as np
 
 from mcstudy.errors import InputError
-from mcstudy.losses import Loss
 from mcstudy.measures import kernels, moments, slots
 from mcstudy.measures.catalogue import find_measure
 from mcstudy.measures.formulas import Sums, mean_of
+from mcstudy.measures.scores import score
 from mcstudy.records import COLUMNS, STATUS_NAMES, Estimates, MethodDesign
 
 _DISTINCT_MESSAGES = 20
@@ -38,7 +38,6 @@ def _frozen(array: np.ndarray, dtype: type = np.float64) -> np.ndarray:
 
 
 _ABSENT = _frozen(np.empty((0, 0)))
-_parse_loss = cache(Loss.parse)
 
 
 @cache
@@ -52,14 +51,6 @@ def _columns(estimates: Estimates, targets: int) -> tuple[np.ndarray, ...]:
     if any(column.shape != shape for column in given.values()):
         raise ValueError(f"every column of estimates must have the shape {shape}")
     return tuple([_frozen(given[name]) if name in given else _ABSENT for name in COLUMNS])
-
-
-def true_values(estimates: Estimates, index: int, fixed: float) -> np.ndarray | float:
-    """A target's truth in each replicate of a block."""
-    if "truth" not in estimates.columns:
-        return fixed
-    varying = estimates.columns["truth"][index]
-    return np.where(np.isnan(varying), fixed, varying)
 
 
 class Tally:
@@ -121,7 +112,7 @@ class Tally:
         )
         given = sum([1 << COLUMNS.index(name) for name in estimates.columns])
         self.data[slots.GIVEN] = int(self.data[slots.GIVEN]) | given
-        if self.losses and "estimate" in estimates.columns:
+        if self.losses:
             self._add_losses(estimates)
         if estimates.messages:
             self.data[slots.MESSAGES] += len(estimates.messages)
@@ -129,14 +120,12 @@ class Tally:
 
     def _add_losses(self, estimates: Estimates) -> None:
         for index, (row, target) in enumerate(zip(self.rows, self.method.targets, strict=True)):
-            truth = true_values(estimates, index, target.truth)
             for number, text in enumerate(self.losses):
-                loss = _parse_loss(text)
                 at = slots.RISKS + number * slots.MOMENTS
-                if loss.kind == "squared":  # also right for curves, whose error is averaged
+                if text == "squared":  # also right for curves, whose error is averaged
                     row[at : at + slots.MOMENTS] = row[slots.SQUARED :][: slots.MOMENTS]
-                else:
-                    moments.add_values(row[at:], loss(estimates.columns["estimate"][index], truth))
+                elif (values := score(text, estimates, index, target.truth)) is not None:
+                    moments.add_values(row[at:], values)
 
     def _count_messages(self, counts: Iterable[tuple[str, int]]) -> None:
         for text, count in counts:
@@ -175,7 +164,8 @@ class Tally:
         The standard error is NaN with fewer than two replicates. `name` may be a plug-in's measure.
         """
         targets = self.method.targets
-        sums = Sums(np.tile(self.data[: slots.HEADER], (len(targets), 1)), self.rows)
+        headers = np.tile(self.data[: slots.HEADER], (len(targets), 1))
+        sums = Sums(headers, self.rows, np.array([target.truth for target in targets]))
         plug_in = any(target.measure == name for target in targets)
         with np.errstate(all="ignore"):
             if plug_in:

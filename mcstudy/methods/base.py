@@ -147,9 +147,14 @@ class Method:
     width = 0  # numbers that it holds at once for each sample, which sets the size of a block
     in_python = False  # it holds the GIL, so it needs worker processes
     corrections: tuple[Correction, ...] = ()  # its own, and those of the estimators it rests on
+    setting: Setting | None = None  # given by the study, unless a generator makes the data
 
     def run(self, work: Work) -> Estimates:
         raise NotImplementedError
+
+    def parameters(self, work: Work) -> dict[str, Any] | None:
+        """The one fitted model from which all its estimates follow, if there is one."""
+        return None
 
 
 def status_where(

@@ -1,6 +1,7 @@
 """A method made of an estimator of the parameters, a bias correction and an interval."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -184,6 +185,9 @@ class PointMethod(Method):
 
     def fit(self, work: Work) -> Fit:
         return work.once(self._name, lambda: self.estimator(work.samples))
+
+    def parameters(self, work: Work) -> dict[str, Any] | None:
+        return None if self._corrected else self.fit(work).values
 
     def run(self, work: Work) -> Estimates:
         fit, estimands = self.fit(work), self._estimands

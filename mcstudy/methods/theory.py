@@ -13,6 +13,9 @@ from mcstudy.models.estimands import Estimand
 # The estimate from T and, for an estimand at the sample's own points, from such a point.
 Rule = Callable[[Estimand, np.ndarray, np.ndarray | None], np.ndarray | None]
 
+_NEAR_ZERO = np.array([1e-12, 1e-14])  # values of T, in mean lives, at which a power of it shows
+_ROUNDING = 1e-6  # of that power
+
 
 @lru_cache(256)
 def _gamma_rule(shape: int, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -37,7 +40,7 @@ def _integral(values: np.ndarray, weights: np.ndarray) -> float:
 def exact_values(
     setting: Setting, model: RateModel | None, estimands: Sequence[Estimand], rule: Rule
 ) -> list[dict[str, float]]:
-    """By measure, for each estimand. An expectation that diverges is left out."""
+    """By measure, for each estimand. A bias or MSE that diverges is inf; a risk is left out."""
     m = setting.scheme.pivotal_failures
     if model is None or m is None or not setting.well_specified:
         return [{} for _ in estimands]
@@ -48,7 +51,7 @@ def exact_values(
             (_at_own_points if e.pointwise else _at_fixed)(setting, model, m, rate, e, rule)
             for e in estimands
         ]
-    return [{name: value for name, value in one.items() if math.isfinite(value)} for one in found]
+    return [{name: value for name, value in one.items() if not math.isnan(value)} for one in found]
 
 
 def _at_fixed(
@@ -59,9 +62,16 @@ def _at_fixed(
         return {}
     truth = float(estimand.true_value())
     bias = _integral(estimate - truth, weights)
+    mse = _integral((estimate - truth) ** 2, weights)
+    if math.isnan(mse) and (near_zero := rule(estimand, _NEAR_ZERO / rate, None)) is not None:
+        # The density of T goes as T^(m - 1), so an estimate T^-p has no moment of order m / p.
+        power = np.diff(np.log(np.abs(near_zero)))[0] / -np.diff(np.log(_NEAR_ZERO))[0]
+        power = math.inf if np.isinf(near_zero[1]) and np.isfinite(estimate).any() else power
+        mse = math.inf if 2 * power > m - _ROUNDING else mse
+        bias = math.copysign(math.inf, near_zero[1]) if power > m - _ROUNDING else bias
     return {
         "bias": 0.0 if abs(bias) < 1e-12 * abs(truth) else bias,
-        "mse": _integral((estimate - truth) ** 2, weights),
+        "mse": mse,
         **{f"risk:{loss}": _integral(loss(estimate, truth), weights) for loss in setting.losses},
     }
 

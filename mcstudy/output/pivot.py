@@ -12,14 +12,15 @@ from mcstudy.output import labels
 from mcstudy.output.content import Entry, Name
 from mcstudy.output.digits import decimals_for, rounded
 from mcstudy.output.footnotes import Footnotes
-from mcstudy.output.ranking import best_rows
+from mcstudy.output.ranking import Ranking, rank
 from mcstudy.output.table import Table
 
 _USUAL = ("bias", "mse", "risk", "coverage", "width", "area", "power", "selection_rate")
 _COMFORTABLE_COLUMNS = 8
 _MOST_ENTRIES = 5_000_000
 # Columns that are shown like measures. No measure's name holds a line break.
-_EXACT, _LEFT_OUT = "\nexact", "\nleft out"
+_EXACT, _LEFT_OUT, _SHARED = "\nexact", "\nleft out", "\nshared"
+_COUNTS = {_LEFT_OUT: "Left out", _SHARED: "Shared"}
 
 
 def usual_rows(summary: Summary, where: Filters) -> list[Row]:
@@ -48,11 +49,13 @@ def pivot(summary: Summary, layout: Layout, measures: Sequence[str], warning: st
     rows = summary.rows(measures, layout.where) if measures else usual_rows(summary, layout.where)
     if not rows:
         raise InputError(nothing_to_show(summary, measures, layout.where))
-    footnotes = Footnotes(rows, summary)
-    best = best_rows(rows, summary)
-    extras = _extra_rows(rows, layout, footnotes.counts_in_column)
+    ranking = rank(rows, summary)
+    shared = {k: count for k, count in ranking.shared.items() if k in ranking.best}
+    footnotes = Footnotes(rows, summary, shared)
+    extras = _exact_rows(rows) if layout.show_exact else []
+    extras += _count_rows(rows, shared) if footnotes.counts_in_column else []
     order = [n for name in measures or summary.request.measures for n in (name, name + _EXACT)]
-    grid = _Grid(summary, rows + extras, layout, [*order, _LEFT_OUT])
+    grid = _Grid(summary, rows + extras, layout, [*order, *_COUNTS])
 
     places = grid.decimals() if layout.digits is None else [layout.digits] * len(grid.figures)
     body: list[list[str | Entry]] = [
@@ -61,14 +64,14 @@ def pivot(summary: Summary, layout: Layout, measures: Sequence[str], warning: st
     fixed = layout.digits is not None
     for k in sorted(range(len(grid.figures)), key=grid.positions.__getitem__):
         row, (i, j) = grid.figures[k], grid.positions[k]
-        decimals = 0 if row.measure == _LEFT_OUT else places[k]
+        decimals = 0 if row.measure in _COUNTS else places[k]
         simulated = k < len(rows)
         show_mcse = simulated and layout.show_mcse and math.isfinite(row.value)
         body[i][len(grid.down) + j] = Entry(
             rounded(row.value, decimals, fixed),
             rounded(row.mcse, decimals, fixed) if show_mcse else "",
-            k in best,
-            footnotes.marks(row) if simulated else "",
+            k in ranking.best,
+            footnotes.marks(k) if simulated else "",
             row.value,
         )
     return Table(
@@ -77,7 +80,7 @@ def pivot(summary: Summary, layout: Layout, measures: Sequence[str], warning: st
         stubs=len(grid.down),
         title=layout.title or summary.design.title,
         subtitle=grid.constants(),
-        notes=_notes(rows, summary, layout, bool(best)),
+        notes=_notes(rows, summary, layout, ranking),
         footnotes=footnotes.listed(),
         warning=warning,
     )
@@ -89,17 +92,24 @@ def nothing_to_show(summary: Summary, measures: Sequence[str], where: Filters) -
     present = {row.measure for row in summary.rows(list(summary.request.measures), where)}
     if not present:
         return "no results pass all the filters: remove one of them"
+    if set(measures) & set(summary.request.distances):
+        return (
+            "these results give no d_abs or d_max, which need one family, exact failure times "
+            "and a method that estimates every parameter: add the parameters to the estimands"
+        )
     choices = ", ".join(name for name in summary.request.measures if name in present)
     return f"these results give no {' or '.join(measures)}: choose from {choices}"
 
 
-def _extra_rows(rows: Sequence[Row], layout: Layout, count_left_out: bool) -> list[Row]:
-    extras = [
-        row._replace(measure=row.measure + _EXACT, value=row.exact)
-        for row in rows
-        if layout.show_exact and not math.isnan(row.exact)
-    ]
-    if count_left_out and any(row.used < row.replicates for row in rows):
+def _exact_rows(rows: Sequence[Row]) -> list[Row]:
+    known = [row for row in rows if not math.isnan(row.exact)]
+    return [row._replace(measure=row.measure + _EXACT, value=row.exact) for row in known]
+
+
+def _count_rows(rows: Sequence[Row], shared: dict[int, int]) -> list[Row]:
+    least = {rows[k][:3]: k for k in sorted(shared, key=lambda k: -shared[k])}
+    extras = [rows[k]._replace(measure=_SHARED, value=shared[k]) for k in least.values()]
+    if any(row.used < row.replicates for row in rows):
         fewest = {row[:3]: row for row in sorted(rows, key=lambda row: -row.used)}
         extras += [
             row._replace(measure=_LEFT_OUT, value=row.replicates - row.used)
@@ -108,7 +118,7 @@ def _extra_rows(rows: Sequence[Row], layout: Layout, count_left_out: bool) -> li
     return extras
 
 
-def _notes(rows: Sequence[Row], summary: Summary, layout: Layout, any_best: bool) -> list[str]:
+def _notes(rows: Sequence[Row], summary: Summary, layout: Layout, ranking: Ranking) -> list[str]:
     count = labels.count_range([row.replicates for row in rows])
     notes = [f"{count} replicate{'s' * (count != '1')}."]
     if levels := {r.level for r in rows if "coverage" in r.measure or r.measure == "width"}:
@@ -119,9 +129,24 @@ def _notes(rows: Sequence[Row], summary: Summary, layout: Layout, any_best: bool
         notes.append("Monte Carlo standard errors in brackets.")
     elif layout.digits is None:
         notes.append("Monte Carlo error affects the last one or two digits.")
-    if any_best:
+    if ranking.best:
         notes.append("In bold: the best method, where its lead is beyond Monte Carlo error.")
+    if ranking.counts and (
+        ranking.shared or (ranking.best and labels.count_range(ranking.counts) != count)
+    ):
+        shared = labels.count_range(ranking.counts)
+        notes.append(f"Methods are ranked on the {shared} replicates that they all share.")
+    if ranking.withheld:
+        notes.append(f"No best method is marked where replicates were left out: {_why(summary)}.")
     return notes
+
+
+def _why(summary: Summary) -> str:
+    if summary.design.keep == "summary":
+        return 'keep = "summary" does not record which of them the methods share'
+    if not summary.has_shared_samples:
+        return "name their column with --replicate to compare on those that all share"
+    return "the methods could not be compared on the same ones"
 
 
 class _Grid:
@@ -214,8 +239,8 @@ class _Grid:
     def _label(self, name: str, value: Any) -> str:
         if name != "measure":
             return Name(value) if name == "estimand" else labels.factor_value(name, value)
-        if value == _LEFT_OUT:
-            return "Left out"
+        if value in _COUNTS:
+            return _COUNTS[value]
         heading = self.summary.request.measures[value.removesuffix(_EXACT)].heading
         return f"{heading}, exact" if value.endswith(_EXACT) else heading
 

@@ -47,13 +47,17 @@ def _apart(table: Content) -> Content:
 
 
 def table_csv(table: Content) -> str:
-    """One header line and nothing but rows. Footnotes and warnings go in a last column."""
+    """One header line and nothing but rows. Warnings, and footnotes with their columns, go last."""
     apart = _apart(table)
     meanings = dict(table.footnotes)
     lines = [[": ".join(filter(None, heading)) for heading in model.headings(apart)] + ["notes"]]
     for row in zip(*model.entries(apart), strict=True):
         marks = sorted({mark for entry in row for mark in entry.marks})
-        notes = " ".join(filter(None, [table.warning, *(meanings.get(m, m) for m in marks)]))
+        pieces = [table.warning]
+        for mark in marks:
+            at = [name for name, entry in zip(lines[0], row, strict=False) if mark in entry.marks]
+            pieces.append(f"[{'; '.join(at)}] {meanings.get(mark, mark)}")
+        notes = " ".join(filter(None, pieces))
         lines.append(["" if entry.text == "-" else entry.text for entry in row] + [notes])
     kept = None if any(line[-1] for line in lines[1:]) else -1
     out = io.StringIO()

@@ -18,6 +18,7 @@ class Measured(Method):
         self, method: Method, measures: Sequence[PlugIn], factors: Mapping[str, Any]
     ) -> None:
         self._method, self.width = method, method.width
+        self.setting = method.setting
         self._measures = [Signature(plug_in, 0, COLUMNS).bind(factors) for plug_in in measures]
         self.in_python = method.in_python or not all(bound.compiled for bound in self._measures)
         self.targets = method.targets + tuple(
@@ -41,6 +42,9 @@ class Measured(Method):
         columns = {name: np.vstack([values, padding]) for name, values in found.columns.items()}
         columns["estimate"] = np.vstack([inputs["estimate"], added])
         return Estimates(found.status, columns, log.messages, found.traceback or log.traceback)
+
+    def parameters(self, work: Work) -> dict[str, Any] | None:
+        return self._method.parameters(work)
 
     def check(self, first: Estimates) -> None:
         """Raise if the first replicates gave a measure nothing but exceptions."""

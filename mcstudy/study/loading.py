@@ -157,6 +157,11 @@ class Study:
             cell, [self.methods[cell][at] for at in methods], replicate, replicate + 1, debug=True
         )
 
+    def work(self, cell: int, start: int, stop: int) -> Work:
+        """Those replicates' samples, drawn again."""
+        streams, log = Streams.of(self.cells[cell].key, start, stop), Log(False)
+        return Work(self.cells[cell].draw(streams, log), streams, lost=log.failed)
+
     def _block(
         self, cell: int, methods: Sequence[Method], start: int, stop: int, debug: bool = False
     ) -> tuple[Any, list[Estimates]]:

@@ -140,6 +140,7 @@ class Builder:
                 if plan.plug_in
                 else self._built_in(plan, keys, setting)
             )
+            method.setting = setting
         elif plan.plug_in:
             for key in ("family", "known"):
                 keys.refuse(key, "has no meaning for data from a generator")

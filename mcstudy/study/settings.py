@@ -10,7 +10,14 @@ from mcstudy.errors import InputError, located, unknown
 from mcstudy.formulas.keys import Keys
 from mcstudy.losses import Loss
 from mcstudy.measures.catalogue import check_measure
-from mcstudy.measures.layout import check_measures, check_table, levels, plug_in_measures
+from mcstudy.measures.layout import (
+    check_measures,
+    check_table,
+    levels,
+    own_formula,
+    plug_in_measures,
+    typed_measures,
+)
 from mcstudy.records import Design, Precision
 from mcstudy.study.estimands import read_formulas
 from mcstudy.study.grid import entries
@@ -62,35 +69,60 @@ def _published(table: object, folder: Path) -> dict[str, Any]:
     return file | ({"replicates": keys.whole("replicates")} if "replicates" in keys else {})
 
 
-def named_measures(keys: Keys) -> set[str]:
-    """Every word that may name a plug-in measure."""
+def _typed(keys: Keys) -> list[Any]:
+    """The value of every key that names measures."""
     tables = [
         keys.raw("target_mcse", {}),
         *(entry.table for entry in entries("table", keys.raw("table", []))),
     ]
-    given = [keys.raw("measures", [])]
-    given += [
+    return [keys.raw("measures", [])] + [
         v
         for table in tables
         if isinstance(table, dict)
         for k, v in table.items()
         if k.lower().startswith("measure")
     ]
+
+
+def named_measures(keys: Keys) -> set[str]:
+    """Every word that may name a plug-in measure."""
     return {
         word.strip()
-        for value in given
+        for value in _typed(keys)
         for item in (value if isinstance(value, list) else [value])
         for word in str(item).split(",")
     }
 
 
+def _measure_formulas(keys: Keys, design: Design) -> dict[str, str]:
+    formulas: dict[str, str] = {}
+    plug_ins = plug_in_measures(design)
+    for value in _typed(keys):
+        try:
+            found = [own_formula(name, design, plug_ins) for name in typed_measures(value)]
+        except InputError:  # it is raised again where its place is known
+            continue
+        for label, text in filter(None, found):
+            if formulas.setdefault(label, text) != text:
+                raise InputError(f"'{label}' names two formulas: rename one")
+    if len(formulas) > limits.ESTIMANDS:
+        raise InputError(f"there are {len(formulas):,} formulas: the limit is {limits.ESTIMANDS:,}")
+    return formulas
+
+
+def _check_tallied(name: str, design: Design) -> None:
+    own = [*plug_in_measures(design), *design.measure_formulas]
+    check_measure(name, design.losses, own, tallied=True)
+
+
 def with_reporting(design: Design, keys: Keys) -> Design:
     """Adds the keys that refer to cells and methods."""
     with located(".measures"):
+        design = replace(design, measure_formulas=_measure_formulas(keys, design))
         design = replace(design, measures=check_measures(keys.raw("measures", []), design))
         for name in design.measures if design.keep == "summary" else ():
             if name != "all" and not name.startswith("risk"):
-                check_measure(name, design.losses, plug_in_measures(design), tallied=True)
+                _check_tallied(name, design)
     reference = _one_of(keys, "reference", "method", design)
     tables = []
     for entry in entries("table", keys.raw("table", [])):
@@ -120,10 +152,10 @@ def _one_of(keys: Keys, key: str, dimension: str, design: Design) -> str:
 
 def _precision(table: object, design: Design) -> Precision:
     keys = Keys(table, ("measure", "mcse", "max_replicates", "estimand", "method"))
-    measure, plug_ins = keys.text("measure"), plug_in_measures(design)
-    measure = measure if measure in plug_ins else measure.lower()
+    typed = keys.text("measure")
     with located(".measure"):
-        check_measure(measure, design.losses, plug_ins, tallied=True)
+        (measure,) = check_measures([typed], design) or [typed]
+        _check_tallied(measure, design)
     most = keys.whole("max_replicates", high=limits.REPLICATES)
     if most < design.replicates:
         raise InputError(

@@ -10,7 +10,7 @@ from mcstudy.errors import InputError, located
 from mcstudy.families.catalogue import Catalogue
 from mcstudy.families.family import Family
 from mcstudy.formulas.keys import find_choice, shown
-from mcstudy.measures.catalogue import MEASURES
+from mcstudy.measures.catalogue import MEASURES, RESERVED_MEASURES
 from mcstudy.methods.catalogue import METHODS
 from mcstudy.plugins.fingerprint import fingerprint
 from mcstudy.plugins.registry import PlugIn, Registry
@@ -91,7 +91,7 @@ class Vocabulary:
         found = []
         for plug_in in self._plug_ins.values():
             if plug_in.kind == "measure" and (plug_in.from_file or plug_in.name in named):
-                if plug_in.name in MEASURES:
+                if plug_in.name in RESERVED_MEASURES:
                     raise InputError(
                         f"the plug-in measure '{plug_in.name}' has a built-in one's name: rename it"
                     )

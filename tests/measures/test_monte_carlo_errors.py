@@ -7,8 +7,8 @@ import pytest
 from simulated import Held, estimates_of, method_of
 
 from mcstudy import Results
-from mcstudy.measures.catalogue import MEASURES
-from mcstudy.records import FIRST_FAILURE, CellDesign, Design, Status, Target
+from mcstudy.measures.catalogue import DISTANCES, MEASURES
+from mcstudy.records import FIRST_FAILURE, CellDesign, Design, Target
 
 STUDIES, REPLICATES = 600, 2000
 
@@ -35,7 +35,7 @@ def repeated(estimator, mcse):
     for cell in cells:
         estimate, se, other = estimator(rng)
         chance = rng.random(REPLICATES)
-        status = rng.choice([0, 1, 2, Status.NO_MAXIMUM], REPLICATES, p=[0.8, 0.1, 0.05, 0.05])
+        status = rng.choice(range(FIRST_FAILURE + 1), REPLICATES, p=[0.7, 0.1, *[0.05] * 4])
         columns = {
             "estimate": estimate,
             "se": se,
@@ -53,7 +53,9 @@ def repeated(estimator, mcse):
         own = estimates_of(status, messages, **columns)
         held[cell.number] = {"own": own, "other": estimates_of(estimate=other)}
     design = Design("", 0, REPLICATES, 0.95, cells, losses=("entropy(1)",), reference="other")
-    frame = Results(Held(design, held)).summary("all", mcse=mcse, where={"method": "own"})
+    frame = Results(Held(design, held)).summary(
+        "all, ratio = estimate/true", mcse=mcse, where={"method": "own"}
+    )
     ratios = {}
     for name, rows in frame.groupby("measure"):
         spread, reported = rows.value.std(), np.sqrt((rows.mcse**2).mean())
@@ -62,7 +64,7 @@ def repeated(estimator, mcse):
     return ratios
 
 
-@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("measure", [*(m for m in MEASURES if m not in DISTANCES), "ratio"])
 @pytest.mark.parametrize("estimator", [normal_means, exponential_rates])
 def test_the_reported_error_is_the_true_one(estimator, measure):
     ratio, error = repeated(estimator, "general")[measure]

@@ -131,8 +131,9 @@ def test_failures_are_footnoted_or_counted_in_a_column():
     table = Results(one_cell(a=failing)).table(measures="bias,model_se")
     assert [entry.marks for entry in figures(table)] == ["a", "b"]
     assert dict(table.footnotes) == {
-        "a": "1 of 4 replicates left out (1 no_maximum).",
-        "b": "2 of 4 replicates left out (1 no_maximum, 1 without a value).",
+        "a": "1 of 4 replicates left out (1 no_maximum): enough to bias this figure.",
+        "b": "2 of 4 replicates left out (1 no_maximum, 1 without a value)"
+        ": enough to bias this figure.",
     }
     many = Results(exponential_study(sizes=range(20, 40), failing=0.3))
     where = {"method": "mle", "estimand": "mean"}

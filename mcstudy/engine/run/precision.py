@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from mcstudy.engine.store.inventory import Inventory
 from mcstudy.engine.store.reading import Reader
-from mcstudy.records import CellDesign, Design, Precision
+from mcstudy.records import FORMULA, CellDesign, Design, Precision
 
 if TYPE_CHECKING:
     from mcstudy.measures.tally import Tally
@@ -52,12 +52,14 @@ class Growth:
         for method in cell.methods:
             if target.method not in ("", method.label):
                 continue
-            gained = reader.tally(cell, method, start, stop, self._design.losses)
+            gained = reader.tally(cell, method, start, stop, self._design.averaged)
             tally = self._tallies.setdefault((cell.key, method.label), gained)
             if tally is not gained:
                 tally.merge(gained)
-            if any(t.measure == target.measure for t in method.targets) or _is_built_in(target):
-                figures = tally.measure(target.measure)
+            formula = self._design.measure_formulas.get(target.measure)
+            is_own = any(t.measure == target.measure for t in method.targets)
+            if formula or is_own or _is_built_in(target):
+                figures = tally.measure(FORMULA + formula if formula else target.measure)
                 yield [
                     mcse for name, (_, mcse, _) in figures.items() if target.estimand in ("", name)
                 ]

@@ -91,7 +91,7 @@ def to_chunks(design: Design, piece: Piece, found: list[Estimates]) -> list[Chun
         if design.keep == "summary":
             from mcstudy.measures.tally import Tally
 
-            tally = Tally(method, design.losses)
+            tally = Tally(method, design.averaged)
             tally.add(estimates, piece.start)
             signature = tallies.signature(design)
             chunks.append(TallyChunk(*place, piece.stop, signature, tally.data, tally.messages))

@@ -69,7 +69,7 @@ def missing_shards(results: StoredResults) -> list[ranges.Range]:
 def _identity(manifest: Manifest) -> object:
     design = manifest.design
     work = {(cell.key, method.key) for cell in design.cells for method in cell.methods}
-    losses = design.losses if design.keep == "summary" else ()
+    losses = design.averaged if design.keep == "summary" else ()
     return work, design.keep, losses, design.target_mcse
 
 

@@ -104,6 +104,6 @@ class StoredResults:
         reader = Reader(self.inventory)
         for cell in self.design.cells if cells is None else cells:
             wanted = self.manifest.wanted(cell)
-            found = [reader.tally(cell, m, 0, wanted, self.design.losses) for m in cell.methods]
+            found = [reader.tally(cell, m, 0, wanted, self.design.averaged) for m in cell.methods]
             if held := {tally.method.label: tally for tally in found if tally.replicates}:
                 yield cell, held

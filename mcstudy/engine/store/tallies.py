@@ -41,7 +41,7 @@ def signature(design: Design) -> list[str]:
     """What a stored tally depends on, besides its cell and method."""
     from mcstudy.measures import slots
 
-    return [str(slots.FORMAT), *design.losses]
+    return [str(slots.FORMAT), *design.averaged]
 
 
 def prepare(design: Design) -> None:
@@ -49,9 +49,9 @@ def prepare(design: Design) -> None:
     from mcstudy.measures.tally import Tally
 
     method = design.cells[0].methods[0]
-    tally = Tally(method, design.losses)
+    tally = Tally(method, design.averaged)
     tally.add(Estimates(np.zeros(1, np.int8), {"estimate": np.ones((len(method.targets), 1))}))
-    tally.merge(Tally(method, design.losses))
+    tally.merge(Tally(method, design.averaged))
 
 
 def join_tallies(

@@ -91,7 +91,7 @@ class Writer:
             return [run[0]._replace(estimates=join([chunk.estimates for chunk in run]))]
         if not self._design:  # a tally cannot be cut again, and target_mcse needs these cuts
             return run
-        return [join_tallies(run, self._methods[run[0].method_key], self._design.losses)]
+        return [join_tallies(run, self._methods[run[0].method_key], self._design.averaged)]
 
 
 def _runs(chunks: Sequence[Chunk | TallyChunk]) -> Iterator[list[Chunk | TallyChunk]]:

@@ -15,6 +15,7 @@ from mcstudy.analysis.summary import Row, Summary
 from mcstudy.measures.layout import levels
 from mcstudy.output import labels, style
 from mcstudy.output.content import Name, wrap
+from mcstudy.output.footnotes import Doubts
 from mcstudy.output.greek import greek
 
 Z = 1.96
@@ -81,6 +82,8 @@ class Subject:
         self.notes: list[str] = []
         if (lost := max(1 - row.used / row.replicates for row in rows)) > 0:
             self.notes.append(f"Replicates with no value are left out (up to {100 * lost:.3g}%).")
+        if doubted := sum(map(bool, map(Doubts(summary).about, rows))):
+            self.notes.append(f"Some values ({doubted:,}) may stand for an infinite moment.")
 
     def style_of(self, method: str, **changes: Any) -> dict[str, Any]:
         return style.line_style(self._order[method]) | changes
@@ -96,7 +99,7 @@ class Subject:
         """The value that a faultless method would have, if these rows share one."""
         kind = self.measure.best
         if self.measure.paired:
-            return float(rows[0].measure == "mse_ratio")
+            return {"mse_ratio": 1.0, "pitman": 0.5}.get(rows[0].measure, 0.0)
         ideals = {{"level": r.level, "truth": r.truth, "zero": 0.0}.get(kind) for r in rows}
         return ideals.pop() if len(ideals) == 1 else None
 

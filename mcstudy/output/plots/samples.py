@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from mcstudy.analysis.summary import Row
-from mcstudy.measures.tally import true_values
+from mcstudy.measures.scores import true_values
 from mcstudy.output import labels, style
 from mcstudy.output.digits import decimals_for, rounded
 from mcstudy.output.plots import canvas
