@@ -38,7 +38,7 @@ class Shared:
     def blocks(
         self, cells: Sequence[CellDesign] | None = None, columns: Sequence[str] | None = None
     ) -> Iterator[Block]:
-        wanted = columns and list(dict.fromkeys([*columns, *self.needs]))
+        wanted = columns and list(dict.fromkeys([*columns, *self.needs, "upper"]))
         for block in self.source.blocks(self.cells if cells is None else cells, wanted):
             if all(label in block.estimates for label in self.labels):
                 yield replace(block, estimates=self._masked(block))
@@ -50,7 +50,8 @@ class Shared:
             columns = block.estimates[method.label].columns
             absent = np.ones((len(method.targets), len(block.estimates[method.label].status)), bool)
             for name in columns.keys() & self.needs:
-                absent &= np.isnan(columns[name])
+                other = columns.get("upper", 0) if name == "lower" else 0
+                absent &= np.isnan(columns[name]) | np.isnan(other)
             for target, row in zip(method.targets, absent, strict=True):
                 lacking[target.name] = row | lacking.get(target.name, False)
         masked = {}

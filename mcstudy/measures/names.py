@@ -67,7 +67,7 @@ def unknown_measure(typed: str, choices: Collection[str]) -> InputError:
             a == b
             or (
                 a not in proper
-                and min(len(a), len(b)) > 3
+                and (min(len(a), len(b)) > 3 or set(a) == set(b))  # mise is not mse; msee is
                 and a[0] == b[0]
                 and SequenceMatcher(None, a, b).ratio() >= _SLIP
             )

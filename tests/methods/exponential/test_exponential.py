@@ -79,11 +79,11 @@ def test_exact_values_agree_with_simulation(sample, method, estimands):
         assert method["name"] != "umvue" or abs(target.exact.get("bias", 0)) < 1e-6
 
 
-def test_an_infinite_mse_is_not_given_a_value():
+def test_an_infinite_mse_is_known_to_be():
     loaded = study(
         {"family": "exponential", "scale": 2}, {"n": 2}, {"name": "mle"}, estimands="1/scale"
     )
-    assert loaded.design.cells[0].methods[0].targets[0].exact == {"bias": pytest.approx(0.5)}
+    assert loaded.design.cells[0].methods[0].targets[0].exact == pytest.approx({"bias": 0.5, "mse": np.inf})
 
 
 @pytest.mark.parametrize("kind", KINDS)
