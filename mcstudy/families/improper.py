@@ -32,6 +32,7 @@ _OUTWARDS = np.array([1.0, 5.0, 25.0, 125.0])  # further panels, in t, past the 
 _FARTHEST = 690.0  # e^t is still a normal double, with room for a factor or two
 _NEAREST = 1e-14, 1e-9  # x - anchor is kept above this share of the anchor, or it has no digits
 _NEGLIGIBLE = 50.0  # a panel whose ends are this far below the peak of the log integrand is empty
+_VANISHED = -1e6  # a log integrand that has fallen this low is over, and its slopes may overflow
 _LEAST_DECAY = 1e-7  # a slope below this is zero, but for rounding: the integral diverges
 _TRUSTED = 1e-5  # with more relative error than this there is no answer, and the result is NaN
 _ROWS_AT_ONCE = 512  # bounds the memory
@@ -257,6 +258,7 @@ class _Piece:
         # A bend of 1 is 1 / t, the slowest divergence.
         diverges = (decay <= _LEAST_DECAY) | ((bend > 0.99) & (slopes[:, 0] < 1))
         ended = (log == -INF).any(axis=1) & (log[:, 0] < INF)
+        ended |= (log[:, 0] < _VANISHED) & (log[:, 0] < log[:, 1])
         size = np.select([ended, diverges | (log[:, 0] == INF)], [0, INF], size)
-        error = np.where(ended, 0, size * np.minimum(bend * bend, 1))
+        error = np.where(ended, 0, size * np.minimum(np.abs(bend), 1))
         return np.array([np.where(ended, 0, sign[:, 0] * size), size, error])

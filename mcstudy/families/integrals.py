@@ -19,6 +19,7 @@ _REACH = 300.0  # beyond it, log x is continued as a line in h, which is exact f
 DIVERGENT = 1 - 1e-7  # a moment is infinite if its order times the slope of that line is more
 # Between the sums of all nodes and of half of them. Halving the step about squares the error.
 _AGREEMENT = 1e-6
+_CLEARLY_DIVERGENT = 1.01  # nearer 1 than this, the adaptive rule looks farther out
 _FIRST_TERM = 1e-6  # a first term with a larger share is a lower tail too heavy for the rule
 _NO_CURE = 200.0  # a cumulative hazard that gets this far has a cured share of 0, moved just inside
 _START = symbol("#start")
@@ -72,6 +73,10 @@ def moment(
         found, size = terms.sum(axis=1), np.abs(terms).sum(axis=1)
         settled = np.abs(2 * terms[:, ::2].sum(axis=1) - found) <= _AGREEMENT * size
         settled &= (np.abs(terms[:, 0]) <= _FIRST_TERM * size) & (order * slope <= DIVERGENT)
+        # A quantile that overflows has an infinite slope, though a low moment may yet be finite.
+        diverges = (order * slope > _CLEARLY_DIVERGENT) & ((order >= 1) | (slope < np.inf))
+        diverges &= signs[:, 0] >= 0
+        found[diverges], settled[diverges] = np.inf, True
         params = np.broadcast_to(params, (len(found), params.shape[1]))
         if len(rest := np.flatnonzero(~settled)):
             hazard = np.broadcast_to(beyond, found.shape)[rest]
