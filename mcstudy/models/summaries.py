@@ -120,10 +120,17 @@ class Summaries:
             case "variance":
                 return self._central(law, 2)
         sd = fn.sqrt(self.of("variance", law))
-        if kind in ("skewness", "kurtosis"):
+        if kind == "sd":
+            return sd
+        if kind == "cv":
+            ratio = sd / self.of("mean", law)
+        else:
             order = 3 if kind == "skewness" else 4
-            return self._central(law, order) / fn.power(sd, const(order))
-        return sd if kind == "sd" else sd / self.of("mean", law)
+            ratio = self._central(law, order) / fn.power(sd, const(order))
+        if law.family.law.lower.high == -INF or has_cure(law.family):
+            return ratio
+        # For inf / inf, the limit as one heavy tail is cut off ever farther out.
+        return fn.where_below(const(1e308), sd, INF, ratio)
 
     def integral(
         self,

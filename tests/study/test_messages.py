@@ -48,7 +48,10 @@ def method(name="mle", **keys):
         ({"seed": 10**400}, "a whole number has over 300 digits"),
         ({"title": 3}, "title is 3 but must be text in quotes"),
         ({"reference": "mps"}, "reference: unknown method 'mps': choose from mle"),
-        ({"measures": ["abias"]}, "measures: unknown measure 'abias': write bias for the mean error"),
+        (
+            {"measures": ["abias"]},
+            "measures: unknown measure 'abias': write bias for the mean error",
+        ),
         ({"measures": ["risk"]}, "'risk' needs a loss"),
         ({"table": {"rows": ["m"]}}, "table[1].rows: unknown factor 'm'"),
         ({"table": {"seed": 1}}, "table[1].seed belongs at the top of the file"),

@@ -83,7 +83,9 @@ def test_an_infinite_mse_is_known_to_be():
     loaded = study(
         {"family": "exponential", "scale": 2}, {"n": 2}, {"name": "mle"}, estimands="1/scale"
     )
-    assert loaded.design.cells[0].methods[0].targets[0].exact == pytest.approx({"bias": 0.5, "mse": np.inf})
+    assert loaded.design.cells[0].methods[0].targets[0].exact == pytest.approx(
+        {"bias": 0.5, "mse": np.inf}
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
