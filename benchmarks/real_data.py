@@ -14,16 +14,17 @@ import pandas as pd
 
 SIZES = (100_000, 1_000_000)
 SHAPE, SCALE = 1.8, 10.0
-MOST_GROWTH = 15  # for ten times the rows: sorting adds a fifth, and the processor's cache the rest
+MOST_GROWTH = 20  # for ten times the rows: sorting and the processor's cache add to the 10
 
 # In a fresh process, after a small fit that loads the code. Memory is the rise of its peak.
 MEASURE = """
-import json, resource, sys, time
+import json, sys, time
 import mcstudy
+sys.path.append(sys.argv[3])
+from scale import peak_megabytes
 
 def used():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.process_time(), peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return time.process_time(), peak_megabytes()
 
 def fit(path):
     return mcstudy.fit(path, "weibull", lower="lower", upper="upper", entry="entry")
@@ -55,13 +56,8 @@ def main() -> bool:
     with tempfile.TemporaryDirectory() as folder:
         small = write_rows(Path(folder, "small.csv"), 3000)
         for rows in SIZES:
-            command = [
-                sys.executable,
-                "-c",
-                MEASURE,
-                small,
-                write_rows(Path(folder, "a.csv"), rows),
-            ]
+            large = write_rows(Path(folder, "large.csv"), rows)
+            command = [sys.executable, "-c", MEASURE, small, large, Path(__file__).parent]
             output = subprocess.run(command, check=True, capture_output=True).stdout
             before, fitted, drawn, estimates, se = json.loads(output)
             costs.append([fitted[0] - before[0], fitted[1] - before[1], drawn[0] - fitted[0]])

@@ -38,6 +38,7 @@ def _spelling(point: str, group: str) -> str:
 
 
 _SPELLING = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_PROOF_ROWS = 1000
 _OTHER = {".": ",", ",": "."}
 
 
@@ -119,6 +120,8 @@ def parse_numbers(
     """
     if cells.stored is not None and not np.isnan(cells.stored).any():
         return cells.stored.copy()
+    if cells.stored is None and decimal != "," and _is_plain(cells.text):
+        return np.array(pc.cast(pc.if_else(pc.equal(cells.text, ""), "nan", cells.text), "float64"))
     text = normalised(cells)
     missing = is_missing(text)
     fits = {mark: matches(text, _SPELLING[mark]) for mark in ".,"}
@@ -141,6 +144,16 @@ def parse_numbers(
     text = pc.if_else(missing, pa.scalar("nan", text.type), text)
     values = np.array(pc.cast(text, pa.float64()))
     return values if cells.stored is None else np.where(missing, cells.stored, values)
+
+
+def _is_plain(text: pa.Array) -> bool:
+    """Whether the cells are digits and points, which surely mark no thousands, as is usual."""
+    if not matches(text, r"^(\d+(\.\d+)?)?$").all():
+        return False
+    return (
+        not matches(text[:_PROOF_ROWS], _SPELLING[","] + "|^$").all()
+        or not matches(text, r"\.").any()
+    )
 
 
 def is_missing(text: pa.Array) -> np.ndarray:

@@ -6,7 +6,7 @@ import io
 import lzma
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,14 +26,15 @@ _R_FILE = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n", b"RDX2\n", b"RDX3\n")
 _BLOCK = 1 << 24
 
 
-def stata_columns(content: bytes, name: str) -> Columns:
-    """A labelled variable gives its labels as text and its codes as numbers."""
+def stata_columns(content: bytes, name: str) -> tuple[Columns, list[str]]:
+    """And what describes each variable. Labelled values give text, and their codes numbers."""
     import pandas as pd
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            codes = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+            with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
+                codes, about = reader.read(convert_categoricals=False), reader.variable_labels()
             try:
                 labels = pd.read_stata(io.BytesIO(content))
             except ValueError:  # two codes share a label
@@ -44,11 +45,15 @@ def stata_columns(content: bytes, name: str) -> Columns:
     def column(index: int) -> Cells:
         return Cells(cells_of(labels.iloc[:, index]).text, cells_of(codes.iloc[:, index]).stored)
 
-    return [str(name) for name in codes.columns], column, len(codes)
+    return ([str(name) for name in codes.columns], column, len(codes)), _remarks(about)
+
+
+def _remarks(descriptions: Mapping[str, str | None]) -> list[str]:
+    return [f"{title}: {text}" for title, text in descriptions.items() if text]
 
 
 def spss_columns(content: bytes, name: str) -> tuple[Columns, list[str]]:
-    """As for Stata, and the variables' own labels. A value declared missing is missing."""
+    """As for Stata. A value declared missing is missing."""
     import pyreadstat
 
     try:
@@ -65,7 +70,7 @@ def spss_columns(content: bytes, name: str) -> tuple[Columns, list[str]]:
         texts = [labels.get(c, text) for c, text in zip(codes, cells.text.to_pylist(), strict=True)]
         return Cells(cells_of(texts).text, cells.stored)
 
-    remarks = [f"{title}: {text}" for title, text in about.column_names_to_labels.items() if text]
+    remarks = _remarks(about.column_names_to_labels)
     return ([str(title) for title in frame.columns], column, len(frame)), remarks
 
 
@@ -100,12 +105,26 @@ def r_columns(content: bytes, name: str) -> Columns:
     def moments(unit: str) -> Callable[[Any, Any], Any]:
         return lambda values, _: pd.to_datetime(_floats(values), unit=unit)
 
+    def labelled(values: Any, attributes: Any) -> np.ndarray:
+        """As the package haven brings a variable from SPSS or Stata."""
+        names = {}
+        if (codes := attributes.get("labels")) is not None:
+            names = dict(
+                zip(codes.values.tolist(), codes[codes.dims[0]].values.tolist(), strict=True)
+            )
+        return np.array([names.get(v, v) for v in np.ma.asarray(values).tolist()], dtype=object)
+
     def survival(values: Any, attributes: Any) -> None:
         raise InputError(
             f"{name} holds a Surv object: save its times and status as columns of a data frame"
         )
 
-    classes: dict[Any, Any] = {"Date": moments("D"), "POSIXct": moments("s"), "Surv": survival}
+    classes: dict[Any, Any] = {
+        "Date": moments("D"),
+        "POSIXct": moments("s"),
+        "Surv": survival,
+        "haven_labelled": labelled,
+    }
     is_workspace = content.startswith(b"RD")
     try:
         with warnings.catch_warnings(action="ignore"):  # of classes that it reads as their base

@@ -183,7 +183,8 @@ def read_table(
     if content.startswith(b"PAR1") and b"\0" in content:
         return typed_table(name, frames.parquet_columns(content, name), decimal)
     if content.startswith(b"<stata_dta>") or content[1:4] in (b"\1\1\0", b"\2\1\0"):
-        return typed_table(name, packages.stata_columns(content, name), decimal)
+        columns, labels = packages.stata_columns(content, name)
+        return typed_table(name, columns, decimal, labels)
     if content.startswith((b"$FL2", b"$FL3")):
         columns, labels = packages.spss_columns(content, name)
         return typed_table(name, columns, decimal, labels)

@@ -1,5 +1,6 @@
 """What a column holds, judged by its cells alone."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -26,17 +27,14 @@ class Content:
     def numbers(self) -> np.ndarray:
         """NaN where a cell is no number. A doubtful decimal mark is guessed: nothing is fitted."""
         cells = self.cells
+        with suppress(InputError):
+            return self._table.parse(cells, self.name, missing_ok=True)
         text = pc.utf8_rtrim(normalised(cells), "+")
         text = pc.if_else(is_number(text), text, "").cast(text.type)
         cells = Cells(text, cells.stored)
-        try:
-            return self._table.parse(cells, self.name, missing_ok=True)
-        except InputError:
-            for mark in ".,":
-                try:
-                    return parse_numbers(cells, str, mark)
-                except InputError:
-                    continue
+        for mark in ".,":
+            with suppress(InputError):
+                return parse_numbers(cells, str, mark)
         return np.full(len(text), np.nan)
 
     @cached_property
@@ -88,3 +86,12 @@ class Content:
         """Whether it is a shorter list than the table: filled down to some row, and blank below."""
         count = int(self.filled.sum())
         return 0 < count < len(self.filled) and bool(self.filled[:count].all())
+
+    @cached_property
+    def stray_words(self) -> np.ndarray:
+        """The rows with a word, in a column that otherwise holds whole numbers."""
+        text = self.cells.text
+        stray = matches(text, r"^\pL\PN*$") & self.filled
+        if stray.any() and matches(text, r"^\d+$").sum() > 2 * stray.sum():
+            return stray & np.isnan(self.numbers)
+        return np.zeros(len(text), dtype=bool)

@@ -105,12 +105,12 @@ class Lifetimes:
         return parts
 
     def counts(self) -> dict[str, int]:
-        """Every unit is one of the four kinds after `n`, and may have entered late as well."""
+        """The left- and interval-censored are among the failures; any unit may enter late."""
         exact, left = self.lower == self.time, (self.lower <= 0) & (self.lower < self.time)
         units = self.failures + self.withdrawn
         found = {
             "n": units,
-            "failures": self.failures[exact],
+            "failures": self.failures,
             "censored": self.withdrawn,
             "left_censored": self.failures[left],
             "interval_censored": self.failures[~exact & ~left],
@@ -120,7 +120,8 @@ class Lifetimes:
 
     def describe(self) -> str:
         """What was read, and how."""
-        n, exact, right, left, interval, late = self.counts().values()
+        n, failures, right, left, interval, late = self.counts().values()
+        exact = failures - left - interval
         kinds = [some(exact, "failure"), f"{right:,} censored"]
         if self.is_ranged:
             kinds = [some(exact, "exact failure")] * bool(exact)

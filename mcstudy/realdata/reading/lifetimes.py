@@ -12,12 +12,13 @@ from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
 from mcstudy.realdata.reading.ages import Ages, read_ages, refuse_rows
 from mcstudy.realdata.reading.data import Lifetimes, some
-from mcstudy.realdata.reading.doubts import question_columns
+from mcstudy.realdata.reading.doubts import question_columns, question_removals
 from mcstudy.realdata.reading.request import ReadingRequest
 from mcstudy.realdata.reading.roles import USUAL_NAMES, Roles, assign_roles
 from mcstudy.realdata.reading.sources import as_table
 from mcstudy.realdata.reading.status import Statuses, read_status
 from mcstudy.realdata.reading.totals import without_totals
+from mcstudy.realdata.reading.words import INSPECTION
 
 _MOST_UNITS = 1e15  # float64 counts whole numbers exactly to 9e15
 _MISSING = "is missing: fill it in or remove the row"
@@ -90,7 +91,10 @@ def read_lifetimes(
     units = _read_counts(table, columns["count"]) if "count" in columns else np.ones(len(rows.time))
     failures, withdrawn = units * rows.failed, units * ~rows.failed
     if "removed" in columns:
-        withdrawn += _read_counts(table, columns["removed"])
+        removed = _read_counts(table, columns["removed"])
+        if "removed" not in request.named:
+            question_removals(table, columns["removed"], removed, times)
+        withdrawn += removed
     entry = np.full(len(units), -np.inf)
     if "entry" in columns:
         entry = _entries(table, columns["entry"], ages.values["entry"], rows)
@@ -128,12 +132,23 @@ def _timed(table: Table, roles: Roles, ages: Ages, request: ReadingRequest) -> _
         refuse_rows(table, statuses.left & (time == 0), column, "is too early to have failed by")
         late = "is after --as-of, so the unit may or may not have failed by then: correct one"
         refuse_rows(table, statuses.left & ages.overdue, column, late)
+        inspected = column in INSPECTION or event in INSPECTION
+        if inspected and statuses.failed.any() and not (request.failure or request.left):
+            doubt = (
+                f"if {shown(column)} is the time of an inspection, a unit that {shown(event)} "
+                "marks had failed by then: name that value with --left VALUE if so, or with "
+                "--failure VALUE if the times are exact"
+            )
+            if not request.is_explicit:
+                raise InputError(f"{table.name}: {doubt}")
+            rows.cautions.append(doubt)
         rows.failed, rows.lower = statuses.failed, np.where(statuses.left, -np.inf, time)
         rows.note(statuses)
     elif ages.running.any() and "time" in roles.columns:
         rows.notes.append("+ = censored")
     elif len(table.columns) > 1 and "removed" not in roles.columns:
-        rows.notes.append("no status column, so each is a failure")
+        each = "end" if "end" in roles.columns else "time"
+        rows.notes.append(f"no status column, so each {each} is a failure")
     refuse_rows(table, np.isnan(time), column, _MISSING)
     rows.failed = rows.failed & ~ages.overdue
     return rows

@@ -111,7 +111,7 @@ def _only_candidate(table: Table, free: list[str]) -> str:
     if any(is_numeric(column) and column != "0" for column in table.columns):
         raise InputError(
             f"{table.name} seems to have no header: add a first row such as 'time,event', "
-            "or choose with --time COLUMN"
+            f"or choose among {listed(table.columns)} with --time COLUMN"
         )
     contents = [Content(table, column) for column in free]
     candidates = [c for c in contents if not c.is_running_number]

@@ -24,6 +24,7 @@ _SYNONYMS = {
 }
 _CONVENTIONAL = Words("status state delta δ d fustat وضعیت")  # 1 is a failure, by long custom
 _ONLY_CODES = re.compile(r"\W*((0|1|or|yes|no|y|n|true|false|t|f|flag|binary)\b\W*)*", re.I)
+_CODE_IN = re.compile(r"(?<!\d)[01](?!\d).*[^\W\d]|=")  # a legend that could not be read
 _OTHER_CENSORING = re.compile("left|interval")
 MOST_CODES = 12
 _MOST_STATED_CODES = 200  # as failure modes, each named by --failure
@@ -130,13 +131,14 @@ def read_status(
     elif (plain := _plain(set(rest), said, legend)) is not None:
         failed = plain
     elif not legend and rest.keys() <= {"0", "1"} and _one_may_fail(column):
-        failed = {"1"}
-        if _are_survivors(having(failed), times):
+        failed = {"1"} - left
+        if column not in FAILED and _are_survivors(having(failed), times):
             raise InputError(
                 f"{where}: the rows marked {shown(spelled['1'])} pile up at the last time, as the "
                 "survivors of a test do: say which value means a failure with --failure VALUE"
             )
-        if column not in FAILED and column not in _CONVENTIONAL:
+        customary = column in FAILED or column in _CONVENTIONAL
+        if failed and not (customary and _ONLY_CODES.fullmatch(column[len(stem(column)) :])):
             caution = (
                 f"nothing says which value of {shown(column)} means a failure, so 1 was taken: "
                 "confirm it with --failure 1, or pass --failure 0"
@@ -203,8 +205,11 @@ def _one_may_fail(column: str) -> bool:
     """Whether nothing in the heading speaks against the custom that 1 is a failure."""
     name = stem(column)
     rest = column[len(name) :]
-    unread = not (_ONLY_CODES.fullmatch(rest) or rest.isdigit() or meaning(rest) is Meaning.FAILED)
-    return not (unread or name in NEGATIVE or name in NEGATION)
+    if (_CODE_IN.search(rest) and not _ONLY_CODES.fullmatch(rest)) or rest in NEGATIVE:
+        return False
+    return not (
+        name in NEGATIVE or name in NEGATION or (rest in NEGATION and "yes" not in rest.lower())
+    )
 
 
 def _are_survivors(marked: np.ndarray, times: np.ndarray) -> bool:
@@ -213,7 +218,7 @@ def _are_survivors(marked: np.ndarray, times: np.ndarray) -> bool:
     earlier = times[~last]
     return bool(
         marked[last].sum() >= _LEAST_PILE * max(1, (~marked[last]).sum())
-        and not marked.all()
+        and (~marked[~last]).sum() >= _LEAST_PILE
         and (len(np.unique(earlier)) > 0.9 * len(earlier) or not marked[~last].any())
     )
 

@@ -42,19 +42,19 @@ def without_totals(table: Table, column: str, choice: str | None) -> tuple[Table
     return table.take(np.delete(np.arange(len(table)), list(found))), notes
 
 
-def _is_label(text: str, statistics: bool) -> bool:
-    return (
-        len(words(text).split()) <= 3
-        and (TOTAL.begin(text) or (statistics and STATISTIC.begin(text) and len(text) > 1))
-        and text not in STATUS
-    )
+def _is_label(text: str, in_comment: bool) -> bool:
+    """In a comment, "total failure" and "max load" describe a unit."""
+    count = len(words(text).split())
+    if in_comment:
+        return count == 1 and text in TOTAL
+    return count <= 3 and (TOTAL.begin(text) or (STATISTIC.begin(text) and len(text) > 1))
 
 
 def _label(contents: list[Content], row: int) -> str | None:
     """A cell that names a statistic, and is no category such as the level "max"."""
     for content in contents:
         text = content.cells.text[row].as_py()
-        if _is_label(text, content.name not in COMMENT) and (
+        if _is_label(text, content.name in COMMENT or content.name in STATUS) and (
             pc.sum(pc.equal(content.cells.text, text)).as_py() == 1
         ):
             return text
@@ -89,8 +89,12 @@ def _judge(
     rest = [content for content in contents if content is not times]
     if statistic and _breaks_pattern(rest, row, body):
         return f"the {statistic} of the others", False
+    for content in rest:
+        stray = content.stray_words
+        if len(others) >= _LEAST_SUMMED and stray[row] and not stray[body].any():
+            return f"a summary, {shown(content.cells.text[row].as_py())}", False
     # In 1, 1, 2, 4, 8 every time is the sum of those before it.
-    if statistic == "total" and len(others) >= _LEAST_SUMMED and value != 2 * others[-1]:
+    if statistic == "total" and (others > 0).sum() >= _LEAST_SUMMED and value != 2 * others[-1]:
         exact = abs(value - np.nansum(others)) <= 1e-9 * value
         if exact or len(others) > 2 * _LEAST_SUMMED:
             return "the total of the others", False
@@ -118,16 +122,24 @@ def _above(contents: list[Content], times: Content) -> dict[int, tuple[str, bool
 
 def _subtotals(contents: list[Content], times: Content) -> dict[int, tuple[str, bool]]:
     """Labelled rows that sum those since the last such row, or all the units above."""
-    labelled = np.zeros(len(times.numbers), dtype=bool)
+    labelled, stray = np.zeros((2, len(times.numbers)), dtype=bool)
     for content in contents:
         text = content.cells.text
+        if content is not times:
+            stray |= content.stray_words
         texts = pc.unique(text.filter(matches(text, r"^\pL{2}")))[:_MOST_LABELS]
         if labels := [t for t in texts.to_pylist() if t in TOTAL and t not in STATUS]:
             labelled |= np.isin(text.to_numpy(zero_copy_only=False), labels)
     found, start, total = {}, 0, 0.0
-    for row in np.flatnonzero(labelled)[:_MOST_LABELS].tolist():
+    for row in np.flatnonzero(labelled | stray)[:_MOST_LABELS].tolist():
         part, value = np.nansum(times.numbers[start:row]), times.numbers[row]
-        start, total = row + 1, total + part
-        if min(abs(value - part), abs(value - total)) <= _ROUNDING * value:
-            found[row] = ("a total of the rows above", True)
+        if (
+            row > 1
+            and min(abs(value - part), abs(value - total - part)) <= _ROUNDING * value < np.inf
+        ):
+            found[row] = (
+                "a total of the rows above",
+                bool(labelled[row]) or row - start >= _LEAST_SUMMED,
+            )
+            start, total = row + 1, total + part
     return found

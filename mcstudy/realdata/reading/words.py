@@ -19,6 +19,10 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+|#", bare))
 
 
+# What may follow the word that a heading is about: a unit, a number, or a word such as "code".
+_TRAILING = re.compile(r"( ([a-mo-z]\w?|\d+|#|no|nr|number|code|type|name|level|years|yrs|mpa))+$")
+
+
 class Words:
     """Whole words. A star stands for any letters, and an underscore for a space or none."""
 
@@ -28,6 +32,11 @@ class Words:
 
     def __contains__(self, text: str) -> bool:
         return bool(self._pattern.search(words(text)))
+
+    def head(self, heading: str) -> bool:
+        """Whether one is what the heading is about: "batch" in "Batch no.", not in "batch size"."""
+        name = words(re.split(r"[(\[]", heading, maxsplit=1)[0])
+        return any(n.rpartition(" ")[2] in self for n in (name, _TRAILING.sub("", name)))
 
     def begin(self, text: str) -> bool:
         return bool(self._pattern.match(words(text)))
@@ -50,7 +59,9 @@ FAILED, CENSORED = Words(_FAILED), Words(_CENSORED)
 # In a remark, these may say that the unit did not fail.
 UNFAILED = Words(
     _CENSORED,
-    "cens* zensier* surviv* suspen* withdr* removed ongoing lost_to still_ok still_good",
+    "cens* zensier* surviv* suspen* withdr* ongoing lost_to still_ok still_good terminated",
+    "removed_at removed_from removed_before removed_early removed_for removed_ok discontinued",
+    "end_of_test test_end* test_stop* stopped_at",
     "no_fail* not_fail* without_fail* never_fail* kein_ausfall in_betrieb en_service en_marche",
 )
 # Under a heading with one of these, 1 means censored to some authors and failed to others.
@@ -59,11 +70,12 @@ NEGATIVE = Words(
     "cens* iscensored rightcensored zensi* c ok okay",
     "susp* *alive* surviv* sobreviv* withdr* remov* lost *running",
     "good pass passed success* healthy active live works up fine sound free still ongoing in_use",
-    "operat* function* funktion* betrieb service right stopped truncated incomplete open io",
+    "operat* function* funktion* betrieb right stopped truncated incomplete open io",
+    "revers* invert* inverse",
 )
 NEGATION = Words("no not non never without kein keine nicht sans pas sin nao sem nem нет не")
 _LEFT = Words("left_cens* links_zens* gauche izquierda esquerda before below")
-_INTERVAL = Words("interval*")
+_INTERVAL = Words("interval_cens* intervall_zens*")
 _FILLERS = Words("still right unit item part patient is was has occurred test")
 _PHRASES = ("run out", "in service", "still in service")
 
@@ -74,7 +86,8 @@ STATUS = Words(
     _FAILED,
     _CENSORED,
 )
-OTHER_CENSORING = Words("left* interval* *trunc* lod loq nondetect* non_detect* below* cens*_type")
+OTHER_CENSORING = Words("left* interval* *trunc* lod loq non_detect* below* found before already")
+INSPECTION = Words("inspect* inspek* exam* checked_at failed_by failed_before already")
 ENTRY = Words(
     "entry* entered enter enrol* *trunc* delay* start* tstart begin* onset t_0 time_0 age_in",
     "initial first baseline recruit* prior burn_in since eintritt* einstieg* entree debut entrada",
@@ -97,8 +110,9 @@ IDENTIFIER = Words(
     "specimen sample subject patient case part device asset machine record rownames *nummer numero",
 )
 COMMENT = Words(
-    "comment* note notes remark* memo description info text bemerkung* kommentar* anmerkung*",
-    "notiz* remarque* comentario* observaci* observac* nota notas примечание 备注 توضیحات",
+    "comment* note notes remark* memo description info text observation observations",
+    "bemerkung* kommentar* anmerkung*",
+    "notiz* remarque* comentario* observac* nota notas примечание 备注 توضیحات",
 )
 COVARIATE = Words(
     "age sex gender group grp arm treat* trt rx drug dose stage grade site cent* clinic hospital",
@@ -127,7 +141,7 @@ class Meaning(Enum):
 
 def meaning(text: str) -> Meaning | None:
     """What a label such as "not failed" says of a unit; None unless that is plain."""
-    if text in _INTERVAL:
+    if text in _INTERVAL or words(text) == "interval":
         return Meaning.INTERVAL
     if text in _LEFT:
         return Meaning.LEFT if text in CENSORED and text not in NEGATION else None

@@ -95,8 +95,10 @@ def test_what_does_not_hold_is_left_out_with_its_reason(tmp_path):
     fits = mcstudy.fit(DATA, "weibull", p_values=50, **COLUMNS)
     (found,) = json.loads(fits.json())
     assert (found["ks"], found["p_values"]) == (None, {}) and "are left out" in repr(fits)
-    kinds = ("failures", "censored", "left_censored", "interval_censored")
-    assert sum(found[kind] for kind in kinds) == found["n"] == 80
+    assert (found["n"], found["failures"]) == (80, (DATA.b < np.inf).sum())
+    ranged = (DATA.a < DATA.b) & (DATA.b < np.inf)
+    assert found["left_censored"] == (ranged & (DATA.a == 0)).sum()
+    assert found["interval_censored"] == (ranged & (DATA.a > 0)).sum()
     assert found["late_entries"] == (DATA.e > 0).sum()
     with pytest.raises(InputError, match="ages at entry"):
         fits.write_study(tmp_path / "study.toml")

@@ -100,6 +100,35 @@ def test_a_heading_strengthens_a_doubt(name, kind):
         read_lifetimes(text(others | {name: column}), time="time")
 
 
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("batch size", 10 + COUNTS),
+        ("# devices", 10 + COUNTS),
+        ("No.", COUNTS),
+        ("Anzahl", rng.permutation(N) + 1),
+        ("age", np.round(rng.uniform(0.9, 1, N) * TIME.min() + 99)),
+        ("screened to", [100] * N),
+        ("part", labels(["seal", "shaft"], "none")),
+        ("location", labels(["weld", "root"], "")),
+        ("comment", labels(["failed"], "")),
+        ("notes", labels(["seal leak"], "end of test")),
+        ("removed", OTHER.round() + 100),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_heading_that_only_sounds_harmless(name, column):
+    with pytest.raises(InputError, match=f"column '{name}'"):
+        read_lifetimes(text({"time": TIME + 100, name: column}))
+
+
+def test_the_state_at_one_inspection_is_not_taken_for_a_failure_then():
+    source = text({"inspected at": TIME, "failed": EVENT})
+    with pytest.raises(InputError, match="--left"):
+        read_lifetimes(source)
+    assert read_lifetimes(source, left=1).counts()["left_censored"] == EVENT.sum()
+
+
 @pytest.mark.parametrize("name", ["age", "id", "comment"])
 def test_a_harmless_heading_does_not_excuse_telling_content(name):
     with pytest.raises(InputError, match="--entry"):
@@ -122,6 +151,7 @@ def test_a_harmless_heading_does_not_excuse_telling_content(name):
         ("qx", ["steel"] * N),
         ("qx", [""] * N),
         ("qx", TIME * 24),
+        ("qx", np.arange(N) * 7 + 3),
         ("Unit", rng.choice(500, N, replace=False)),
         ("Unit No.", rng.choice(500, N, replace=False)),
         ("Serial number", rng.choice(500, N, replace=False)),

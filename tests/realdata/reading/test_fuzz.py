@@ -28,6 +28,8 @@ OPTIONS = st.fixed_dictionaries(
     optional={
         "decimal": st.sampled_from(".,"),
         "failure": st.sampled_from(["0", "F", ""]),
+        "entry": st.sampled_from(["count", "event"]),
+        "left": st.just("2"),
         "event": st.sampled_from(["none", "status"]),
     },
 )
@@ -39,6 +41,7 @@ def check(source, **options):
         assert np.isfinite(data.time).all()
         assert (np.diff(data.time, prepend=0) >= 0).all()
         assert (data.failures + data.withdrawn > 0).all()
+        assert (data.lower <= data.time).all() and (data.entry <= data.time).all()
         assert "unit" in data.describe()
         assert data.place(len(data.time) - 1).startswith(data.name)
 
@@ -48,6 +51,30 @@ def check(source, **options):
 def test_text_that_is_nearly_data(saved, header, pieces, options):
     text = header + "".join(pieces)
     check(saved(text), **options)
+
+
+CELLS = [*"0123", "", "", "2.5", "inf", "-1", "x", "Total", "F", "S", "2021-02-03", "1/2/21", "7+"]
+ROLES = [
+    {},
+    {"time": "a"},
+    {"time": "a", "event": "b", "failure": [1, 2]},
+    {"time": "a", "entry": "b", "totals": "drop"},
+    {"time": "a", "censored_times": "b"},
+    {"lower": "a", "upper": "b"},
+    {"lower": "a", "upper": "b", "event": "c"},
+    {"start": "a", "end": "b", "as_of": "2022-01-01"},
+    {"start": "a", "lower": "b", "upper": "c"},
+]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+@fuzz
+@given(
+    st.lists(st.tuples(*[st.sampled_from(CELLS)] * 3), min_size=1, max_size=6),
+    st.sampled_from(ROLES),
+)
+def test_any_cells_in_any_role(rows, options):
+    check(dict(zip("abc", zip(*rows, strict=True), strict=True)), **options)
 
 
 @fuzz
@@ -93,6 +120,8 @@ def test_times_survive_any_spelling_to_the_bit(saved, units, style, digits, code
     delimiter, point = style
     body = "".join(f"{time:.17e}{delimiter}{failed:d}\r\n" for time, failed in units)
     body = body.translate(str.maketrans("0123456789.", digits + point))
-    data = read_lifetimes(saved(f"{title}Time{delimiter}Event\r\n{body}".encode(codec)))
+    data = read_lifetimes(
+        saved(f"{title}Time{delimiter}Event\r\n{body}".encode(codec)), totals="keep"
+    )
     expected = sorted(units, key=lambda unit: (unit[0], not unit[1]))
     assert list(zip(data.time, data.failures == 1, strict=True)) == expected

@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -148,6 +149,18 @@ def test_rds(tmp_path, compression):
     path.write_bytes(path.read_bytes()[:-12])
     with pytest.raises(InputError, match="damaged"):
         read_lifetimes(path)
+
+
+def test_files_that_r_wrote():
+    folder = Path(__file__).parents[1] / "cases"
+    assert bounds(folder / "labelled.rds") == CLEAN  # the code 0 has the label "Failed"
+    found = bounds(folder / "dates.rds", start="installed", end="removed_on", as_of="2021-03-01")
+    assert found == [(10, 10, 1), (17, 17, 1), (26, INF, 1)]
+
+
+def test_a_legend_in_a_stata_label(tmp_path):
+    FRAME.to_stata(tmp_path / "a.dta", variable_labels={"status": "1 = censored, 2 = died"})
+    assert bounds(tmp_path / "a.dta") == CLEAN
 
 
 def test_other_compressed_files_are_not_taken_for_r(saved):
