@@ -16,7 +16,7 @@ from mcstudy.sampling.schemes.catalogue import SCHEMES, TrueLaw
 
 WEIBULL, PARAMS, LAW = built_in("weibull"), np.array([[1.5, 2.0]]), stats.weibull_min(1.5, 0, 2)
 FAILED, WITHDRAWN, UNSEEN = range(3)
-N, PLAN, TESTS = 10, [2, 0, 1, 2, 0], 3000
+N, PLAN, LONGER, TESTS = 10, [2, 0, 1, 2, 0], [2, 0, 1, 3], 3000
 
 
 def scheme_of(name, **table):
@@ -59,6 +59,26 @@ def progressively(removals, end=np.inf):
                 lives.pop(rng.integers(len(lives)))
             events += [(time, FAILED)] + [(time, WITHDRAWN)] * count
         return events
+
+    return test
+
+
+def until(rule, last_removal=np.inf):
+    """LONGER with a stopping rule: a function of the failure times, infinite for those to come."""
+
+    def test(lives, rng):
+        events, x = [], [None] + [np.inf] * N
+        for rank in range(N):
+            if not lives or min(lives) > rule(x):
+                break
+            lives.remove(time := min(lives))
+            x[rank + 1] = time
+            due = rank < len(LONGER) - 1 and time <= last_removal
+            count = LONGER[rank] if due else 0
+            for _ in range(count):
+                lives.pop(rng.integers(len(lives)))
+            events += [(time, FAILED)] + [(time, WITHDRAWN)] * count
+        return events + [(rule(x), WITHDRAWN)] * len(lives)
 
     return test
 
@@ -106,6 +126,23 @@ LIFE_TESTS = [
         {"removals": PLAN, "time": 0.9},
         progressively(lambda rank, time, *_: PLAN[rank] * (time <= 0.9)),
     ),
+    (
+        "hybrid",
+        {"n": N, "stop": "min(max(x(7), 1.5), max(x(4), 2.2))"},
+        stopped(lambda x: min(max(x[6], 1.5), max(x[3], 2.2))),
+    ),
+    ("progressive", {"removals": LONGER, "stop": "max(x(m), 2)"}, until(lambda x: max(x[4], 2))),
+    (
+        "progressive",
+        {"removals": LONGER, "stop": "max(x(3), min(x(m), 0.8))"},
+        until(lambda x: max(x[3], min(x[4], 0.8))),
+    ),
+    ("progressive", {"removals": LONGER, "stop": "x(6)"}, until(lambda x: x[6])),
+    (
+        "adaptive_progressive",
+        {"removals": LONGER, "time": 0.6, "stop": "min(x(m), 1.4)"},
+        until(lambda x: min(x[4], 1.4), 0.6),
+    ),
     ("first_failure", {"removals": PLAN, "group_size": 3}, in_groups),
 ]
 each_scheme = pytest.mark.parametrize(
@@ -130,8 +167,8 @@ def features(events):
 
 
 def test_every_scheme_has_a_life_test():
+    """The others are in test_observations.py."""
     assert {name for name, *_ in LIFE_TESTS} | {
-        "hybrid",
         "interval",
         "records",
         "ranked_set",

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 from study_dicts import WEIBULL, estimates, load
 
+from mcstudy.errors import InputError
 from mcstudy.study.loading import load_study
 
 
@@ -134,3 +135,55 @@ def test_a_misspecified_fit_is_judged_against_the_simulated_family():
     assert truths(study) == pytest.approx({"mean": mean, "sf(1)": survival})
     average = study.replay(0, [0], 3)[0].time.mean()
     assert estimates(study)[:, 3] == pytest.approx([average, math.exp(-1 / average)])
+
+
+def test_paired_keys_are_one_axis():
+    study = load(
+        model={"family": "weibull", "shape, scale": [[1, 2], [3, "2 * shape"]]},
+        sample={"censoring": "type2", "n, failures": [[10, [4, 5]], [20, "n/2"]]},
+    )
+    samples = [(10, 4), (10, 5), (20, 10)]
+    expected = [(*model, *sample) for model in [(1, 2), (3, 6)] for sample in samples]
+    assert factors(study, "shape", "scale", "n", "failures") == expected
+    alone = load(
+        model=WEIBULL | {"shape": 1}, sample={"censoring": "type2", "n": 10, "failures": 4}
+    )
+    assert study.cells[0].key == alone.cells[0].key
+
+
+def test_paired_keys_reach_into_tables_and_serve_methods():
+    sample = {"censoring": "random", "censor": {"family": "exponential"}}
+    study = load(sample=sample | {"n, censor.scale": [[10, 3], [20, 9]]})
+    assert factors(study, "n", "censor_scale") == [(10, 3), (20, 9)]
+    paired = {"name": "mle", "label, interval": [["a", "wald"], ["b", "log-wald"]]}
+    assert labels(paired) == ["a", "b"]
+
+
+def test_two_names_for_the_same_removals_are_two_cells():
+    patterns = {"I": "0*(m-1), n-m", "II": "n-m, 0*(m-1)"}
+    study = load(
+        sample={"censoring": "progressive", "n": 5, "failures": [3, 5], "removals": patterns}
+    )
+    assert factors(study, "scheme", "removals") == [
+        ("I", "0, 0, 2"),
+        ("II", "2, 0, 0"),
+        ("I", "0*5"),
+        ("II", "0*5"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("sample", "message"),
+    [
+        (
+            {"n, failures": [[10, 5], [20]]},
+            r'sample\[1\]\."n, failures" names 2 keys but has \[20\]',
+        ),
+        ({"n, failures": []}, "names 2 keys"),
+        ({"n, failures": [[10, 5]], "n": 3}, r"sample\[1\]\.n is given twice"),
+        ({"n, n": [[10, 5]]}, "given twice"),
+    ],
+)
+def test_slips_in_paired_keys(sample, message):
+    with pytest.raises(InputError, match=message):
+        load(sample={"censoring": "type2"} | sample)

@@ -179,7 +179,7 @@ def records(keys: Keys, population: TrueLaw) -> Scheme:
     if not never_failing(law, params) and not scheme.fit_in_doubles(law, params):
         raise InputError(
             f".n is {n}, but so many {kind} records go further into the tail than 16 digits can "
-            "follow: take fewer records, or a larger k"
+            "follow: take fewer records or a larger k, or type the family by that tail's formula"
         )
     return scheme
 

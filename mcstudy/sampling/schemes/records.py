@@ -50,12 +50,16 @@ class Records(Scheme):
     def draw(self, law: LifetimeLaw, params: np.ndarray, streams: Streams) -> Samples:
         depth = np.cumsum(streams.exponential(self.count), axis=1) / self.k
         counts = np.zeros((1, len(self.sections), self.count))
-        counts[0, 2] = 1
+        # The last record is an exact time with k - 1 units beyond it. As f/S times S^k it would be
+        # inf times 0 where it is the estimate of an end of the support.
+        counts[0, 2, :-1], counts[0, 0, -1], counts[0, 3 if self.lower else 1, -1] = (
+            1,
+            1,
+            self.k - 1,
+        )
         if self.lower:
-            depth, counts[0, 3, 0] = np.ascontiguousarray(_other_tail(depth)[:, ::-1]), self.k
-        else:
-            counts[0, 1, -1] = self.k
-        time, logs = law.time_and_log_at(params, depth)
+            depth, counts = _other_tail(depth[:, ::-1]), counts[:, :, ::-1].copy()
+        time, logs = law.time_and_log_at(params, np.ascontiguousarray(depth))
         return Samples(time, counts, self.sections, logs=logs)
 
     def censored_fraction(self, law: LifetimeLaw, params: np.ndarray) -> float:
