@@ -118,7 +118,7 @@ def test_a_replicates_bits_depend_on_neither_its_block_nor_the_other_methods(nam
         (WEIBULL, "complete", {"name": "lindley", "loss": "absolute"}, "not the median"),
         (WEIBULL, "complete", {"name": "umvue"}, "one unknown parameter"),
         (SHIFTED, "random", {"name": "umvue"} | KNOWN, "fixed number of failures"),
-        (SHIFTED, "double", {"name": "umvue"} | KNOWN, "no left censoring"),
+        (SHIFTED, "double", {"name": "umvue"} | KNOWN, "right-censored samples"),
         (SHIFTED, "type2", {"name": "shrinkage"} | KNOWN, "guess is missing"),
         (SHIFTED, "type2", {"name": "empirical-bayes", "loss": "squared"} | KNOWN, "entropy"),
         (WEIBULL, "type2", {"name": "empirical-bayes", "known": ["shape"]}, "exponential scale"),

@@ -294,7 +294,7 @@ def test_slips_are_refused(sample, message):
 
 
 def test_the_last_record_may_estimate_an_end_of_the_support():
-    data = drawn({"censoring": "records", "n": 8, "kind": "lower"}, "pareto", (2, 3), count=20)
+    data = drawn({"censoring": "records", "n": 3, "kind": "lower"}, "pareto", (2, 3), count=20)
     found = data.fit(estimands=["k"], known={"a": 3}, interval="none")
     own = data.samples.time
 
