@@ -130,6 +130,7 @@ class Fit:
     objective: np.ndarray | None = None
     point: np.ndarray | None = None  # (p, rows): where the search ended, in its coordinates
     ended_at: dict[str, Any] | None = None  # the same as parameters, failed fits too
+    ridge: np.ndarray | None = None  # for a local maximum: the higher objective that was seen
 
 
 class Estimator:

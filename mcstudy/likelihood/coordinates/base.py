@@ -87,6 +87,9 @@ class Coordinates:
         self.location: LocationParameter | None = None  # it shifts log time on its own
         self.scale = ""  # the parameter that then stretches it
         self.ends: dict[str, End] = {}  # each meets the data as its parameter's variable falls
+        # In the variables and constants: what tends to 0 where a density can be infinite at an
+        # observation, so that the likelihood has no bound.
+        self.clearance: Expr | None = None
         self.define()
         self.limits = np.array([self.reach[name] for name in self.free], dtype=float)
         # With these parameters the likelihood is not regular.

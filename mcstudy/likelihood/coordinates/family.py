@@ -10,7 +10,7 @@ from mcstudy.families import structure
 from mcstudy.families.domains import POSITIVE
 from mcstudy.families.structure import LocationParameter
 from mcstudy.likelihood.coordinates.base import CENTRE, REACH, SPREAD, Coordinates
-from mcstudy.likelihood.coordinates.support import Constraint, constraints
+from mcstudy.likelihood.coordinates.support import Constraint, clearance, constraints
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative, substitute
 from mcstudy.symbolic.expr import ONE, Expr, const, product
@@ -29,6 +29,13 @@ class FamilyCoordinates(Coordinates):
             for location in locations:
                 self._centre(location)
         self._keep_clear_of_data(bound)
+        law = self.model.family.law
+        for lower, end in ((True, law.lower), (False, law.upper)):
+            if end.symbols & self.domains.keys():
+                gap = fn.absolute(self.express(clearance(end, lower))) / SPREAD
+                gap = fn.where_below(gap, 1, gap, 1)  # an absent end is infinitely far
+                other = self.clearance or gap
+                self.clearance = fn.where_below(gap, other, gap, other)
 
     def _location_parameters(self) -> list[LocationParameter]:
         """The free parameters that carry the unit of time."""

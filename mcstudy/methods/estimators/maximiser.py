@@ -1,38 +1,56 @@
-"""An estimator that maximises a sum over the sample, and says honestly how that ended."""
+"""An estimator that maximises a sum over the sample, and says how that ended.
 
-import math
+`strategy` searches and `verdicts` judges. A maximum with a higher ridge elsewhere keeps its
+estimates, as a `local_maximum`. The covariance is the inverse of minus the Hessian, carried from
+the search's variables to the parameters by the delta method.
+"""
+
+from functools import cache
 
 import numpy as np
 
 from mcstudy.compiler.packing import Rows
+from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.objective import Objective
+from mcstudy.methods import revisions
 from mcstudy.methods.base import Estimator, Fit, blank_failed, status_where
 from mcstudy.methods.estimators.starts import Starts
-from mcstudy.numerics.optimise import batched, newton
-from mcstudy.numerics.optimise.newton import (
-    CONVERGED,
-    ESCAPED,
-    INFEASIBLE,
-    LEVELLED,
-    STUCK,
-    Optimum,
-    Search,
-)
-from mcstudy.numerics.optimise.rounding import are_false, far_maxima
-from mcstudy.records import Status
+from mcstudy.methods.estimators.strategy import Survey
+from mcstudy.methods.estimators.verdicts import judge
+from mcstudy.numerics.optimise import newton
+from mcstudy.numerics.optimise.newton import CONVERGED, LEVELLED, Optimum, Search, hessians
+from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.samples import Samples
 
-_FAR, _FLAT = 8.0, 1e-4  # a variable this far out, with this little curvature, is at its edge
+# Two-parameter families that are not of location and scale in log time, but as well behaved.
+_ONE_PEAK = ("gamma", "exponentiated_exponential", "gompertz", "exponential2")
+
+
+def _has_one_peak(space: Coordinates) -> bool:
+    """Whether there is no shape for a second peak or a ridge to hide in."""
+    if not space.model.is_family:
+        return False
+    if space.model.identity in _ONE_PEAK:
+        return True
+    return not space.clearance and len(space.free) <= 1 + bool(space.scale)
+
+
+@cache
+def _clearance(space: Coordinates) -> Objective | None:
+    return Objective(space, [], space.clearance) if space.clearance else None
 
 
 class Maximiser(Estimator):
     has_se = True
     least_failures = 1
-    iterations = 300
+    iterations = 300  # a climb to a maximum takes under 30; one along a curved ridge, hundreds
 
     def __init__(self, objective: Objective, known: dict[str, float]) -> None:
         self.space, self.known, self.objective = objective.space, known, objective
         self.more_constants: list[float] = []  # the values of the objective's own
+        self._one_peak = _has_one_peak(self.space)
+        if self.space.model.is_family and not self._one_peak:
+            self.corrections = (revisions.SUPPORT if self.space.clearance else revisions.SEARCH,)
 
     def weigh(self, samples: Samples) -> Samples:
         """The same times, with the sections and the columns that the objective reads."""
@@ -46,79 +64,53 @@ class Maximiser(Estimator):
             )
         return self.objective.rows(self.weigh(samples), constants)
 
-    def search(self, samples: Samples, near: np.ndarray | None = None) -> tuple[Rows, Optimum]:
-        """Each way of searching takes the samples that a quicker one before it leaves in doubt."""
-        space, objective, p = self.space, self.objective, len(self.space.free)
-        starts = Starts(space, self.known, samples)
-        rows = self.rows(samples, starts)
-        compound = space.model.is_family and space.model.family.law.compound
-        many_peaks = space.thresholds or (compound and compound.theta.data in space.free)
-        tries = 4 * p if p > 3 else 4 if p == 3 or many_peaks else 1
-
-        def look_again(doubtful: np.ndarray, wide: bool) -> None:
-            if not len(again := np.flatnonzero(doubtful & (samples.failed >= self.least_failures))):
-                return
-            own = Starts(space, self.known, samples.take(again))
-            points = own.far_and_wide() if wide else own.candidates()
-            second = newton.maximise(
-                self.plan(tries + 2 * wide), rows.take(again), points, space.limits
-            )
-            margin = np.where(second.outcome == STUCK, 1e-4, 1e-7)
-            margin[second.outcome < found.outcome[again]] *= -1
-            local = bool(space.thresholds) & (second.outcome == CONVERGED)
-            found.replace(again, second, local | (second.value >= found.value[again] + margin))
-
-        if rows.short and tries == 1 and not objective.surrogate:
-            hinted = near is not None and space.absolute
-            points = (
-                np.ascontiguousarray(near.T[:, None])
-                if hinted and near is not None
-                else starts.candidates()
-            )
-            found = batched.maximise(objective.value, objective.jet, rows, points, space.limits)
-            found.value[found.outcome != CONVERGED] = -np.inf
-            look_again(found.outcome != CONVERGED, wide=False)
-        elif rows.short and p == 3 and space.scale:
-            points = starts.with_stated(starts.peaks(objective.value, rows))
-            found = newton.maximise(self.plan(tries), rows, points, space.limits)
-            look_again((found.outcome == LEVELLED) & (found.point.max(axis=0) > _FAR), wide=False)
-        else:
-            found = newton.maximise(self.plan(tries), rows, starts.candidates(), space.limits)
-        look_again(found.outcome >= ESCAPED, wide=True)
-        if len(far := far_maxima(found)):
-            found.outcome[far[are_false(self.plan(1), rows, found, far)]] = STUCK
-        return rows, found
-
     def plan(self, tries: int) -> Search:
-        value, jet, surrogate = self.objective.value, self.objective.jet, self.objective.surrogate
-        local = bool(self.space.thresholds)
+        objective, clearance = self.objective, _clearance(self.space)
         return Search(
-            value.address,
-            jet.address,
-            surrogate.address if surrogate else 0,
+            objective.value.address,
+            objective.jet.address,
+            objective.surrogate.address if objective.surrogate else 0,
             tries,
             self.iterations,
-            local,
+            clearance=clearance.value.address if clearance else 0,
         )
+
+    def search(self, samples: Samples, near: np.ndarray | None = None) -> tuple[Rows, Optimum]:
+        """The objective's data, and the point of the estimates or else where the search ended."""
+        return self._judged(samples, near)[:2]
+
+    def _judged(
+        self, samples: Samples, near: np.ndarray | None
+    ) -> tuple[Rows, Optimum, np.ndarray, np.ndarray, np.ndarray | None]:
+        """Also the status, (p, rows) what is at an edge, and the height of any higher ridge."""
+        starts = Starts(self.space, self.known, samples)
+        rows, enough = self.rows(samples, starts), samples.failed >= self.least_failures
+        survey = Survey(self.objective, self.plan(1), starts, rows, enough)
+        survey.run(samples, near, self._one_peak)
+        found, status = survey.highest, np.zeros(len(samples), np.int8)
+        at_edge, ridge = np.zeros(found.point.shape, bool), None
+        if len(odd := np.flatnonzero(found.outcome)):
+            status[odd], at_edge[:, odd] = judge(self.space, found.take(odd), samples.take(odd))
+            local = (status >= FIRST_FAILURE) & (survey.peak.outcome == CONVERGED)
+            ridge = np.where(local, found.value, np.nan)
+            found.replace(np.arange(len(samples)), survey.peak, local)
+            status[local] = Status.LOCAL_MAXIMUM
+        return rows, found, status, at_edge, ridge
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
         space = self.space
-        rows, found = self.search(samples, near)
+        rows, found, status, at_edge, ridge = self._judged(samples, near)
         constants = rows.constants[: len(space.constants)]
-        status, at_edge = np.zeros(len(samples), np.int8), None
         if len(odd := np.flatnonzero(found.outcome)):
-            status[odd], at_edge = self._judge(found, odd)
             found.root[:, :, odd] = np.nan
             if len(regular := odd[status[odd] == Status.OK]):
-                self._root_without_thresholds(
-                    rows, found, regular, at_edge[:, status[odd] == Status.OK]
-                )
+                self._root_without_thresholds(rows, found, regular, at_edge[:, regular])
         values, factors = space.values_and_factors(found.point, found.root, constants)
-        if at_edge is not None:
-            self._snap(values, found.point, constants, odd, at_edge)
+        if len(odd):
+            self._snap(values, found.point, constants, at_edge)
         # An estimate that has left the doubles is no estimate.
         status = status_where(
-            ~np.isfinite(values).all(axis=0) & (status <= Status.BOUNDARY),
+            ~np.isfinite(values).all(axis=0) & (status < FIRST_FAILURE),
             Status.NOT_CONVERGED,
             status,
         )
@@ -126,7 +118,9 @@ class Maximiser(Estimator):
         # With every failure at the last time, the density there can grow without bound.
         if len(lost := np.flatnonzero(status == Status.NOT_CONVERGED)):
             status[lost[constants[2, lost] == constants[3, lost]]] = Status.NO_MAXIMUM
-        settled = (found.outcome <= LEVELLED) & (status <= Status.NO_MAXIMUM)
+        settled = (found.outcome <= LEVELLED) & (
+            (status <= Status.NO_MAXIMUM) | (status == Status.NOT_IDENTIFIABLE)
+        )
         return Fit(
             self.known | dict(zip(space.free, blank_failed(values, status), strict=True)),
             status,
@@ -134,81 +128,36 @@ class Maximiser(Estimator):
             np.where(settled, found.value, np.nan),
             found.point,
             dict(zip(space.free, values, strict=True)),
+            ridge,
         )
-
-    def _judge(self, found: Optimum, odd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The status of searches that did not converge, and which variables are at an edge.
-
-        The maximum is on the boundary when the objective is flat in variables that run to finite
-        ends of their ranges while all others stay put. A run along a ridge has no maximum.
-        """
-        space, outcome = self.space, found.outcome[odd]
-        u, step = found.point[:, odd], np.abs(found.step[:, odd])
-        flat = (np.abs(u) > _FAR) & (np.abs(found.curvature[:, odd]) < _FLAT)
-        finite_end, is_threshold = np.zeros_like(flat), np.zeros_like(flat)
-        for j, (name, domain) in enumerate(space.domains.items()):
-            if name in space.thresholds:
-                is_threshold[j] = u[j] < 0
-                finite_end[j] = (
-                    is_threshold[j] | math.isfinite(domain.high - domain.low) | (domain.low == 0)
-                )
-            elif name not in (space.scale, space.location and space.location.name):
-                finite_end[j] = np.where(
-                    u[j] < 0, math.isfinite(domain.low), math.isfinite(domain.high)
-                )
-        at_edge = flat & finite_end
-        at_rest = (at_edge | (~flat & (step < 0.02))).all(axis=0)
-        edged = (outcome == LEVELLED) & at_edge.any(axis=0) & at_rest
-        lost = (outcome == STUCK) & (np.abs(u).max(axis=0) < 12)
-        status = np.select(
-            [edged & (at_edge <= is_threshold).all(axis=0), edged, outcome == INFEASIBLE, lost],
-            [Status.OK, Status.BOUNDARY, Status.UNDEFINED, Status.NOT_CONVERGED],
-            Status.NO_MAXIMUM,
-        )
-        return status, at_edge & edged
 
     def _snap(
-        self,
-        values: np.ndarray,
-        point: np.ndarray,
-        constants: np.ndarray,
-        odd: np.ndarray,
-        at_edge: np.ndarray,
+        self, values: np.ndarray, point: np.ndarray, constants: np.ndarray, at_edge: np.ndarray
     ) -> None:
+        """Put parameters that are at an edge exactly on it."""
         for j, (name, domain) in enumerate(self.space.domains.items()):
-            if not len(rows := odd[at_edge[j]]):
+            if not len(rows := np.flatnonzero(at_edge[j])):
                 continue
-            if name in self.space.ends:
-                if (edge := self.space.edge(name, constants[:, rows])) is not None:
-                    values[j, rows] = np.where(point[j, rows] < 0, edge, values[j, rows])
-            else:
-                values[j, rows] = np.where(point[j, rows] < 0, domain.low, domain.high)
+            falling, rising = domain.low, domain.high
+            if end := self.space.ends.get(name):
+                edge = self.space.edge(name, constants[:, rows])
+                # A formula's rounding could put the end inside the data, so it stays a hair off.
+                falling = values[j, rows] if edge is None else edge
+                rising = domain.high if end.side > 0 else domain.low
+            values[j, rows] = np.where(point[j, rows] < 0, falling, rising)
 
     def _root_without_thresholds(
         self, rows: Rows, found: Optimum, chosen: np.ndarray, held: np.ndarray
     ) -> None:
-        """A threshold at the data's edge converges faster than the rest, so it counts as known."""
-        p = len(held)
-        information = -hessians(
-            newton.evaluate(
-                self.objective.jet.address,
-                newton.jet_size(p),
-                rows.take(chosen),
-                found.point[:, chosen],
-            ),
-            p,
-        )
+        """A threshold at the data's edge converges faster than the rest, so it counts as known
+        (Smith 1985, Biometrika 72, 67-90)."""
+        p, jet = len(held), self.objective.jet.address
+        jets = newton.evaluate(jet, newton.jet_size(p), rows.take(chosen), found.point[:, chosen])
         moving = ~held.T
-        information = np.where(moving[:, :, None] & moving[:, None], information, np.eye(p))
+        both = moving[:, :, None] & moving[:, None]
+        information = np.where(both, -hessians(jets, p), np.eye(p))
         sizes, directions = np.linalg.eigh(np.nan_to_num(information))
         root = (
             directions / np.sqrt(np.where(sizes > 0, sizes, np.nan))[:, None] * moving[:, :, None]
         )
         found.root[:, :, chosen] = np.moveaxis(root, 0, -1)
-
-
-def hessians(jets: np.ndarray, p: int) -> np.ndarray:
-    """(rows, p, p) from a jet in each row."""
-    i, j = np.indices((p, p))
-    high = np.maximum(i, j)
-    return jets[:, 1 + p + high * (high + 1) // 2 + np.minimum(i, j)]

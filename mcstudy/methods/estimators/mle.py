@@ -10,7 +10,7 @@ from mcstudy.likelihood.objective import likelihood, log_likelihood
 from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed, status_where
 from mcstudy.methods.estimators.maximiser import Maximiser
 from mcstudy.methods.rates import RateModel, rate_model
-from mcstudy.records import Status
+from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import RIGHT_CENSORED
 
@@ -70,15 +70,14 @@ class _Confounded(Estimator):
                 setting, known=setting.known | {lost[-1]: family.parameters[lost[-1]].at(0)}
             )
         self._setting, self._pinned = setting, mle(setting)
+        self.corrections = self._pinned.corrections
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
         fit = self._pinned(samples)
         fit.objective = maximised_log_likelihood(self._setting, fit, samples)
         fit.ended_at = fit.values
         fit.values = fit.values | dict.fromkeys(self._confounded, np.full(len(samples), np.nan))
-        fit.status = status_where(
-            fit.status <= Status.BOUNDARY, Status.NOT_IDENTIFIABLE, fit.status
-        )
+        fit.status = status_where(fit.status < FIRST_FAILURE, Status.NOT_IDENTIFIABLE, fit.status)
         return fit
 
 

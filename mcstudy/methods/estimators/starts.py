@@ -1,7 +1,15 @@
-"""Starting points, from the data alone."""
+"""Starting points for a search, from the data alone, as (rows or 1, candidates, p).
 
+Shapes take the values of a grid. For each, the shift and the stretch of log time are those at
+which the family passes through an early and a late point of the Nelson-Aalen estimate of the
+cumulative hazard: a probability plot through two points (Meeker and Escobar 1998, Statistical
+Methods for Reliability Data, chapter 6). A model may bring guesses of its own.
+"""
+
+from copy import copy
 from functools import cache, lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +23,40 @@ from mcstudy.families.family import Family
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.numerics.optimise import batched
 from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.sections import LOWER, Kind
 from mcstudy.symbolic.expr import symbol
 from mcstudy.symbolic.parser import parse
 
+# Levels of each variable, the likeliest first.
+ORDINARY = (0.0, -1.0, 1.0)
 NEAR = (0.0, -1.5, 1.5, -3.0, 3.0, -5.0, 5.0)
 WIDE = (0.0, -1.0, 1.0, -2.5, 2.5, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0)
-_MOST_CANDIDATES = 700
-_LOG_HAZARDS = np.arange(-24, 3.6, 0.25)
+_MOST_CANDIDATES = 700  # evaluating them costs about as much as ten climbs
+_PER_LOG_HAZARD = 4  # points of a table of quantiles, which spans the hazards of 1e10 units
+_LOG_HAZARDS = np.arange(-24, 3.6, 1 / _PER_LOG_HAZARD)
+
+
+class _Plot(NamedTuple):
+    """The two points, as shares of the failures: Dubey's (1967) 17% and, for small samples, 90%
+    in place of his 97%."""
+
+    early: float = 0.17
+    late: float = 0.9
+    into_step: float = 0.6  # of the estimate's jump at a failure: near the median rank
+
+
+class _Scan(NamedTuple):
+    """In units of log-likelihood."""
+
+    slack: float = 1.0  # a peak this far below the best may pass it once it is refined
+    end_slack: float = 3.0  # more at an end of the scan, past which a ridge may go on rising
+    rising: float = 0.01  # a smaller rise at an end has levelled off
+    level: float = 0.05  # a real shape's profile can be this level at 0, with peaks beside it
+    peaks: int = 3  # no profile had more in trials
+    valley: float = 3.0  # a point that failed is harmless if its neighbour is this far down
+
+
+_PLOT, _SCAN = _Plot(), _Scan()
 
 
 def _along(domain: Domain) -> tuple[float, ...]:
@@ -55,10 +90,10 @@ def _find_quantiles(
             step = failures[j] / max(at_risk, failures[j])
             if seen == 0:
                 places[0, row] = j
-            if seen <= 0.17 * failed:
-                places[1, row], hazards[0, row] = j, hazard + 0.6 * step
-            if seen <= 0.9 * failed:
-                places[2, row], hazards[1, row] = j, hazard + 0.6 * step
+            if seen <= _PLOT.early * failed:
+                places[1, row], hazards[0, row] = j, hazard + _PLOT.into_step * step
+            if seen <= _PLOT.late * failed:
+                places[2, row], hazards[1, row] = j, hazard + _PLOT.into_step * step
             seen, hazard, at_risk = (
                 seen + failures[j],
                 hazard + step,
@@ -101,9 +136,20 @@ class Starts:
             not space.whole_line and space.model.populations[0].family.law.lower.low < 0
         ):  # times may be negative
             centre[:] = np.log(spread)
+        if any(not end.lower for end in space.ends.values()):
+            last[:] = _last_alive(samples, np.where(first > 0, 0.0, first - spread))
         for row, name in zip(self.constants[space.known_rows], space.known, strict=True):
             row[:] = known[name]
         space.measure(samples, known, self.constants)
+        self.own = space.guesses(samples, known, self.constants)
+
+    def take(self, rows: np.ndarray) -> "Starts":
+        part, shared = copy(self), self._hazards.shape[1] == 1
+        part._samples, part.constants = self._samples.take(rows), self.constants[:, rows]
+        part._gap, part._hazards = self._gap[rows], self._hazards[:, [0] if shared else rows]
+        if self.own is not None and len(self.own) > 1:
+            part.own = self.own[rows]
+        return part
 
     def candidates(self, levels: tuple[float, ...] = NEAR) -> np.ndarray:
         """(rows or 1, candidates, p)."""
@@ -113,8 +159,8 @@ class Starts:
             if space.location
             else grid(len(space.free), levels)[None]
         )
-        if (own := space.guesses(self._samples, self._known, self.constants)) is not None:
-            found = np.hstack([own, own[:, :1] + found])
+        if self.own is not None:
+            found = np.hstack([self.own, np.nan_to_num(self.own[:, :1]) + found])
         return self.with_stated(found)
 
     def far_and_wide(self) -> np.ndarray:
@@ -129,25 +175,26 @@ class Starts:
         starts = np.broadcast_to(starts, (len(self._samples), *starts.shape[1:]))
         return np.concatenate([self._stated(starts), starts], axis=1)
 
-    def peaks(self, objective: Sum, rows: Rows) -> np.ndarray:
-        """For a shift, a stretch and one shape: the best peaks of the shape's profile, or NaN."""
+    def peaks(self, objective: Sum, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """For a shift, a stretch and one shape: the best peaks of the shape's profile, or NaN;
+        and the samples for which the scan failed at a point that matters."""
         space = self._space
         assert space.location
         moved = [space.free.index(name) for name in (space.location.name, space.scale)]
         domain = space.domains[space.free[3 - sum(moved)]]
         path = self._through_two_points(_along(domain))
         jet = objective.in_variables(tuple(space.u[j] for j in moved))
-        heights = batched.profile(jet, moved, rows, path)
+        heights, settled = batched.profile(jet, moved, rows, path)
         around = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
         rise = heights - np.maximum(around[:, :-2], around[:, 2:])
-        slack = np.ones(heights.shape)
-        slack[:, [0, -1]] += 3 * (rise[:, [0, -1]] > 0.01)  # past an end, a ridge may go on rising
-        # A real shape's profile can be level at 0, with peaks beside it that no point shows.
-        is_peak = rise >= (-0.05 if domain == REAL else 0.0)
-        is_peak &= heights > heights.max(axis=1, keepdims=True) - slack
-        best = np.argsort(np.where(is_peak, -heights, np.inf), axis=1, kind="stable")[:, :3]
-        each = np.arange(len(path))[:, None]
-        return np.where(is_peak[each, best, None], path[each, best], np.nan)
+        slack, top = np.full(heights.shape, _SCAN.slack), heights.max(axis=1, keepdims=True)
+        slack[:, [0, -1]] += _SCAN.end_slack * (rise[:, [0, -1]] > _SCAN.rising)
+        is_peak = (rise >= (-_SCAN.level if domain == REAL else 0.0)) & (heights > top - slack)
+        best = np.argsort(np.where(is_peak, -heights, np.inf), axis=1, kind="stable")
+        each, best = np.arange(len(path))[:, None], best[:, : _SCAN.peaks]
+        high = np.maximum(around[:, :-2], around[:, 2:]) > top - _SCAN.valley
+        peaks = np.where(is_peak[each, best, None], path[each, best], np.nan)
+        return peaks, (high & ~settled).any(axis=1)
 
     def _through_two_points(self, levels: tuple[float, ...]) -> np.ndarray:
         """For each candidate shape, the shift and stretch that match the two starts."""
@@ -156,7 +203,8 @@ class Starts:
         candidates, table = _standard_quantiles(
             space, tuple(self._known[name] for name in space.known), levels
         )
-        position = np.clip((np.log(self._hazards) - _LOG_HAZARDS[0]) * 4, 0, len(table) - 1.001)
+        position = (np.log(self._hazards) - _LOG_HAZARDS[0]) * _PER_LOG_HAZARD
+        position = np.clip(position, 0, len(table) - 1.001)
         below, share = position.astype(int), (position % 1)[..., None]
         early, late = table[below] * (1 - share) + table[below + 1] * share
         starts = np.empty((len(self._samples), *candidates.shape))
@@ -188,9 +236,22 @@ class Starts:
         return point.T.reshape(rows, count, p)
 
 
+def _last_alive(samples: Samples, otherwise: np.ndarray) -> np.ndarray:
+    """The last time that some unit is known to have reached."""
+    reached = samples.count(*(k for k in Kind if k not in (Kind.LEFT, Kind.INTERVAL))) > 0
+    times = np.where(reached, samples.time, -np.inf)
+    if LOWER in samples.columns:
+        within = samples.count(Kind.INTERVAL) > 0
+        times = np.maximum(times, np.where(within, samples.columns[LOWER], -np.inf))
+    return np.where((last := times.max(axis=1)) > -np.inf, last, otherwise)
+
+
 @cache
 def grid(size: int, levels: tuple[float, ...]) -> np.ndarray:
-    """(candidates, size): every combination of `levels`, or an even spread of fewer."""
+    """(candidates, size): every combination of `levels`, or an even spread of fewer.
+
+    That is Richtmyer's sequence, k sqrt(prime) mod 1, squared so that it crowds towards 0.
+    """
     if len(levels) ** size <= _MOST_CANDIDATES:
         return np.array(list(product(levels, repeat=size))).reshape(len(levels) ** size, size)
     steps = np.sqrt([k for k in range(2, 80) if all(k % j for j in range(2, k))])[:size]

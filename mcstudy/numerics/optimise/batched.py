@@ -1,6 +1,8 @@
-"""Plain Newton steps on eight samples at once, for the fits that need nothing more.
+"""Plain Newton steps, -H^-1 g, on eight samples at once, for the fits that need nothing more.
 
-A fit that is not concave all the way, or that ever falls, is left to `newton.maximise`.
+Each sample has a lane of the vector and its own stopping rule. A step is only shortened to a fixed
+length (Dennis and Schnabel 1996, section 5.5, without the line search). A fit that is not concave
+all the way, or that ever falls, is left to `newton.maximise`.
 """
 
 import math
@@ -12,15 +14,13 @@ from mcstudy.compiler.jit import invoke, kernel
 from mcstudy.compiler.packing import Rows, aligned, pack_batch
 from mcstudy.compiler.sums import Sum
 from mcstudy.numerics.cholesky import factorise, inverse_root, solve
-from mcstudy.numerics.optimise.newton import (
-    CONVERGED,
-    NEGLIGIBLE_GAIN,
-    NEGLIGIBLE_STEP,
-    STUCK,
-    Optimum,
-)
+from mcstudy.numerics.optimise.outcomes import CONVERGED, STUCK, Optimum
+from mcstudy.numerics.optimise.tolerances import CONVERGENCE
 
-_ITERATIONS, _LONGEST_STEP = 12, 1.5
+_ITERATIONS = 12  # an ordinary fit takes 3 to 6, and a slow one would hold up its seven neighbours
+_LONGEST_STEP = 1.5  # beyond it the quadratic model is rarely to be trusted
+_FALL = 1e-12  # relative; a smaller fall is rounding
+_NEAR = 0.25  # a predicted gain below this is right to a few hundredths, enough for a scan
 _VALUE, _GAIN, _LENGTH, _STEP = (k * LANES for k in range(4))
 
 
@@ -41,7 +41,7 @@ def newton_step(jet: list[Value], p: int) -> list[Value]:
 
 
 def maximise(value: Sum, jet: Sum, rows: Rows, starts: np.ndarray, limits: np.ndarray) -> Optimum:
-    """From the best of each row's `starts`. The outcome is CONVERGED or STUCK."""
+    """From the best of each row's `starts`, (rows or 1, candidates, p), to CONVERGED or STUCK."""
     p = len(limits)
     found = Optimum.blank(p, len(rows.time))
     scan = value.batched() if starts.shape[1] > 1 else 0
@@ -59,12 +59,16 @@ def maximise(value: Sum, jet: Sum, rows: Rows, starts: np.ndarray, limits: np.nd
     return found
 
 
-def profile(jet: Sum, moved: list[int], rows: Rows, path: np.ndarray) -> np.ndarray:
+def profile(
+    jet: Sum, moved: list[int], rows: Rows, path: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Roughly maximise over the `moved` variables at each point of (rows, points, p), in place.
 
-    Returns the values there. `jet` is in those variables alone.
+    Returns the values there, and which are maxima and not just lower bounds. `jet` is in those
+    variables alone.
     """
     heights, room = np.empty(path.shape[:2]), _room(rows, path.shape[2])
+    settled = np.zeros(heights.shape, bool)
     _profile_tiles(
         jet.batched(newton_step),
         jet.reads_time,
@@ -74,8 +78,9 @@ def profile(jet: Sum, moved: list[int], rows: Rows, path: np.ndarray) -> np.ndar
         np.empty((len(moved), LANES)),
         *room,
         heights,
+        settled,
     )
-    return heights
+    return heights, settled
 
 
 def _room(rows: Rows, p: int) -> tuple[np.ndarray, ...]:
@@ -97,6 +102,7 @@ def _profile_tiles(
     data: np.ndarray,
     picks: np.ndarray,
     heights: np.ndarray,
+    settled: np.ndarray,
 ) -> None:
     """What Newton's steps added to one point is added to the next beforehand."""
     count, points, p = path.shape
@@ -117,7 +123,7 @@ def _profile_tiles(
                     if not running >> lane & 1:
                         continue
                     here, gain, length = out[lane], out[_GAIN + lane], out[_LENGTH + lane]
-                    sound, near = length < math.inf, gain < 0.25
+                    sound, near = length < math.inf, gain < _NEAR
                     if sound:
                         for j in range(len(moved)):
                             offset[j, lane] += out[_STEP + j * LANES + lane] / max(1.0, length)
@@ -128,6 +134,7 @@ def _profile_tiles(
                         running ^= 1 << lane
                         height = here + gain if near else here
                         heights[first + lane, k] = height if height < math.inf else -math.inf
+                        settled[first + lane, k] = near
                 if not running:
                     break
             for lane in range(lanes):
@@ -178,14 +185,14 @@ def _maximise_tiles(
                 if not running >> lane & 1:
                     continue
                 row, here, length = first + lane, out[_VALUE + lane], out[_LENGTH + lane]
-                sound = here >= value[row] - 1e-12 * abs(here) and math.isfinite(here + length)
+                sound = here >= value[row] - _FALL * abs(here) and math.isfinite(here + length)
                 share = 1.0 if length <= _LONGEST_STEP else _LONGEST_STEP / length
                 value[row] = here
                 for i in range(p):
                     w[i * LANES + lane] += share * out[_STEP + i * LANES + lane]
                 if not sound:
                     running ^= 1 << lane
-                elif length < NEGLIGIBLE_STEP and out[_GAIN + lane] < 10 * NEGLIGIBLE_GAIN:
+                elif length < CONVERGENCE.step and out[_GAIN + lane] < 10 * CONVERGENCE.gain:
                     running ^= 1 << lane
                     value[row], outcome[row] = here + out[_GAIN + lane], CONVERGED
                     for i in range(p):

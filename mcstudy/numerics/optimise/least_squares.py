@@ -1,4 +1,9 @@
-"""Levenberg-Marquardt steps for residuals that are functions of a family's quantiles."""
+"""Least squares for residuals r that are functions of a family's quantiles.
+
+Marquardt (1963), Journal of the Society for Industrial and Applied Mathematics 11, 431-441: the
+step solves (J'J + lambda diag(J'J)) s = -J'r. The damping lambda falls after a step that lowers
+the sum of squares, and rises after one that does not. The Jacobian J is by central differences.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +14,20 @@ from mcstudy.compiler.jit import invoke, kernel, subroutine
 from mcstudy.numerics.optimise.steps import BASE, JET, STEP, WORKSPACE, newton_step
 from mcstudy.numerics.roots import solve_row, solver_room
 
-_DIFFERENCE, _DEEPEST = 1e-5, 230.0  # a variable at -inf is evaluated at -_DEEPEST
+
+class _Tolerances(NamedTuple):
+    difference: float = 1e-5  # about the cube root of the precision, best for central differences
+    deepest: float = 230.0  # a variable at -inf is evaluated at minus this: a parameter of 1e-100
+    steepest: float = 1e100  # a greater slope would overflow in J'J
+    ridge: float = 1e-13  # of the largest diagonal entry: keeps a singular J'J definite
+    first_damping: float = 1e-4  # the start is usually the MLE, so it is near
+    relax: float = 0.1  # Marquardt's factor
+    stiffen: float = 20.0  # greater than 1 / relax, so that the damping cannot cycle
+    longest_step: float = 2.0  # the linear model is not trusted further
+    step: float = 1e-9  # the differences are accurate to no more
+
+
+_TOLERANCES = _Tolerances()
 
 
 class Problem(NamedTuple):
@@ -85,12 +103,16 @@ def _slopes(problem: Problem, row: int, p: int, room: _Room) -> None:
     for i in range(p):
         slope = room.residuals[2 + i]
         for side in (1, -1):
-            w[i] = w[BASE + i] + side * _DIFFERENCE
+            w[i] = w[BASE + i] + side * _TOLERANCES.difference
             _misfit(problem, row, room, slope if side > 0 else behind)
         w[i] = w[BASE + i]
         for k in range(len(slope)):
-            change = (slope[k] - behind[k]) / (2 * _DIFFERENCE)
-            slope[k] = change if abs(change) < 1e100 and w[i] > -_DEEPEST else 0.0
+            change = (slope[k] - behind[k]) / (2 * _TOLERANCES.difference)
+            slope[k] = (
+                change
+                if abs(change) < _TOLERANCES.steepest and w[i] > -_TOLERANCES.deepest
+                else 0.0
+            )
 
 
 @subroutine
@@ -106,7 +128,7 @@ def _damped_step(w: np.ndarray, p: int, residuals: np.ndarray, damping: float) -
         largest, at = max(largest, -w[at + i]), at + i + 1
     for i in range(p):
         diagonal = JET + 1 + p + i * (i + 3) // 2
-        w[diagonal] = w[diagonal] * (1 + damping) - 1e-13 * largest - 1e-300
+        w[diagonal] = w[diagonal] * (1 + damping) - _TOLERANCES.ridge * largest - 1e-300
     length = 0.0
     for i in range(p if newton_step(w, p) else 0):
         length = max(length, abs(w[STEP + i]))
@@ -133,8 +155,12 @@ def _descend_rows(
             for j in range(problem.columns.shape[2]):
                 room.inputs[k + 1, j] = problem.columns[min(row, len(problem.columns) - 1), k, j]
         for i in range(p):
-            w[i] = w[BASE + i] = -_DEEPEST if u[at, i] == -math.inf else u[at, i]
-        cost[at], damping, moved = _misfit(problem, row, room, here), 1e-4, True
+            w[i] = w[BASE + i] = -_TOLERANCES.deepest if u[at, i] == -math.inf else u[at, i]
+        cost[at], damping, moved = (
+            _misfit(problem, row, room, here),
+            _TOLERANCES.first_damping,
+            True,
+        )
         moving[at] = cost[at] < math.inf
         for _ in range(iterations if moving[at] else 0):
             if moved:
@@ -142,11 +168,13 @@ def _descend_rows(
             length = _damped_step(w, p, room.residuals, damping)
             for i in range(p):
                 if u[at, i] > -math.inf:
-                    reached = w[BASE + i] + w[STEP + i] / max(1.0, length / 2)
+                    reached = w[BASE + i] + w[STEP + i] / max(
+                        1.0, length / _TOLERANCES.longest_step
+                    )
                     w[i] = min(max(reached, -limits[i]), limits[i])
             lower = _misfit(problem, row, room, trial)
             moved = lower < cost[at]
-            damping *= 0.1 if moved else 20.0
+            damping *= _TOLERANCES.relax if moved else _TOLERANCES.stiffen
             if moved:
                 cost[at] = lower
                 for k in range(len(here)):
@@ -154,6 +182,6 @@ def _descend_rows(
                 for i in range(p):
                     w[BASE + i] = w[i]
                     u[at, i] = w[i] if u[at, i] > -math.inf else u[at, i]
-            if not length > 1e-9:
+            if not length > _TOLERANCES.step:
                 moving[at] = False
                 break

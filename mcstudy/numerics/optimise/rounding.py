@@ -1,13 +1,28 @@
-"""Tells where a formula has lost its digits, so that a maximum there may be a rounding error."""
+"""Tells where a formula has lost its digits, so that a maximum there may be a rounding error.
+
+The exact derivatives are compared with central differences, (f(u + h) - f(u - h)) / 2h, which
+magnify the errors of f (Gill, Murray and Wright 1981, Practical Optimization, section 8.1).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mcstudy.compiler.packing import Rows
 from mcstudy.numerics.optimise import newton
 
-_FAR = 6.0  # no variable of a search is this large until a parameter is extreme
-_STEP = 1e-6
-_STEP_IN_ERRORS = 1e-4
+
+class _Check(NamedTuple):
+    far: float = 6.0  # no variable of a search is this large until a parameter is extreme
+    many: int = 4  # with so many variables, moderate values combine into extreme ones
+    step: float = 1e-6  # with `slope`, it shows errors above 2e-8 in the value
+    slope: float = 0.01
+    relative_slope: float = 1e-6  # of the value, whose own rounding is about 1e-9 of that
+    step_in_errors: float = 1e-4  # within which any sound objective is quadratic
+    curvature: float = 0.5  # a false curvature is wrong by far more than half
+
+
+_CHECK = _Check()
 
 
 def _jets(search: newton.Search, rows: Rows, point: np.ndarray) -> np.ndarray:
@@ -18,32 +33,28 @@ def _jets(search: newton.Search, rows: Rows, point: np.ndarray) -> np.ndarray:
 def is_noisy(search: newton.Search, rows: Rows, point: np.ndarray) -> np.ndarray:
     """For each point of (p, rows): whether differences of the value belie the gradient."""
     jet, noisy = _jets(search, rows, point), np.zeros(point.shape[1], bool)
-    for j, step in enumerate(_STEP * np.eye(len(point))[:, :, None]):
+    allowed = _CHECK.slope + _CHECK.relative_slope * abs(jet[0])
+    for j, step in enumerate(_CHECK.step * np.eye(len(point))[:, :, None]):
         ahead, behind = (
             newton.evaluate(search.value, 1, rows, point + move)[:, 0] for move in (step, -step)
         )
-        noisy |= ~(np.abs((ahead - behind) / (2 * _STEP) - jet[1 + j]) < 0.01 + 1e-6 * abs(jet[0]))
+        noisy |= ~(np.abs((ahead - behind) / (2 * _CHECK.step) - jet[1 + j]) < allowed)
     return noisy
 
 
-def far_maxima(found: newton.Optimum) -> np.ndarray:
-    """The rows that converged so far out that they must be checked. With four variables or more,
-    moderate values combine into extreme ones, and the check costs little beside the search."""
-    far = np.flatnonzero((np.abs(found.point) > _FAR).any(axis=0) | (len(found.point) > 3))
-    return far[found.outcome[far] == newton.CONVERGED]
-
-
-def are_false(
-    search: newton.Search, rows: Rows, found: newton.Optimum, far: np.ndarray
-) -> np.ndarray:
-    """For the rows `far`: whether the gradient or the Hessian is not what it claims to be."""
-    rows, point, p = rows.take(far), found.point[:, far], len(found.point)
+def false_maxima(search: newton.Search, rows: Rows, found: newton.Optimum) -> np.ndarray:
+    """The rows that converged far out, where the gradient or the Hessian is not what it claims."""
+    p = len(found.point)
+    far = np.flatnonzero((np.abs(found.point) > _CHECK.far).any(axis=0) | (p >= _CHECK.many))
+    if not len(far := far[found.outcome[far] == newton.CONVERGED]):
+        return far
+    rows, point, step = rows.take(far), found.point[:, far], _CHECK.step_in_errors
     false = is_noisy(search, rows, point)
     for j in range(p):  # along each column of the root, the second derivative is -1
         way = found.root[:, j, far]
         ahead, behind = (
-            (_jets(search, rows, point + step * way)[1 : 1 + p] * way).sum(axis=0)
-            for step in (_STEP_IN_ERRORS, -_STEP_IN_ERRORS)
+            (_jets(search, rows, point + move * way)[1 : 1 + p] * way).sum(axis=0)
+            for move in (step, -step)
         )
-        false |= ~(np.abs((ahead - behind) / (2 * _STEP_IN_ERRORS) + 1) < 0.5)
-    return false
+        false |= ~(np.abs((ahead - behind) / (2 * step) + 1) < _CHECK.curvature)
+    return far[false]

@@ -1,0 +1,145 @@
+"""Which searches a sample gets. Each takes only the samples that a quicker one leaves in doubt.
+
+1. The first search: plain Newton steps where there are few unknowns; for a shift, a stretch and
+   one shape, a scan of the shape's profile and climbs from its peaks; else several climbs.
+2. Climbs from a wide grid, where that did not settle.
+3. Climbs from ordinary values, where only a ridge was found: a local maximum may lie there.
+4. From a maximum with a large standard error, a walk along the profiles, for higher ground.
+
+The last two are spared where the objective is known to have one peak.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcstudy.compiler.packing import Rows
+from mcstudy.likelihood.objective import Objective
+from mcstudy.methods.estimators.starts import ORDINARY, Starts
+from mcstudy.methods.estimators.verdicts import SIGNS, is_grouped
+from mcstudy.numerics.optimise import batched, newton
+from mcstudy.numerics.optimise.newton import Search
+from mcstudy.numerics.optimise.outcomes import (
+    CONVERGED,
+    ESCAPED,
+    INFEASIBLE,
+    LEVELLED,
+    STUCK,
+    Optimum,
+)
+from mcstudy.numerics.optimise.rounding import false_maxima
+from mcstudy.numerics.optimise.tolerances import RANKING, WALK
+from mcstudy.sampling.samples import Samples
+
+
+class _Effort(NamedTuple):
+    climbs: int = 4  # for three unknowns; with more, as many for each
+    more_when_wide: int = 2
+    batched: int = 4  # unknowns, with a model's own starts; the vector code grows as their cube
+    few_failures: int = 20  # with fewer, a profile has peaks between the points of the scan
+
+
+_EFFORT = _Effort()
+
+
+class Survey:
+    """The searches of one block. `highest` is the best end of any kind, `peak` the best maximum."""
+
+    def __init__(
+        self, objective: Objective, plan: Search, starts: Starts, rows: Rows, wanted: np.ndarray
+    ) -> None:
+        """`wanted` marks the samples that have failures enough to be worth a second search."""
+        self._objective, self._plan, self._starts, self._wanted = objective, plan, starts, wanted
+        self.rows, self._space = rows, objective.space
+        self.highest = self.peak = Optimum.blank(len(self._space.free), len(wanted))
+
+    def run(self, samples: Samples, near: np.ndarray | None, one_peak: bool) -> None:
+        space, tries = self._space, self._tries()
+        unscanned = self._search_first(samples, near, tries)
+        self._climb_again(self.highest.outcome >= ESCAPED, "wide", tries + _EFFORT.more_when_wide)
+        if not one_peak:
+            ridge = self.highest.outcome != CONVERGED
+            ridge &= unscanned | ((np.abs(self.highest.point) > SIGNS.far).sum(axis=0) > 1)
+            self._climb_again(ridge & (self.peak.outcome != CONVERGED), "ordinary", 2)
+            self._follow_profiles(unscanned)
+        # With grouped data or covariates, a likelihood can be level among ordinary values.
+        if (suspect := is_grouped(samples) | (not space.model.is_family)).any():
+            for found in (self.highest, self.peak):
+                level = ~((found.root**2).sum(axis=1).max(axis=0) < SIGNS.level)
+                level &= suspect & (found.outcome == CONVERGED)
+                found.outcome[level], found.curvature[:, level] = LEVELLED, np.inf
+        self.highest.outcome[false_maxima(self._plan, self.rows, self.highest)] = STUCK
+        self.peak.outcome[self.highest.outcome == CONVERGED] = INFEASIBLE
+        self.peak.outcome[false_maxima(self._plan, self.rows, self.peak)] = STUCK
+
+    def _tries(self) -> int:
+        space, p = self._space, len(self._space.free)
+        if self._starts.own is not None:
+            return _EFFORT.climbs
+        compound = space.model.is_family and space.model.family.law.compound
+        many_peaks = space.clearance or (compound and compound.theta.data in space.free)
+        return _EFFORT.climbs * p if p > 3 else _EFFORT.climbs if p == 3 or many_peaks else 1
+
+    def _search_first(self, samples: Samples, near: np.ndarray | None, tries: int) -> np.ndarray:
+        """Returns the samples for which no scan has shown the whole profile."""
+        space, objective, rows, starts = self._space, self._objective, self.rows, self._starts
+        p, own, unscanned = len(space.free), starts.own, np.ones(len(samples), bool)
+        plain = tries == 1 or (own is not None and own.shape[1] == 1 and p <= _EFFORT.batched)
+        if rows.short and plain and not objective.surrogate:
+            if near is not None and space.absolute:
+                own = np.ascontiguousarray(near.T[:, None])
+            points = starts.candidates() if own is None else own
+            found = batched.maximise(objective.value, objective.jet, rows, points, space.limits)
+            found.value[found.outcome != CONVERGED] = -np.inf
+            self.highest = found
+            self._climb_again(found.outcome != CONVERGED, "near", tries)
+        elif rows.short and p == 3 and space.scale:
+            points, unscanned = starts.peaks(objective.value, rows)
+            self._explore(starts.with_stated(points), tries)
+            far = (self.highest.outcome == LEVELLED) & (self.highest.point.max(axis=0) > SIGNS.far)
+            self._climb_again(far, "near", tries)
+            unscanned |= samples.failed < _EFFORT.few_failures
+        else:
+            self._explore(starts.candidates() if own is None else own, tries)
+            if own is not None:
+                self._climb_again(self.highest.outcome == LEVELLED, "near", tries)
+        return unscanned
+
+    def _explore(self, points: np.ndarray, tries: int) -> None:
+        plan = self._plan._replace(tries=tries)
+        self.highest, self.peak = newton.explore(plan, self.rows, points, self._space.limits)
+
+    def _climb_again(self, doubtful: np.ndarray, where: str, tries: int) -> None:
+        if not len(again := np.flatnonzero(doubtful & self._wanted)):
+            return
+        starts = self._starts.take(again)
+        if where == "wide":
+            points = starts.far_and_wide()
+        else:
+            points = starts.candidates(ORDINARY) if where == "ordinary" else starts.candidates()
+        self._merge(again, self._plan._replace(tries=tries), points)
+
+    def _follow_profiles(self, unscanned: np.ndarray) -> None:
+        space, highest, peak = self._space, self.highest, self.peak
+        # Given the shapes, the shift and the stretch have one best value.
+        of_time = (space.scale, space.location and space.location.name)
+        shapes = [j for j, name in enumerate(space.free) if name not in of_time]
+        shapes = shapes or list(range(len(space.free)))
+        on_top = highest.outcome == CONVERGED
+        point = np.where(on_top, highest.point, peak.point)
+        variance = (np.where(on_top, highest.root, peak.root)[shapes] ** 2).sum(axis=1).max(axis=0)
+        doubtful = (on_top | (peak.outcome == CONVERGED)) & (variance > WALK.variance)
+        if len(again := np.flatnonzero(doubtful & unscanned & self._wanted)):
+            plan = self._plan._replace(surrogate=0, profiled=sum(1 << j for j in shapes))
+            self._merge(again, plan, point.T[again, None])
+
+    def _merge(self, again: np.ndarray, plan: Search, points: np.ndarray) -> None:
+        """Search these rows from `points`, and keep what beats the ends so far."""
+        before = self.highest.take(again)
+        self.peak.replace(again, before, before.outcome == CONVERGED)
+        highest, peak = newton.explore(plan, self.rows.take(again), points, self._space.limits)
+        unsettled = (highest.outcome > LEVELLED) != (before.outcome > LEVELLED)
+        margin = np.where(unsettled, RANKING.stuck_tie, RANKING.tie)
+        margin[highest.outcome < before.outcome] *= -1
+        self.highest.replace(again, highest, highest.value >= before.value + margin)
+        self.peak.replace(again, peak, peak.value > self.peak.value[again] + RANKING.tie)

@@ -1,0 +1,254 @@
+"""Looks for the highest of several maxima, and for higher ground beyond it.
+
+1. Multistart (Rinnooy Kan and Timmer 1987, Mathematical Programming 39, 27-56): climb from the
+   highest start, pass over the starts near it, and repeat.
+2. From the best maximum, follow the profile of each poorly determined variable both ways, by
+   prediction along the secant and correction with that variable held (Bates and Watts 1988,
+   Nonlinear Regression Analysis and Its Applications, section 6.1). Where it turns upward, climb.
+
+Two ends are kept for each sample: the highest of any kind, and the highest strict maximum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcstudy.compiler.jit import kernel, subroutine
+from mcstudy.compiler.packing import Rows, pack
+from mcstudy.numerics.optimise.outcomes import (
+    CONVERGED,
+    DUPLICATE,
+    INFEASIBLE,
+    LEVELLED,
+    SINGULAR,
+    SINGULAR_VALUE,
+    STUCK,
+    UNFINISHED,
+)
+from mcstudy.numerics.optimise.steps import (
+    BEST,
+    HELD,
+    JET,
+    ON_PROFILE,
+    RADIUS,
+    STALLS,
+    STEP,
+    TANGENT,
+    VECTORS,
+    covariance_root,
+    hessian,
+)
+from mcstudy.numerics.optimise.tolerances import CONVERGENCE, RANKING, REGION, WALK
+from mcstudy.numerics.optimise.trust_region import climb, try_point
+
+_M_STEPS, _NEWTON_STEPS = 3, 2  # in a cycle of EM: a generalised M-step needs only to rise
+
+
+class Search(NamedTuple):
+    value: int  # the programs' addresses
+    jet: int
+    surrogate: int  # EM's expected objective given the second point, or 0
+    tries: int
+    iterations: int
+    prefer_local: bool = False
+    clearance: int = 0  # a program whose value tends to 0 at a singularity; or 0
+    profiled: int = 0  # a bit for each variable whose profile is followed
+
+
+class Ends(NamedTuple):
+    """The arrays of an Optimum."""
+
+    point: np.ndarray
+    value: np.ndarray
+    outcome: np.ndarray
+    root: np.ndarray
+    step: np.ndarray
+    curvature: np.ndarray
+
+
+class Task(NamedTuple):
+    search: Search
+    limits: np.ndarray
+    w: np.ndarray
+    data: np.ndarray
+    stride: int
+    highest: Ends
+    peak: Ends
+
+
+@subroutine
+def load_row(
+    rows: Rows, row: int, p: int, w: np.ndarray, data: np.ndarray, picks: np.ndarray
+) -> None:
+    pack(rows, row, data, picks)
+    for c in range(len(rows.constants)):
+        w[2 * p + c] = rows.constants[c, row]
+
+
+@subroutine
+def _climb_freely(task: Task, best: float) -> int:
+    """With a surrogate, each cycle is an EM step and then some steps on the objective."""
+    search, w, p = task.search, task.w, len(task.limits)
+    radius, stalls, outcome = REGION.first, 0.0, UNFINISHED
+    cycles, steps = (
+        (search.iterations, _NEWTON_STEPS) if search.surrogate else (1, search.iterations)
+    )
+    for _ in range(cycles):
+        for phase in range(0 if search.surrogate else 1, 2):
+            if phase == 0:
+                for i in range(p):
+                    w[p + i] = w[i]
+                w[RADIUS], w[STALLS] = REGION.first, 0.0
+                value, jet, most, rival = search.surrogate, search.surrogate, _M_STEPS, -math.inf
+            else:
+                w[RADIUS], w[STALLS] = radius, stalls
+                value, jet, most, rival = search.value, search.jet, steps, best
+            outcome = climb(
+                value, jet, w, task.data, task.stride, task.limits, most, rival, CONVERGENCE.gain
+            )
+        if outcome != UNFINISHED:
+            return outcome
+        radius, stalls = w[RADIUS], w[STALLS]
+    return STUCK
+
+
+@subroutine
+def _largest(point: np.ndarray, p: int) -> float:
+    largest = point[0]
+    for i in range(p):
+        largest = max(largest, point[i])
+    return largest
+
+
+@subroutine
+def _record(w: np.ndarray, p: int, ended: int, ends: Ends, row: int) -> None:
+    ends.value[row], ends.outcome[row] = w[JET], ended
+    if ended == CONVERGED:
+        covariance_root(w, p)
+    for i in range(p):
+        ends.point[i, row] = w[i]
+        if ended == CONVERGED:
+            for j in range(p):
+                ends.root[i, j, row] = w[VECTORS + i * p + j]
+        else:
+            ends.step[i, row], ends.curvature[i, row] = w[STEP + i], hessian(w, p, i, i)
+
+
+@subroutine
+def _climb_and_rank(task: Task, row: int) -> int:
+    """Climb from the workspace's point, and keep the end if it beats those so far."""
+    w, p, clearance = task.w, len(task.limits), task.search.clearance
+    best, kind = task.highest.value[row], task.highest.outcome[row]
+    ended = _climb_freely(task, best)
+    if ended in (DUPLICATE, INFEASIBLE):
+        return ended
+    unsettled = clearance != 0 and ended > LEVELLED
+    if unsettled and try_point(clearance, w, task.data, task.stride, 1) < RANKING.spike:
+        ended, w[JET] = SINGULAR, SINGULAR_VALUE
+    if ended == CONVERGED and w[JET] > task.peak.value[row] + RANKING.tie:
+        _record(w, p, ended, task.peak, row)
+    # Among equal values the more conclusive outcome wins; then the lower end of a range, which
+    # is more often a finite one.
+    lower = ended == kind == LEVELLED and _largest(w, p) < _largest(w[BEST:], p) - 1.0
+    margin = RANKING.stuck_tie if (ended > LEVELLED) != (kind > LEVELLED) else RANKING.tie
+    if w[JET] > best + (-margin if ended < kind or lower else margin):
+        _record(w, p, ended, task.highest, row)
+        for i in range(p):
+            w[BEST + i] = w[i]
+    return ended
+
+
+@subroutine
+def _multistart(task: Task, row: int, starts: np.ndarray, merit: np.ndarray) -> None:
+    w, (candidates, p), tries = task.w, starts.shape, task.search.tries
+    merit[0] = 0.0
+    for k in range(candidates if candidates > 1 else 0):
+        for i in range(p):
+            w[i] = starts[k, i]
+        merit[k] = -math.inf
+        if not math.isnan(w[0]):
+            merit[k] = try_point(task.search.value, w, task.data, task.stride, 1)
+    while tries:
+        chosen = 0
+        for k in range(candidates):
+            chosen = k if merit[k] > merit[chosen] else chosen
+        if merit[chosen] == -math.inf:
+            break
+        for i in range(p):
+            w[i] = min(max(starts[chosen, i], -task.limits[i]), task.limits[i])
+        merit[chosen] = -math.inf
+        for k in range(candidates if tries > 1 else 0):
+            distance = 0.0
+            for i in range(p):
+                distance = max(distance, abs(starts[k, i] - w[i]))
+            if distance < RANKING.apart:
+                merit[k] = -math.inf
+        tries -= _climb_and_rank(task, row) != INFEASIBLE
+
+
+@subroutine
+def _predict(w: np.ndarray, limits: np.ndarray, j: int, step: float, share: float) -> None:
+    """From ON_PROFILE, move variable j by `step`, and the others by a `share` of their TANGENT."""
+    for i in range(len(limits)):
+        moved = w[ON_PROFILE + i] + step * (1.0 if i == j else share * w[TANGENT + i])
+        w[i] = min(max(moved, -limits[i]), limits[i])
+
+
+@subroutine
+def _step_along_profile(task: Task, j: int, step: float) -> float:
+    """Move variable j by `step` from ON_PROFILE, and maximise over the others. The height."""
+    w, limits, search = task.w, task.limits, task.search
+    _predict(w, limits, j, step, 0.0)
+    unmoved = try_point(search.value, w, task.data, task.stride, 1)
+    _predict(w, limits, j, step, 1.0)
+    if try_point(search.value, w, task.data, task.stride, 1) < unmoved:  # it led over a cliff
+        _predict(w, limits, j, step, 0.0)
+    w[HELD], w[RADIUS], w[STALLS] = j + 1, REGION.first, 0.0
+    ended = climb(
+        search.value, search.jet, w, task.data, task.stride, limits, WALK.iterations, -math.inf,
+        WALK.gain,
+    )  # fmt: skip
+    w[HELD] = 0
+    return -math.inf if ended == INFEASIBLE else w[JET]
+
+
+@subroutine
+def _follow_profile(task: Task, row: int, j: int, sign: float) -> None:
+    w, peak, p = task.w, task.peak, len(task.limits)
+    for i in range(p):  # at the maximum, the tangent is a column of the covariance
+        w[ON_PROFILE + i], w[TANGENT + i] = peak.point[i, row], 0.0
+        for k in range(p):
+            w[TANGENT + i] += peak.root[i, k, row] * peak.root[j, k, row]
+    variance = w[TANGENT + j]
+    if variance < WALK.variance:
+        return
+    for i in range(p):
+        w[TANGENT + i] /= variance
+    step, before, rising = sign * WALK.first_step, peak.value[row], False
+    for _ in range(WALK.steps):
+        height = _step_along_profile(task, j, step)
+        if not height > peak.value[row] - WALK.drop:
+            return
+        for i in range(p):
+            w[TANGENT + i], w[ON_PROFILE + i] = (w[i] - w[ON_PROFILE + i]) / step, w[i]
+        was_rising, rising = rising, height > before or sign * w[JET + 1 + j] > 0.0
+        if rising and not was_rising and _climb_and_rank(task, row) not in (CONVERGED, DUPLICATE):
+            return  # it has run to the end of this ridge
+        if abs(w[ON_PROFILE + j]) >= task.limits[j]:
+            return
+        step, before = step * WALK.growth, height
+
+
+@kernel
+def search_rows(
+    task: Task, rows: Rows, starts: np.ndarray, merit: np.ndarray, picks: np.ndarray
+) -> None:
+    p = len(task.limits)
+    for row in range(len(rows.time)):
+        load_row(rows, row, p, task.w, task.data, picks)
+        _multistart(task, row, starts[min(row, len(starts) - 1)], merit)
+        for j in range(p if task.peak.outcome[row] == CONVERGED else 0):
+            if task.search.profiled >> j & 1:
+                _follow_profile(task, row, j, -1.0)
+                _follow_profile(task, row, j, 1.0)

@@ -1,0 +1,64 @@
+"""The tolerances of the searches, each with its reason.
+
+Values are in units of log-likelihood. Lengths are in the search's variables, in which a step of 1
+is a moderate change (`likelihood/coordinates`). Kernels read these as constants.
+"""
+
+from typing import NamedTuple
+
+
+class Convergence(NamedTuple):
+    """When a climb ends."""
+
+    gain: float = 1e-9  # far below any statistical difference, and above the sum's rounding
+    units: float = 100.0  # beyond this many, the rounding and so `gain` grow with the sample
+    step: float = 1e-6  # that step is still taken, and Newton's method squares the error
+    stalled_step: float = 1e-3  # enough where the value no longer changes in its digits
+    noise: float = 1e-13  # relative rounding error of a sum of some hundreds of terms
+    level_slope: float = 100.0  # in `gain`s: at a limit, a smaller slope has nothing left to add
+    concave_stalls: int = 1  # steps with no gain after which the objective counts as level
+    convex_stalls: int = 7  # more, since a level stretch may be the far side of a maximum
+    at_limit: float = 1e-9  # a step cut short at a limit reaches it to rounding
+    far: float = 12.0  # a factor of 160,000 in a parameter: only ridges lead there
+    flat: float = 1e3  # a variance above this, that far out, may rest on rounding errors
+
+
+class TrustRegion(NamedTuple):
+    """The ratios are those of Nocedal and Wright (2006), algorithm 4.1."""
+
+    first: float = 2.0  # starts are about this far apart
+    largest: float = 100.0  # crosses the range of any variable in a few steps
+    smallest: float = 1e-13  # a shorter step does not change the point
+    poor: float = 0.25  # of the actual gain to the predicted one: shrink below this
+    good: float = 0.75  # and grow above this
+    exponential: float = 1.1  # a full step on -e^-u has the ratio 1.26, on a parabola 1
+    long_step: float = 0.5  # such a step has length 1; shorter ones are converging
+    most_strides: float = 8.0  # longer extrapolations jump over maxima
+
+
+class Ranking(NamedTuple):
+    """How the ends of several climbs are compared."""
+
+    tie: float = 1e-7  # two climbs to one maximum agree to this
+    stuck_tie: float = 1e-4  # a climb that is stuck has often been climbing rounding errors
+    apart: float = 2.0  # starts closer than this tend to reach the same maximum
+    same_point: float = 0.05  # a Newton step that lands this near an earlier end will reach it
+    near_gain: float = 0.1  # if it predicts no more than this, so that the quadratic model holds
+    same_value: float = 1e-3  # and promises no more than this above that end
+    one_place: float = 6.0  # beyond this, climbs in one direction follow the same ridge
+    spike: float = 1e-6  # a smaller clearance, with the value still rising, is a singularity
+
+
+class ProfileWalk(NamedTuple):
+    """How a variable's profile is followed away from a maximum."""
+
+    variance: float = 0.09  # with less, the profile has fallen by `drop` within one step
+    drop: float = 3.0  # in trials, no deeper valley had higher ground behind it
+    first_step: float = 0.6  # maxima closer than this differ by next to nothing
+    growth: float = 1.3  # profiles flatten outward; 12 steps cover a variable's range
+    steps: int = 12
+    gain: float = 1e-4  # the height is needed only roughly
+    iterations: int = 25  # from a predicted point, more are needed only where the formula fails
+
+
+CONVERGENCE, REGION, RANKING, WALK = Convergence(), TrustRegion(), Ranking(), ProfileWalk()
