@@ -28,7 +28,13 @@ REVISED = [
     # Lindley's approximation
     #
     # Searches and supports
-    #
+    "compound/*",
+    "families/burr12/*",
+    "families/exponentiated_weibull/*",
+    "families/iw_*",
+    "families/lomax/*",
+    "families/weibull_*",
+    "general/chen/*",
     # Families' formulas
     #
     # Profile and bootstrap intervals

@@ -90,6 +90,7 @@ class Coordinates:
         # In the variables and constants: what tends to 0 where a density can be infinite at an
         # observation, so that the likelihood has no bound.
         self.clearance: Expr | None = None
+        self.simple = False  # there is no shape for a second peak or a ridge to hide in
         self.define()
         self.limits = np.array([self.reach[name] for name in self.free], dtype=float)
         # With these parameters the likelihood is not regular.

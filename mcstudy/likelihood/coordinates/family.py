@@ -15,6 +15,9 @@ from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative, substitute
 from mcstudy.symbolic.expr import ONE, Expr, const, product
 
+# Two-parameter families that are not of location and scale in log time, but as well behaved.
+_SIMPLE = ("gamma", "exponentiated_exponential", "gompertz", "exponential2")
+
 
 class FamilyCoordinates(Coordinates):
     def define(self) -> None:
@@ -29,6 +32,11 @@ class FamilyCoordinates(Coordinates):
             for location in locations:
                 self._centre(location)
         self._keep_clear_of_data(bound)
+        self._find_clearance()
+        shapes = len(self.free) > 1 + bool(self.scale)
+        self.simple = self.model.identity in _SIMPLE or not (shapes or self.clearance)
+
+    def _find_clearance(self) -> None:
         law = self.model.family.law
         for lower, end in ((True, law.lower), (False, law.upper)):
             if end.symbols & self.domains.keys():

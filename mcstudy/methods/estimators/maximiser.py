@@ -22,18 +22,6 @@ from mcstudy.numerics.optimise.newton import CONVERGED, LEVELLED, Optimum, Searc
 from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.samples import Samples
 
-# Two-parameter families that are not of location and scale in log time, but as well behaved.
-_ONE_PEAK = ("gamma", "exponentiated_exponential", "gompertz", "exponential2")
-
-
-def _has_one_peak(space: Coordinates) -> bool:
-    """Whether there is no shape for a second peak or a ridge to hide in."""
-    if not space.model.is_family:
-        return False
-    if space.model.identity in _ONE_PEAK:
-        return True
-    return not space.clearance and len(space.free) <= 1 + bool(space.scale)
-
 
 @cache
 def _clearance(space: Coordinates) -> Objective | None:
@@ -48,8 +36,7 @@ class Maximiser(Estimator):
     def __init__(self, objective: Objective, known: dict[str, float]) -> None:
         self.space, self.known, self.objective = objective.space, known, objective
         self.more_constants: list[float] = []  # the values of the objective's own
-        self._one_peak = _has_one_peak(self.space)
-        if self.space.model.is_family and not self._one_peak:
+        if self.space.model.is_family and not self.space.simple:
             self.corrections = (revisions.SUPPORT if self.space.clearance else revisions.SEARCH,)
 
     def weigh(self, samples: Samples) -> Samples:
@@ -86,7 +73,7 @@ class Maximiser(Estimator):
         starts = Starts(self.space, self.known, samples)
         rows, enough = self.rows(samples, starts), samples.failed >= self.least_failures
         survey = Survey(self.objective, self.plan(1), starts, rows, enough)
-        survey.run(samples, near, self._one_peak)
+        survey.run(samples, near)
         found, status = survey.highest, np.zeros(len(samples), np.int8)
         at_edge, ridge = np.zeros(found.point.shape, bool), None
         if len(odd := np.flatnonzero(found.outcome)):

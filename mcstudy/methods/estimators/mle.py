@@ -42,11 +42,9 @@ def mle(setting: Setting) -> Estimator:
 
 def maximised_log_likelihood(setting: Setting, fit: Fit, samples: Samples) -> np.ndarray:
     """Of a fit by `mle`; the supremum where it is approached but not reached."""
-    return (
-        log_likelihood(setting.model, fit.values, samples)
-        if fit.objective is None
-        else fit.objective
-    )
+    if fit.objective is None:
+        return log_likelihood(setting.model, fit.values, samples)
+    return fit.objective if fit.ridge is None else np.fmax(fit.objective, fit.ridge)
 
 
 class _Given(Estimator):

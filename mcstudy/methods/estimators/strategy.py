@@ -2,11 +2,11 @@
 
 1. The first search: plain Newton steps where there are few unknowns; for a shift, a stretch and
    one shape, a scan of the shape's profile and climbs from its peaks; else several climbs.
-2. Climbs from a wide grid, where that did not settle.
+2. Climbs from a wide grid, where that did not settle; one still under way goes on.
 3. Climbs from ordinary values, where only a ridge was found: a local maximum may lie there.
 4. From a maximum with a large standard error, a walk along the profiles, for higher ground.
 
-The last two are spared where the objective is known to have one peak.
+The last two are spared where the coordinates say that the model is `simple`.
 """
 
 from typing import NamedTuple
@@ -35,7 +35,7 @@ from mcstudy.sampling.samples import Samples
 class _Effort(NamedTuple):
     climbs: int = 4  # for three unknowns; with more, as many for each
     more_when_wide: int = 2
-    batched: int = 4  # unknowns, with a model's own starts; the vector code grows as their cube
+    batched: int = 12  # unknowns of a simple model; the vector code grows as their cube
     few_failures: int = 20  # with fewer, a profile has peaks between the points of the scan
 
 
@@ -53,11 +53,13 @@ class Survey:
         self.rows, self._space = rows, objective.space
         self.highest = self.peak = Optimum.blank(len(self._space.free), len(wanted))
 
-    def run(self, samples: Samples, near: np.ndarray | None, one_peak: bool) -> None:
+    def run(self, samples: Samples, near: np.ndarray | None) -> None:
         space, tries = self._space, self._tries()
         unscanned = self._search_first(samples, near, tries)
         self._climb_again(self.highest.outcome >= ESCAPED, "wide", tries + _EFFORT.more_when_wide)
-        if not one_peak:
+        if not space.simple:
+            if len(stuck := np.flatnonzero((self.highest.outcome == STUCK) & self._wanted)):
+                self._merge(stuck, self._plan, self.highest.point.T[stuck, None])
             ridge = self.highest.outcome != CONVERGED
             ridge &= unscanned | ((np.abs(self.highest.point) > SIGNS.far).sum(axis=0) > 1)
             self._climb_again(ridge & (self.peak.outcome != CONVERGED), "ordinary", 2)
@@ -68,9 +70,12 @@ class Survey:
                 level = ~((found.root**2).sum(axis=1).max(axis=0) < SIGNS.level)
                 level &= suspect & (found.outcome == CONVERGED)
                 found.outcome[level], found.curvature[:, level] = LEVELLED, np.inf
-        self.highest.outcome[false_maxima(self._plan, self.rows, self.highest)] = STUCK
-        self.peak.outcome[self.highest.outcome == CONVERGED] = INFEASIBLE
-        self.peak.outcome[false_maxima(self._plan, self.rows, self.peak)] = STUCK
+        # Many shapes can combine moderate values into extreme ones.
+        anywhere = len(space.free) > 3 and not space.simple
+        self.highest.outcome[false_maxima(self._plan, self.rows, self.highest, anywhere)] = STUCK
+        if self.highest.outcome.any():
+            self.peak.outcome[self.highest.outcome == CONVERGED] = INFEASIBLE
+            self.peak.outcome[false_maxima(self._plan, self.rows, self.peak, anywhere)] = STUCK
 
     def _tries(self) -> int:
         space, p = self._space, len(self._space.free)
@@ -84,7 +89,7 @@ class Survey:
         """Returns the samples for which no scan has shown the whole profile."""
         space, objective, rows, starts = self._space, self._objective, self.rows, self._starts
         p, own, unscanned = len(space.free), starts.own, np.ones(len(samples), bool)
-        plain = tries == 1 or (own is not None and own.shape[1] == 1 and p <= _EFFORT.batched)
+        plain = tries == 1 or (own is not None and space.simple and p <= _EFFORT.batched)
         if rows.short and plain and not objective.surrogate:
             if near is not None and space.absolute:
                 own = np.ascontiguousarray(near.T[:, None])
@@ -100,9 +105,7 @@ class Survey:
             self._climb_again(far, "near", tries)
             unscanned |= samples.failed < _EFFORT.few_failures
         else:
-            self._explore(starts.candidates() if own is None else own, tries)
-            if own is not None:
-                self._climb_again(self.highest.outcome == LEVELLED, "near", tries)
+            self._explore(own if own is not None and space.simple else starts.candidates(), tries)
         return unscanned
 
     def _explore(self, points: np.ndarray, tries: int) -> None:

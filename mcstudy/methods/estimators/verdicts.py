@@ -23,6 +23,7 @@ class Signs(NamedTuple):
     far: float = 8.0  # a factor of 3,000 from an ordinary value
     flat: float = 1e-4  # a curvature e^u of a variable at its edge is below this once it is level
     at_rest: float = 0.02  # along a ridge steps are about 1; towards a maximum they vanish
+    ordinary: float = 5.5  # just beyond the starts; a ridge levels off much further out
     astray: float = 4.0  # a search that is still rising beyond this is on a ridge
     level: float = 1e6  # with this variance, a unit step changes the objective by under 1e-6
     certain: float = -1e-6  # a log-likelihood above this gives grouped data probability 1
@@ -58,7 +59,7 @@ def judge(space: Coordinates, found: Optimum, samples: Samples) -> tuple[np.ndar
     at_rest = (at_edge | (~flat & (np.abs(found.step) < SIGNS.at_rest))).all(axis=0)
     edged = (outcome == LEVELLED) & at_edge.any(axis=0) & at_rest
     furthest = np.abs(u).max(axis=0)
-    level = (outcome == LEVELLED) & (furthest < SIGNS.far) & ~grouped
+    level = (outcome == LEVELLED) & (furthest < SIGNS.ordinary) & ~grouped
     if grouped.any() and space.model.is_family:
         few = grouped & (_inspections(samples) < len(u)) & (found.value < SIGNS.certain)
         level |= few & (outcome < INFEASIBLE)

@@ -14,7 +14,6 @@ from mcstudy.numerics.optimise import newton
 
 class _Check(NamedTuple):
     far: float = 6.0  # no variable of a search is this large until a parameter is extreme
-    many: int = 4  # with so many variables, moderate values combine into extreme ones
     step: float = 1e-6  # with `slope`, it shows errors above 2e-8 in the value
     slope: float = 0.01
     relative_slope: float = 1e-6  # of the value, whose own rounding is about 1e-9 of that
@@ -42,10 +41,12 @@ def is_noisy(search: newton.Search, rows: Rows, point: np.ndarray) -> np.ndarray
     return noisy
 
 
-def false_maxima(search: newton.Search, rows: Rows, found: newton.Optimum) -> np.ndarray:
-    """The rows that converged far out, where the gradient or the Hessian is not what it claims."""
+def false_maxima(
+    search: newton.Search, rows: Rows, found: newton.Optimum, anywhere: bool
+) -> np.ndarray:
+    """The rows that converged far out, or `anywhere`, with a false gradient or Hessian."""
     p = len(found.point)
-    far = np.flatnonzero((np.abs(found.point) > _CHECK.far).any(axis=0) | (p >= _CHECK.many))
+    far = np.flatnonzero((np.abs(found.point) > _CHECK.far).any(axis=0) | anywhere)
     if not len(far := far[found.outcome[far] == newton.CONVERGED]):
         return far
     rows, point, step = rows.take(far), found.point[:, far], _CHECK.step_in_errors

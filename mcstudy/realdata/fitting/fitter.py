@@ -183,7 +183,11 @@ class Fitter:
         if status == Status.OK:
             message = doubt(self._setting, values, float(loglik[0]))
         else:
-            message = reason(status, self._setting, samples, ended_at, float(loglik[0]))
+            limit = float(loglik[0])
+            if status == Status.LOCAL_MAXIMUM:
+                ridge = search.ridge if search and self._method.maximises else None
+                limit = math.nan if ridge is None else float(ridge[0])
+            message = reason(status, self._setting, samples, ended_at, limit)
         return FamilyFit(
             family.name,
             self._method.name,

@@ -14,8 +14,12 @@ def reason(
     """For any status but OK. `limit` is what the log-likelihood approaches, or NaN."""
     if status == Status.POOR_CHAIN:
         return "the chain mixed poorly, so do not rely on these: raise draws, or use proper priors"
+    if status == Status.LOCAL_MAXIMUM:
+        height = f", where the log-likelihood reaches {limit:.6g}" if math.isfinite(limit) else ""
+        return f"a local maximum: the fit is better far along a ridge{height}"
     if status == Status.NOT_IDENTIFIABLE:
-        lost = confounded(setting.family, setting.free)
+        if not (lost := setting.model.is_family and confounded(setting.family, setting.free)):
+            return "many values of the parameters fit these data equally well: give one as known"
         return (
             f"{' and '.join(lost)} can change together without changing the distribution: "
             f"give {lost[-1]} as known"
