@@ -7,14 +7,17 @@ from typing import NamedTuple
 from mcstudy.formulas.keys import Keys
 from mcstudy.methods import point
 from mcstudy.methods.base import Estimator, Method, Setting
+from mcstudy.methods.bayes import expansion, expected
 from mcstudy.methods.bayes import method as bayes
 from mcstudy.methods.bayes.lindley import Lindley
+from mcstudy.methods.bayes.tierney_kadane import TierneyKadane
 from mcstudy.methods.estimators.distances import Distance, Spacings
 from mcstudy.methods.estimators.em import em
 from mcstudy.methods.estimators.matching import LMoments, Moments, Percentiles
 from mcstudy.methods.estimators.menon import Menon
 from mcstudy.methods.estimators.mle import mle
-from mcstudy.methods.exponential.joint import Joint, LongestTime, joint_bayes
+from mcstudy.methods.exponential.joint import Joint, LongestTime
+from mcstudy.methods.exponential.joint_bayes import joint_bayes
 from mcstudy.methods.exponential.regions import RegionMethod
 from mcstudy.methods.exponential.sufficient import Shrinkage, Umvue
 from mcstudy.methods.testing.hypotheses import Test
@@ -63,12 +66,21 @@ METHODS = {
         for name, (text, _) in _ESTIMATORS.items()
     },
     "bayes": Entry(
-        "Bayes, by exact draws or adaptive Metropolis",
-        (*bayes.KEYS, *bayes.CHAIN_KEYS),
+        "Bayes, by closed forms, adaptive quadrature or Metropolis",
+        (*bayes.KEYS, *bayes.SAMPLER_KEYS),
         bayes.Bayes,
         ALL_KINDS,
     ),
-    "lindley": Entry("Bayes, by Lindley's approximation", ("prior", "loss"), Lindley, ALL_KINDS),
+    "lindley": Entry("Bayes, by Lindley's approximation", expansion.KEYS, Lindley, ALL_KINDS),
+    "tierney-kadane": Entry(
+        "Bayes, by Tierney and Kadane's approximation", expansion.KEYS, TierneyKadane, ALL_KINDS
+    ),
+    "e-bayes": Entry(
+        "E-Bayes: the Bayes estimate, averaged over a hyperprior",
+        expected.KEYS,
+        expected.ExpectedBayes,
+        ALL_KINDS,
+    ),
     "umvue": Entry("the uniformly minimum-variance unbiased estimator", (), Umvue, _OF_TOTAL),
     "shrinkage": Entry(
         "Bayes shrinkage of an exponential scale towards a guess",

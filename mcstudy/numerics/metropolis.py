@@ -1,4 +1,9 @@
-"""Adaptive random-walk Metropolis on a Sum program, one chain per row."""
+"""Adaptive random-walk Metropolis on a Sum program, one chain per row, and its diagnostics.
+
+The proposal is normal, with covariance scale^2 C. During the burn-in C follows the covariance of
+the chain so far (Haario, Saksman and Tamminen 2001, Bernoulli 7), and the scale is steered to the
+best acceptance rate (Andrieu and Thoms 2008, Statistics and Computing 18, algorithm 4).
+"""
 
 import math
 
@@ -13,7 +18,9 @@ from mcstudy.numerics.optimise.newton import load_row
 from mcstudy.numerics.streams import Streams
 
 _TRUST = 50  # the first proposal counts for this many draws in the adapted one
-_BATCH = 5
+_RENEWAL = 25  # draws between factorisations of C, which cost more than a step
+_BATCH = 5  # draws are averaged in fives, within which a random walk barely moves
+_PARTS = 4  # of a chain for R-hat, which then compares as many pieces as two split chains give
 _HERE, _SCALE, _POINT, _MEAN = range(4)  # the rows of a chain's state
 _COVARIANCE, _FACTOR, _ROOT = range(3)  # of its flat matrices; the first is a lower triangle
 
@@ -26,15 +33,19 @@ def sample(
     streams: Streams,
     burn_in: int,
     draws: int,
+    temperature: float = 1.0,
 ) -> np.ndarray:
-    """Draws of shape (p, rows, draws). `root` root' is a first guess at the covariance.
+    """(p + 1, rows, draws): draws from density^(1 / temperature), and last their log density.
+
+    `start` is (p, rows). `root` is (p, p, rows), and root root' a first guess at the covariance.
 
     The proposal adapts during the burn-in only, so the kept draws are a plain Markov chain.
     """
     (p, count), steps = start.shape, burn_in + draws
     program, lanes = (density.batched(), LANES) if rows.short else (density.address, 1)
-    out = np.empty((p, count, draws))
-    noise = streams.normal(steps * p).reshape(count, steps, p), streams.exponential(steps, part=1)
+    out = np.empty((p + 1, count, draws))
+    allowed_falls = temperature * streams.exponential(steps, part=1)
+    noise = streams.normal(steps * p).reshape(count, steps, p), allowed_falls
     guess = np.ascontiguousarray(start), np.ascontiguousarray(root)
     room = aligned((2 * p + len(rows.constants)) * lanes), aligned(lanes)
     room[0][:] = 0
@@ -69,7 +80,7 @@ def _adapt(state: np.ndarray, matrices: np.ndarray, t: int, accepted: bool) -> N
             matrices[_COVARIANCE, at] += share * (moved - matrices[_COVARIANCE, at])
     for i in range(p):
         state[_MEAN, i] += share * (state[_POINT, i] - state[_MEAN, i])
-    if t % 25 == 24:
+    if t % _RENEWAL == _RENEWAL - 1:
         _renew_proposal(matrices, p)
 
 
@@ -89,7 +100,7 @@ def _chains(
     picks: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    (p, count, draws), width = out.shape, len(state)
+    (p, count), draws, width = start.shape, out.shape[2], len(state)
     burn_in = normals.shape[1] - draws
     for first in range(0, count, width):
         lanes = min(width, count - first)
@@ -129,8 +140,23 @@ def _chains(
                 if t < burn_in:
                     _adapt(state[lane], matrices[lane], t, accepted)
                 else:
+                    out[p, first + lane, t - burn_in] = state[lane, _HERE, 0]
                     for i in range(p):
                         out[i, first + lane, t - burn_in] = state[lane, _POINT, i]
+
+
+def mixing(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From (p, rows, draws): each row's least effective sample size and greatest split R-hat.
+
+    R-hat is that of Gelman et al. (2013), Bayesian Data Analysis, 3rd edition, section 11.4.
+    """
+    p, count, draws = chains.shape
+    length = draws // _PARTS
+    parts = chains[:, :, : length * _PARTS].reshape(p, count, _PARTS, length)
+    within, between = parts.var(axis=3, ddof=1).mean(axis=2), parts.mean(axis=3).var(axis=2, ddof=1)
+    r_hat = np.sqrt((length - 1) / length + between / within)
+    sizes = effective_size(chains.reshape(-1, draws)).reshape(p, count)
+    return sizes.min(axis=0), r_hat.max(axis=0)
 
 
 def effective_size(chains: np.ndarray) -> np.ndarray:

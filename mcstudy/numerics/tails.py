@@ -1,4 +1,9 @@
-"""The two tails of each row in order, which is all that an interval needs of its draws."""
+"""The two tails of each row in order, which is all that an interval needs of its draws.
+
+A bound that just enough draws pass is found by bisection among the minima of groups of draws, and
+those that pass are ranked by counting. Neither step branches on a draw, which makes it quicker
+than a partial sort. The result is exactly that of a full sort.
+"""
 
 import math
 

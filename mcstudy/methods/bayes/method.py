@@ -1,151 +1,142 @@
-"""Bayes estimates and credible intervals. Losses and intervals share one set of draws."""
+"""The method `bayes`: it picks a posterior, and reports its summaries."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from mcstudy import limits
-from mcstudy.errors import located
+from mcstudy.errors import InputError
 from mcstudy.formulas.keys import Keys
-from mcstudy.losses import Loss
-from mcstudy.methods.base import Method, Setting, Work, estimates_of, status_where
-from mcstudy.methods.bayes.posteriors import (
-    Chain,
-    Conjugate,
-    Draws,
-    Posterior,
-    Summary,
-    finite_or_nan,
-)
-from mcstudy.methods.bayes.priors import read_priors
-from mcstudy.methods.intervals.wald import Limits
+from mcstudy.methods import revisions
+from mcstudy.methods.base import Method, Setting, Work, estimates_of
+from mcstudy.methods.bayes.balance import Balance
+from mcstudy.methods.bayes.chain import LEAST_ESS, Chain
+from mcstudy.methods.bayes.conjugate import Conjugate, conjugate_numbers
+from mcstudy.methods.bayes.density import PosteriorDensity
+from mcstudy.methods.bayes.draws import DRAWS
+from mcstudy.methods.bayes.posterior import Posterior, Request, Summary, read_loss
+from mcstudy.methods.bayes.priors import JointPrior, joint_prior
+from mcstudy.methods.bayes.quadrature import NEGLIGIBLE, Quadrature
 from mcstudy.methods.rates import rate_model
 from mcstudy.methods.theory import exact_values
-from mcstudy.models.estimands import Estimand
-from mcstudy.numerics.tails import tails
+from mcstudy.numerics.quadrature.grid import MOST_VARIABLES
 from mcstudy.records import Estimates, Status
 
 KEYS = ("prior", "loss", "interval", "draws")
-CHAIN_KEYS = ("burn_in", "min_ess")
-DRAWS = 5000
+SAMPLER_KEYS = ("sampler", "burn_in", "min_ess", "negligible")
+_FARTHEST = 1e-300  # how far out real data are looked at, for a warning
 
 
-def read_loss(keys: Keys, default: str = "squared") -> Loss:
-    text = keys.text("loss", default)
-    with located(".loss"):
-        loss = Loss.parse(text)
-    keys.note("loss", str(loss), default)
-    return loss
+def exact_posterior(
+    setting: Setting, prior: JointPrior, negligible: float = NEGLIGIBLE
+) -> Conjugate | Quadrature:
+    """For up to three unknowns."""
+
+    def quadrature() -> Quadrature:
+        return Quadrature(PosteriorDensity(setting, prior), negligible)
+
+    model = rate_model(setting)
+    if model and (numbers := conjugate_numbers(model, prior.each[model.name])):
+        return Conjugate(model, *numbers, quadrature)
+    return quadrature()
 
 
-def bayes_estimate(draws: np.ndarray, loss: Loss) -> np.ndarray:
-    """For each row. Under general entropy it is NaN if a draw is not positive."""
-    if loss.kind == "squared" or (loss.kind, loss.parameter) == ("entropy", -1):
-        return draws.mean(axis=1)
-    if loss.kind == "absolute":
-        return np.median(draws, axis=1)
-    terms = -loss.parameter * (draws if loss.kind == "linex" else np.log(draws))
-    top = terms.max(axis=1, keepdims=True)
-    terms -= top
-    result = (np.log(np.exp(terms, out=terms).mean(axis=1)) + top[:, 0]) / -loss.parameter
-    return (
-        result if loss.kind == "linex" else np.where(draws.min(axis=1) > 0, np.exp(result), np.nan)
-    )
+def read_draws(keys: Keys) -> tuple[int, int]:
+    """The numbers kept and burnt."""
+    draws = keys.whole("draws", DRAWS, 50, limits.DRAWS)
+    return draws, keys.whole("burn_in", max(500, draws // 5), 0, limits.DRAWS)
 
 
-def _left_out(count: int, level: float) -> int:
-    return max(1, count - max(1, int(level * count + 1e-9)))
-
-
-def equal_tailed(low: np.ndarray, high: np.ndarray, count: int, level: float) -> Limits:
-    """From the `tails` of `count` draws."""
-    k, share = divmod(max(0.0, (count + 1) * (1 - level) / 2 - 1), 1)
-    lower, upper = (
-        end[:, int(k)] + share * (end[:, int(k) + 1] - end[:, int(k)]) for end in (low, high)
-    )
-    return lower, upper
-
-
-def shortest(low: np.ndarray, high: np.ndarray, count: int, level: float) -> Limits:
-    """The HPD interval of Chen and Shao (1999)."""
-    size = _left_out(count, level)
-    low, high = low[:, :size], high[:, size - 1 :: -1]
-    start, rows = (high - low).argmin(axis=1), np.arange(len(low))
-    return low[rows, start], high[rows, start]
-
-
-def _spread(draws: np.ndarray) -> np.ndarray:
-    gaps = draws - draws.mean(axis=1, keepdims=True)
-    return np.sqrt(np.square(gaps, out=gaps).sum(axis=1) / (draws.shape[1] - 1))
+def _posterior(setting: Setting, keys: Keys) -> Posterior:
+    few = len(setting.free) <= MOST_VARIABLES
+    default = "quadrature" if few else "metropolis"
+    sampler = keys.choice("sampler", ("quadrature", "metropolis"), default)
+    if sampler == "quadrature" and not few:
+        raise InputError(
+            f".sampler: quadrature takes at most {MOST_VARIABLES} unknowns, and here are "
+            f'{len(setting.free)}: use "metropolis", or give some as known'
+        )
+    draws, burn_in = read_draws(keys)
+    least_ess = keys.number("min_ess", LEAST_ESS, above=0)
+    negligible = keys.number("negligible", NEGLIGIBLE, 0, 1e-11)
+    prior = joint_prior(setting, keys)
+    exact = exact_posterior(setting, prior, negligible) if few else None
+    if exact and sampler == "quadrature":
+        return exact
+    name = setting.stream_name("Chain", keys.read["prior"], draws, burn_in)
+    density = PosteriorDensity(setting, prior)
+    return Chain(density, exact, name, draws, burn_in, least_ess, -math.log(negligible))
 
 
 class Bayes(Method):
     """`se` is the posterior standard deviation."""
 
     def __init__(self, setting: Setting, keys: Keys, posterior: Posterior | None = None) -> None:
-        self._setting, self._loss = setting, read_loss(keys)
-        self._interval = keys.choice("interval", ("equal-tailed", "hpd", "none"), "equal-tailed")
-        self._draws = keys.whole("draws", DRAWS, 50, limits.DRAWS)
-        self._least_ess = keys.number("min_ess", 100, above=0)
-        burn_in = keys.whole("burn_in", max(500, self._draws // 5), 0, limits.DRAWS)
-        if posterior is None:
-            priors = read_priors(
-                keys, {name: setting.model.parameters[name] for name in setting.free}
-            )
-            posterior = Conjugate.find(rate_model(setting), priors) or Chain(
-                setting, priors, burn_in
-            )
-        self._posterior, self._estimands = (
-            posterior,
-            setting.estimable(posterior.also, pointwise=False),
-        )
-        self._name = setting.stream_name(
-            type(posterior).__name__, keys.read["prior"], self._draws, burn_in
-        )
-        exact: list[dict[str, float]] = []
-        if isinstance(conjugate := posterior, Conjugate) and (m := setting.scheme.pivotal_failures):
+        loss = read_loss(keys)
+        interval = keys.choice("interval", ("equal-tailed", "hpd", "none"), "equal-tailed")
+        self._setting, self._request = setting, Request(loss, interval, setting.level, se=True)
+        self._posterior = posterior = posterior or _posterior(setting, keys)
+        self._estimands = setting.estimable(posterior.also, pointwise=False)
+        self._balance = Balance(setting, loss)
+        self.targets, self.width = setting.targets(self._estimands), posterior.width
+        self.corrections = (revisions.POSTERIOR,)
+        if isinstance(posterior, Conjugate):
+            self._use_theory(posterior)
+
+    def _use_theory(self, posterior: Conjugate) -> None:
+        setting, request, m = self._setting, self._request, self._setting.scheme.pivotal_failures
+        with np.errstate(all="ignore"):
+            closed = [
+                posterior.closed_forms(e, request, np.array([m or 1]), np.array([1e30]))
+                for e in self._estimands
+            ]
+        moments = [one[name] for one in closed for name in ("estimate", "se") if name in one]
+        if not all(len(summary) == len(request.columns) for summary in closed):
+            self.width = Quadrature.width
+        elif m and request.loss.kind != "linex" and np.isfinite(moments).all():
+            self.corrections = ()  # closed forms that are finite in every sample were always right
+        if m and not request.loss.balance:
             exact = exact_values(
                 setting,
-                conjugate.model,
+                posterior.model,
                 self._estimands,
-                lambda e, total, _: conjugate.estimate(e, self._loss, m, total),
+                lambda e, total, _: posterior.estimate(e, request.loss, m, total),
             )
-        self.targets = setting.targets(self._estimands, exact)
-        closed = bool(exact) and self._interval != "hpd" and all(exact)
-        self.width = 0 if closed else 2 * self._draws
+            self.targets = setting.targets(self._estimands, exact)
 
     def run(self, work: Work) -> Estimates:
-        summaries = [self._summary(work, estimand) for estimand in self._estimands]
-        columns = {name: [summary[name] for summary in summaries] for name in summaries[0]}
-        if not isinstance(self._posterior, Chain):
-            return estimates_of(self._posterior.status(work.samples), **columns)
-        draws = self._drawn(work)
-        assert draws.ess is not None
-        poor = (draws.fit.status == Status.OK) & ~(draws.ess >= self._least_ess)
-        status = status_where(poor, Status.POOR_CHAIN, draws.fit.status)
-        return estimates_of(status, ess=[draws.ess] * len(summaries), **columns)
-
-    def _drawn(self, work: Work) -> Draws:
-        streams = work.streams.named(self._name)
-        return work.once(
-            self._name, lambda: self._posterior.draw(work.samples, streams, self._draws)
+        status, summaries = self._posterior.summarise(work, self._estimands, self._request)
+        columns = {name: np.array([one[name] for one in summaries]) for name in summaries[0]}
+        status, columns["estimate"] = self._balance(
+            work, self._estimands, status, columns["estimate"]
         )
-
-    def _summary(self, work: Work, estimand: Estimand) -> Summary:
-        level, key = self._setting.level, (self._name, estimand.text)
-
-        def draws() -> np.ndarray:
-            return work.once(key, lambda: estimand(self._drawn(work).fit.values))
-
-        tailed = self._interval == "equal-tailed"
-        found = self._posterior.closed_forms(
-            estimand, work.samples, self._loss, level if tailed else None
-        )
-        if "estimate" not in found:
-            found["estimate"] = finite_or_nan(bayes_estimate(draws(), self._loss))
-        if "se" not in found:
-            found["se"] = work.once((key, "se"), lambda: finite_or_nan(_spread(draws())))
-        if "lower" not in found and self._interval != "none":
-            size = _left_out(self._draws, level) + 1
-            ends = work.once((key, size), lambda: tails(draws(), size))
-            interval = equal_tailed if tailed else shortest
-            found["lower"], found["upper"] = interval(*ends, self._draws, level)
+        found = estimates_of(status, **columns)
+        is_one_fit = self._setting.truth is None and len(status) == 1
+        if is_one_fit and (text := self._remark(work, Status(status[0]), summaries)):
+            found.messages[0] = text
         return found
+
+    def _remark(self, work: Work, status: Status, summaries: Sequence[Summary]) -> str:
+        """For real data: which estimates do not exist, here or in the tail that is left out."""
+        if status != Status.OK:
+            return ""
+        mean = "posterior mean" if self._request.loss.powers == (1, 0) else "Bayes estimate"
+        remedy = 'use loss = "absolute" for the median, or a prior with lighter tails'
+        remarks, names = [], np.array([estimand.name for estimand in self._estimands])
+        infinite = np.array([np.isinf(summary["estimate"][0]) for summary in summaries])
+        if infinite.any():
+            remarks.append(f"the {mean} of {' and '.join(names[infinite])} is infinite")
+        posterior = self._posterior.check if isinstance(self._posterior, Chain) else self._posterior
+        if isinstance(posterior, Quadrature):
+            far, request = Quadrature(posterior.density, _FARTHEST), Request(self._request.loss)
+            verdict, beyond = far.summarise(work, self._estimands, request, rounds=1)
+            lost = np.array([np.isinf(one["estimate"][0]) for one in beyond]) & ~infinite
+            cut = f"tails below {math.exp(-posterior.depth):.0e} of the peak are left out"
+            if verdict[0] == Status.IMPROPER:
+                return f"{cut}; with them the posterior does not integrate: use proper priors"
+            if lost.any():
+                remarks.append(
+                    f"{cut}; with them the {mean} of {' and '.join(names[lost])} is infinite"
+                )
+        return f"{'; '.join(remarks)}: {remedy}" if remarks else ""

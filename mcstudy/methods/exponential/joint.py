@@ -6,18 +6,15 @@ number of failures is binomial. Each estimator fits the first and splits its rat
 
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from mcstudy.compiler.programs import Map
 from mcstudy.errors import InputError
 from mcstudy.families.catalogue import built_in
 from mcstudy.families.definition import define
 from mcstudy.families.domains import POSITIVE
 from mcstudy.families.family import Family
 from mcstudy.formulas.keys import Keys
-from mcstudy.losses import Loss
 from mcstudy.methods.base import (
     Fit,
     Method,
@@ -27,34 +24,22 @@ from mcstudy.methods.base import (
     estimates_of,
     status_where,
 )
-from mcstudy.methods.bayes.method import Bayes
-from mcstudy.methods.bayes.posteriors import (
-    Draws,
-    Posterior,
-    Summary,
-    finite_or_nan,
-    log_gamma_ratio,
-)
-from mcstudy.methods.bayes.priors import read_priors
+from mcstudy.methods.bayes.posterior import finite_or_nan
 from mcstudy.methods.estimators.distances import Distance
 from mcstudy.methods.estimators.matching import sample_l_moment
 from mcstudy.methods.intervals import wald
 from mcstudy.methods.intervals.pivots import location_limits
 from mcstudy.methods.point import plug_in_estimates
-from mcstudy.models.estimands import Estimand
-from mcstudy.numerics.streams import Streams
 from mcstudy.records import Estimates, Status
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.progressive import Progressive
 from mcstudy.sampling.schemes.random import RandomCensoring
-from mcstudy.symbolic.expr import symbol
-from mcstudy.symbolic.functions import expm1
 
 SCALES = {"scale": POSITIVE, "censor_scale": POSITIVE}
 CENSOR_NAMES = ("censor_location", "censor_scale")
 
 
-def _fixed_location(setting: Setting) -> float | None:
+def fixed_location(setting: Setting) -> float | None:
     """None where it is to be estimated. Raises unless the model applies."""
     identity, scheme, truth = setting.family.identity, setting.scheme, setting.truth
     if identity not in ("exponential", "exponential2") or "scale" in setting.known:
@@ -80,7 +65,7 @@ def recorded(samples: Samples) -> Samples:
     return Samples(samples.time, np.stack([ended, 0 * ended], axis=1)).one_by_one()
 
 
-def _values(
+def joint_values(
     location: np.ndarray | float, scale: np.ndarray, censor_scale: np.ndarray
 ) -> dict[str, np.ndarray | float]:
     return {
@@ -102,7 +87,7 @@ class Joint(Method):
     """`kind` is "mle", "moments", "lmoments", "ls" or "wls"."""
 
     def __init__(self, setting: Setting, keys: Keys, kind: str) -> None:
-        self._setting, self._kind, self._location = setting, kind, _fixed_location(setting)
+        self._setting, self._kind, self._location = setting, kind, fixed_location(setting)
         if kind in ("ls", "wls"):
             known = {} if self._location is None else {"location": self._location}
             curve = replace(
@@ -133,7 +118,7 @@ class Joint(Method):
         # With nothing censored, only the censoring scale is lost.
         status = status_where((counts[0] == 0) | (mean <= 0), Status.UNDEFINED, status)
         scales = blank_failed(finite_or_nan(mean * samples.units / counts), status)
-        fit = Fit(_values(location, *scales), status)
+        fit = Fit(joint_values(location, *scales), status)
         if self._kind == "mle":
             inflation = samples.units / (samples.units - 2) if self._location is None else 1.0
             se, zero = scales * np.sqrt(inflation / counts), np.zeros((2, len(samples)))
@@ -158,95 +143,6 @@ class Joint(Method):
                 n, excess = self._setting.scheme.units, fit.values["scale"] * work.samples.failed
                 lower[k], upper[k] = location_limits(fit.values["location"], excess, n, n, level)
         return estimates_of(fit.status, estimate=estimate, se=se, lower=lower, upper=upper)
-
-
-@cache
-def _joint_draws() -> Map:
-    """The location and both scales, from an exponential variate and two gamma variates."""
-    first, n, scale, k, exponential, *gammas = map(
-        symbol, ["first", "n", "b", "k", "e", "g1", "g2"]
-    )
-    growth = scale * expm1(exponential / k)
-    outputs = [first - growth / n, *((scale + growth) / gamma for gamma in gammas)]
-    return Map(outputs, [first, n, scale, k], [exponential, *gammas])
-
-
-class _JointPosterior(Posterior):
-    """Inverse-gamma priors on the scales, flat on the location: the draws are independent."""
-
-    also = CENSOR_NAMES
-
-    def __init__(self, setting: Setting, keys: Keys) -> None:
-        self._location = _fixed_location(setting)
-        priors = read_priors(keys, SCALES).values()
-        if any(
-            p.kind not in ("inverse_gamma", "flat") and (p.kind, p.a, p.b) != ("gamma", 0, 0)
-            for p in priors
-        ):
-            raise InputError('.prior must be inverse gamma or flat, as in "inverse_gamma(3, 2)"')
-        self._shapes = np.array([[-1.0 if prior.kind == "flat" else prior.a] for prior in priors])
-        self._scales = np.array([[prior.b] for prior in priors])
-        if self._location is None and self._scales[0] != self._scales[1]:
-            raise InputError(
-                ".prior: with an unknown location, give both priors the same second number"
-            )
-
-    def _updated(self, samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The inverse gammas' shapes and scales, at the first time; and the location's exponent."""
-        first = samples.time[:, :1] if self._location is None else self._location
-        excess = ((samples.time - first) * (samples.failures + samples.withdrawn)).sum(axis=1)
-        shapes = self._shapes + np.array([samples.failed, samples.units - samples.failed])
-        return shapes, self._scales + excess, shapes[0] + shapes[1] - 1
-
-    def status(self, samples: Samples) -> np.ndarray:
-        shapes, scales, k = self._updated(samples)
-        proper = (
-            (shapes > 0).all(axis=0)
-            & (scales > 0).all(axis=0)
-            & ((k > 0) | (self._location is not None))
-        )
-        return status_where(~proper, Status.UNDEFINED)
-
-    def draw(self, samples: Samples, streams: Streams, count: int) -> Draws:
-        shapes, scales, k = self._updated(samples)
-        gammas = [streams.gamma(shapes[j], count, part=1 + 2 * j) for j in range(2)]
-        if self._location is not None:
-            drawn: list[Any] = [self._location, *(scales[:, :, None] / gammas)]
-        else:
-            params = np.stack([samples.time[:, 0], samples.units, scales[0], k], axis=1)
-            drawn = [*_joint_draws()(params, np.array([streams.exponential(count), *gammas]))]
-        return Draws(Fit(_values(*drawn), self.status(samples)))
-
-    def closed_forms(
-        self, estimand: Estimand, samples: Samples, loss: Loss, level: float | None
-    ) -> Summary:
-        if not estimand.parameter or loss.kind not in ("squared", "entropy"):
-            return {}
-        shapes, scales, k = self._updated(samples)
-        order = 1.0 if loss.kind == "squared" else -loss.parameter
-        if estimand.parameter not in SCALES:
-            if order != 1 or self._location is not None:
-                return {}
-            shortfall = scales[0] / (samples.units * np.where(k > 1, k - 1, np.nan))
-            return {
-                "estimate": samples.time[:, 0] - shortfall,
-                "se": shortfall * np.sqrt(k / np.where(k > 2, k - 2, np.nan)),
-            }
-        j = list(SCALES).index(estimand.parameter)
-
-        def log_moment(q: float) -> np.ndarray:
-            return finite_or_nan(
-                log_gamma_ratio(shapes[j], -q) - (np.log1p(-q / k) if self._location is None else 0)
-            )
-
-        se = (
-            scales[j] * np.exp(log_moment(1)) * np.sqrt(np.expm1(log_moment(2) - 2 * log_moment(1)))
-        )
-        return {"estimate": scales[j] * np.exp(log_moment(order) / order), "se": se}
-
-
-def joint_bayes(setting: Setting, keys: Keys) -> Method:
-    return Bayes(setting, keys, _JointPosterior(setting, keys))
 
 
 class LongestTime(Method):

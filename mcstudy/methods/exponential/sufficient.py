@@ -1,4 +1,9 @@
-"""Estimators that are formulas in the total time on test: the UMVUE and the shrinkage family."""
+"""Estimators that are formulas in the total time on test: the UMVUE and the shrinkage family.
+
+With m failures, rate * T is gamma(m) and T is complete and sufficient, so an unbiased function of T
+is the UMVUE (Lehmann and Scheffe 1950). Of rate^q that is Gamma(m) / Gamma(m - q) T^-q, and of S(x)
+it is (1 - H1(x) / T)^(m - 1) for H1(x) < T. A `total` is (rows,), or (rows, 1) beside times x.
+"""
 
 import math
 
@@ -7,8 +12,7 @@ import numpy as np
 from mcstudy.errors import InputError
 from mcstudy.formulas.keys import Keys
 from mcstudy.methods.base import Method, Setting, Work, estimates_of, status_where
-from mcstudy.methods.bayes.method import read_loss
-from mcstudy.methods.bayes.posteriors import finite_or_nan
+from mcstudy.methods.bayes.posterior import finite_or_nan, read_loss
 from mcstudy.methods.bayes.priors import read_priors
 from mcstudy.methods.point import squared_errors
 from mcstudy.methods.rates import require_pivot, require_rate_model
@@ -100,7 +104,7 @@ class Shrinkage(_OfTotal):
                 'or exponential2 with known = ["location"]'
             )
         loss, m = read_loss(keys, "entropy(1)"), self._m
-        if loss.kind != "entropy":
+        if loss.kind != "entropy" or loss.balance:
             raise InputError('.loss must be general entropy, as in "entropy(2)"')
         if kind == "shrinkage":
             (prior,) = read_priors(

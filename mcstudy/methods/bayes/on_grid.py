@@ -1,0 +1,143 @@
+"""Bayes estimates, standard deviations and limits on one grid, each with its signs of error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mcstudy.losses import Loss
+from mcstudy.methods.bayes.decision import least_risk
+from mcstudy.methods.bayes.posterior import Request, from_moments
+from mcstudy.numerics.quadrature import quantiles
+from mcstudy.numerics.quadrature.grid import Grid
+from mcstudy.numerics.quadrature.integrals import Integral, integrate
+
+# Estimates and limits are promised to 0.5%. The ripple bounds the error even across a jump.
+RIPPLE = 2e-3
+_SD_RIPPLE = 1e-2  # of a variance, so half that of its root
+_QUANTILE_ERROR = 1.5e-3  # of the value
+_SPREAD_ERROR = 5e-3  # of the interval's width, which binds in a large sample
+_NEAR_ZERO = 0.02  # a limit nearer to 0 than this share of the width is judged as if it were there
+_NEAR_END = 1e-3  # the same for the HPD limits of a positive estimand, which may be its end
+_AT_EDGE = 1e-5  # an integrand with a greater share at the grid's depth is followed further
+AT_LIMIT = 1e-3  # and with a greater share where a line was cut short, it is in doubt
+_DIVERGENT = 0.1  # an integrand that has stopped falling has a share of 1/3 or more at the end
+_UNDEFINED = 1e-5  # of the posterior, where an estimand may be NaN, as a log is below 0
+
+
+@dataclass
+class Found:
+    value: np.ndarray  # (columns, rows)
+    error: np.ndarray  # (levels, rows), in units of its tolerance
+    unfinished: np.ndarray  # the integrand has not died out where the grid ends
+    divergent: np.ndarray  # nor is it falling there
+
+
+class OnGrid:
+    """An estimand's values `g` at the nodes."""
+
+    def __init__(self, grid: Grid, mass: Integral, g: np.ndarray, log_g: np.ndarray) -> None:
+        self._grid, self._mass, self._g, self._log_g = grid, mass, g, log_g
+        self._centre = np.nan_to_num(g[grid.heaviest], posinf=0.0, neginf=0.0)
+        self._gap = g - grid.spread_out(self._centre)
+        self._mean: Found | None = None
+
+    def estimate(self, request: Request, wanted: np.ndarray) -> Found:
+        loss = request.loss
+        if loss.powers == (1, 0):
+            return self.mean()
+        if loss.powers:
+            a, b = (self._log_moment(power) for power in loss.powers)
+            return Found(
+                from_moments(loss.powers, a.value, b.value),
+                np.maximum(a.error, b.error),
+                a.unfinished | b.unfinished,
+                a.divergent | b.divergent,
+            )
+        if loss.kind == "absolute":
+            value, error = quantiles.quantiles(
+                self._grid, self._g, self._log_g, wanted, [0.5, 0.16, 0.84]
+            )
+            return self._quantiles(value[:1], error[:1], 2 * (value[2] - value[1]), 0.0, 0.5)
+        return self._linex(loss.parameter) if loss.kind == "linex" else self._by_formula(loss)
+
+    def mean(self) -> Found:
+        if self._mean is None:
+            log = np.where(self._g < 0, np.log(-np.minimum(self._g, -0.0)), self._log_g)
+            found, sign = self._expectation(log, self._g)
+            self._mean = replace(found, value=sign * np.exp(found.value))
+        return self._mean
+
+    def se(self, request: Request, wanted: np.ndarray) -> Found:
+        mean = self.mean().value[0]
+        gap = self._g - self._grid.spread_out(np.where(np.isfinite(mean), mean, self._centre))
+        log = 2 * np.where(gap == np.inf, self._log_g, np.log(np.abs(gap)))
+        found, _ = self._expectation(log, np.ones(len(log)), _SD_RIPPLE)
+        return replace(found, value=np.exp(found.value / 2))
+
+    def limits(self, request: Request, wanted: np.ndarray) -> Found:
+        given, tail = (self._grid, self._g, self._log_g, wanted), (1 - request.level) / 2
+        if request.interval == "hpd":
+            value, error = quantiles.shortest(*given, request.level)
+        else:
+            value, error = quantiles.quantiles(*given, [tail, 1 - tail])
+        floor = _NEAR_END if request.interval == "hpd" else 0.0
+        return self._quantiles(value, error, value[1] - value[0], floor, tail)
+
+    def _quantiles(
+        self, value: np.ndarray, error: np.ndarray, width: np.ndarray, floor: float, tail: float
+    ) -> Found:
+        grid = self._grid
+        signed = np.add.reduceat(np.r_[self._g < 0, False], grid.starts[:-1]) > 0
+        finite = np.where(np.isfinite(width), width, 0)
+        least = np.where(signed, _NEAR_ZERO * finite, floor * np.minimum(finite, abs(self._centre)))
+        allowed = np.fmin(_QUANTILE_ERROR * np.maximum(np.abs(value), least), _SPREAD_ERROR * width)
+        # Limits that agree to rounding, as a reliability of 1 - 1e-15 does, are settled.
+        excess = np.where(error > 1e-12 * np.abs(value), error / allowed, 0).max(axis=0)
+        # The error in a tail's probability is about the ripple^1.5. A long tail magnifies it.
+        decades = np.where(signed | (floor > 0), 0, np.abs(np.log(value / self._centre)))
+        gain = np.minimum(np.nan_to_num(decades, posinf=0).max(axis=0), 100) / tail
+        rough = gain * self._mass.ripple**1.5 / (4 * _QUANTILE_ERROR)
+        errors = np.maximum(np.maximum(excess, rough), self._mass.ripple / RIPPLE)
+        no = np.zeros(len(grid.rows), bool)
+        return Found(value, errors, no, no)
+
+    def _expectation(
+        self, log_size: np.ndarray, sign: np.ndarray, ripple: float = RIPPLE
+    ) -> tuple[Found, np.ndarray]:
+        """log E|f|, which is inf if it diverges, and E[f] / E|f|."""
+        found, mass = integrate(self._grid, log_size, sign), self._mass
+        # Where the posterior itself is cut short, so is every integrand, and the status says so.
+        at_limit = np.where(mass.at_limit > AT_LIMIT, 0, found.at_limit)
+        defined = found.undefined <= _UNDEFINED * np.exp(mass.log_size)
+        divergent = (found.at_edge + at_limit > _DIVERGENT) | (found.log_size == np.inf)
+        log = np.where(divergent, np.inf, found.log_size - mass.log_size)
+        one_way = np.where(np.abs(found.outer_sign) > 0.999, np.sign(found.outer_sign), np.nan)
+        return Found(
+            np.where(defined, log, np.nan)[None],
+            np.maximum(found.ripple / ripple, mass.ripple / RIPPLE) * defined,
+            ((found.at_edge > _AT_EDGE) | (at_limit > AT_LIMIT) | divergent) & defined,
+            divergent,
+        ), np.where(divergent, one_way, found.sign)
+
+    def _log_moment(self, power: float) -> Found:
+        log = power * self._log_g if power else np.zeros(len(self._g))
+        return self._expectation(log, np.ones(len(log)))[0]
+
+    def _linex(self, a: float) -> Found:
+        """Through E[exp(-a gap) - 1], which keeps its digits in any unit."""
+        x = -a * self._gap
+        found, sign = self._expectation(np.where(x > 40, x, np.log(np.abs(np.expm1(x)))), x)
+        log = np.where(found.value > 40, found.value, np.log1p(sign * np.exp(found.value)))
+        return replace(found, value=self._centre - log / a)
+
+    def _by_formula(self, loss: Loss) -> Found:
+        grid = self._grid
+        weight = np.exp(grid.log_weight) * (grid.log_weight > -2 * grid.depth)
+        estimate, is_root = least_risk(loss, self._g, weight, grid.sizes, self._centre)
+        slope = loss.slope(grid.spread_out(estimate), self._g)
+        found, sign = self._expectation(np.log(np.abs(slope)), slope)
+        # A tail that pulls the estimate up without end makes it infinite, as for the mean.
+        value = np.select(
+            [found.divergent & (sign < 0), found.divergent | ~is_root], [np.inf, np.nan], estimate
+        )
+        return replace(found, value=value[None] + 0 * np.minimum(np.abs(found.value), 1))

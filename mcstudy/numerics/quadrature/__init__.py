@@ -1,0 +1,1 @@
+"""Quadrature of a density in up to three variables: its grid, integrals and quantiles."""

@@ -1,0 +1,313 @@
+"""Nodes and weights for the density exp(Sum program), in up to three variables.
+
+The integral is iterated. Each variable, given those outside it, gets the trapezoidal rule in t:
+
+    u = centre + spread * A sinh(t / A),    t = 0, +-step, +-2 step, ...
+
+`centre` and `spread` are the mode and the curvature's standard deviation of that line alone, with
+the variables inside it integrated out by Laplace's method. So the grid follows a curved ridge and
+widens with a funnel, and the sinh crosses a long tail in few nodes. A line goes on until its
+weights are `depth` below the greatest in logs, or until it meets a variable's limit.
+
+The rule converges geometrically for a smooth density: Trefethen and Weideman (2014), The
+exponentially convergent trapezoidal rule, SIAM Review 56. Centring and scaling by the density
+is from Naylor and Smith (1982), Applied Statistics 31.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcstudy.compiler.jit import invoke, kernel, subroutine
+from mcstudy.compiler.packing import Rows, pack
+
+MOST_VARIABLES = 3
+MOST_NODES = 1_500_000  # of one sample: about 100 MB and half a second
+INDEX_BITS = 20  # a node's key has this many for its place along each level
+_ORIGIN = 1 << (INDEX_BITS - 1)
+_NODES_AT_ONCE = 16_000  # samples are laid until there are this many, which the cache holds
+_EVEN = 3.0  # A: nodes are evenly spaced for this many spreads, and geometrically beyond
+_WIDEST = 1.0  # of a spread: variables are of order 1, and a level stretch may end in a cliff
+_BRACKET_DROP = 2.5  # in logs: within this of its mode a line is near enough to a parabola
+LINKED_DEPTH = 25.0  # in logs: lighter nodes cannot move a quantile, so they get no neighbours
+
+# The rows of a walk's state, which has a column for each level. Level 0 is the innermost.
+_VARIABLE, _LIMIT, _STEP, _CENTRE, _SPREAD, _INDEX, _RISING, _OUT, _TOTALS = *range(7), 8, 9
+_SAVED = 10  # then two rows for each level
+_BEST, _DEPTH, _COUNT, _LAST = range(4)  # the columns of _TOTALS
+
+
+class Density(NamedTuple):
+    """A log density for each sample of a block."""
+
+    program: int
+    rows: Rows
+    start: np.ndarray  # (p, rows): near the mode
+    order: np.ndarray  # the variable at each level, innermost first
+    limits: np.ndarray  # of each variable's size
+
+
+@dataclass
+class Grid:
+    """The nodes of some samples, end to end. Its arrays last until the next Grid is laid."""
+
+    rows: np.ndarray  # of the block
+    starts: np.ndarray  # (rows + 1,): where each sample's nodes begin
+    step: np.ndarray  # (rows, levels)
+    depth: float
+    point: np.ndarray  # (p, nodes)
+    log_weight: np.ndarray  # the greatest of each sample is 0
+    key: np.ndarray
+    at_limit: np.ndarray  # whether a line was cut short there
+    neighbours: np.ndarray  # (nodes, levels, 2): the nodes before and after, or -1
+    heaviest: np.ndarray  # (rows,): a node
+    # (rows, 2, levels): the greatest log weight at a low or high limit that was still rising
+    rising: np.ndarray
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """0 where the density is nowhere finite, or the nodes would be too many."""
+        return np.diff(self.starts)
+
+    def spread_out(self, by_row: np.ndarray) -> np.ndarray:
+        """(..., rows) to (..., nodes)."""
+        return np.repeat(by_row, self.sizes, axis=-1)
+
+
+def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> Iterator[Grid]:
+    """Grids for these rows of the block, with a `step` (rows, levels) for each."""
+    p, room = len(density.order), MOST_NODES + _NODES_AT_ONCE
+    # Memory that is never written to costs nothing.
+    nodes, key, at_limit = np.empty((p + 1, room)), np.empty(room, np.int64), np.empty(room, bool)
+    neighbours, table = np.empty((room, p, 2), np.int32), np.empty(4 * room, np.int32)
+    state = np.zeros((_SAVED + 2 * MOST_VARIABLES, 4))
+    state[_VARIABLE, :p], state[_LIMIT, :p] = density.order, density.limits[density.order]
+    state[_TOTALS, _DEPTH] = depth
+    own, start = density.rows.take(rows), np.ascontiguousarray(density.start[:, rows])
+    data, picks = own.buffers()
+    w = np.zeros(2 * p + len(own.constants))
+    walk = density.program, picks.shape[1], w, data, state, nodes, key, at_limit
+    step, first = np.ascontiguousarray(step), 0
+    while first < len(rows):
+        starts, heaviest = np.zeros((2, len(rows) - first + 1), np.int64)
+        rising = np.empty((len(rows) - first, 2, p))
+        found = starts, heaviest, rising, neighbours, table
+        count = _lay_rows(walk, own, picks, first, start, step, *found)
+        chosen, n = slice(first, first + count), starts[count]
+        yield Grid(
+            rows[chosen], starts[: count + 1], step[chosen], depth, nodes[:p, :n], nodes[p, :n],
+            key[:n], at_limit[:n], neighbours[:n], heaviest[:count], rising[:count],
+        )  # fmt: skip
+        first += count
+
+
+@subroutine
+def _log_density(walk: Any, level: int) -> float:
+    program, stride, w, data, state = walk[:5]
+    invoke(program, w, data, state[_OUT], 0, stride)
+    return state[_OUT, 0] if state[_OUT, 0] < math.inf else math.nan
+
+
+@subroutine
+def _add_node(walk: Any, level: int, log_cell: float) -> float:
+    w, _, state, nodes, key, at_limit = walk[2:]
+    value, n, p = _log_density(walk, level) + log_cell, int(state[_TOTALS, _COUNT]), len(nodes) - 1
+    if value > -math.inf:
+        key[n], at_limit[n], nodes[p, n] = 0, False, value
+        for j in range(p):
+            nodes[j, n] = w[j]
+            key[n] += (int(state[_INDEX, j]) + _ORIGIN) << (INDEX_BITS * j)
+        state[_TOTALS, _COUNT], state[_TOTALS, _BEST] = n + 1, max(state[_TOTALS, _BEST], value)
+    return value
+
+
+def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
+    """The two routines of a level, from those of the level inside it. Numba cannot recurse."""
+
+    @subroutine
+    def height(walk: Any, level: int, u: float) -> float:
+        """Past its limit the line falls as a parabola, so that it always has a mode."""
+        w, state = walk[2], walk[4]
+        within = min(max(u, -state[_LIMIT, level]), state[_LIMIT, level])
+        w[int(state[_VARIABLE, level])] = within
+        value = height_inside(walk, level - 1) - 0.5 * (u - within) ** 2
+        return value if value > -math.inf else -math.inf
+
+    @subroutine
+    def centre(walk: Any, level: int) -> float:
+        """Brackets the mode, and fits a parabola. Returns Laplace's log integral of the line."""
+        state = walk[4]
+        c, s, limit = state[_CENTRE, level], state[_SPREAD, level], state[_LIMIT, level]
+        fc = -math.inf
+        for _ in range(8):
+            a, b = c - s, c + s
+            fa, fb, fc = height(walk, level, a), height(walk, level, b), height(walk, level, c)
+            for _ in range(200):
+                dl, dr = fc - fa, fc - fb
+                if max(fa, fb, fc) == -math.inf:
+                    if a < -limit and b > limit:
+                        return -math.inf
+                    a, b = c - 2 * (c - a) - 0.1, c + 2 * (b - c) + 0.1
+                    fa, fb = height(walk, level, a), height(walk, level, b)
+                elif fa > fc and fa >= fb:
+                    a, c, b, fc, fb = a - 2 * (c - a), a, c, fa, fc
+                    fa = height(walk, level, a)
+                elif fb > fc:
+                    a, c, b, fa, fc = c, b, b + 2 * (b - c), fc, fb
+                    fb = height(walk, level, b)
+                else:
+                    steep = max(dl, dr) > _BRACKET_DROP
+                    left = dl > dr if steep else c - a > b - c
+                    side = a - c if left else b - c
+                    if abs(side) < (1e-11 * (1 + abs(c)) if steep else 2.5 * _WIDEST):
+                        break
+                    m = c + 0.5 * side
+                    fm = height(walk, level, m)
+                    if fm > fc:
+                        a, fa, b, fb = (a, fa, c, fc) if left else (c, fc, b, fb)
+                        c, fc = m, fm
+                    else:
+                        a, fa, b, fb = (m, fm, b, fb) if left else (a, fa, m, fm)
+            up, down = (fc - fa) / (c - a), (fc - fb) / (b - c)
+            curvature = 2 * (up + down) / (b - a)
+            if 0 < curvature < math.inf:
+                s = min(_WIDEST, 1 / math.sqrt(curvature))
+                c += (up * (b - c) - down * (c - a)) / (b - a) / curvature
+            else:
+                s = _WIDEST if curvature == 0 else min(c - a, b - c)
+            if b - a > 0.5 * s:  # else the bracket was too narrow to show the curvature
+                break
+        state[_CENTRE, level] = min(max(c, -limit), limit)
+        state[_SPREAD, level] = s = max(s, 1e-12 * (1 + abs(c)))
+        return fc + math.log(s)
+
+    @subroutine
+    def lay_line(walk: Any, level: int, log_cell: float) -> float:
+        """Returns the greatest log weight. It leaves the inner centres as at its own middle."""
+        w, _, state, _, _, at_limit = walk[2:]
+        if centre(walk, level) == -math.inf:
+            return -math.inf
+        c, s, step = state[_CENTRE, level], state[_SPREAD, level], state[_STEP, level]
+        totals, saved, inside = state[_TOTALS], _SAVED + 2 * level, max(level - 1, 0)
+        top = middle = -math.inf
+        middle_begin = middle_end = 0
+        for side in (1, -1):
+            i, previous, rose = min(side, 0), middle, True
+            begin, end, ratio = middle_begin, middle_end, math.exp(side * step / _EVEN)
+            growth, inner = 1.0 if side > 0 else ratio, state[_CENTRE, inside]
+            while totals[_COUNT] < totals[_LAST]:
+                u, value = c + 0.5 * _EVEN * s * (growth - 1 / growth), math.nan
+                count = int(totals[_COUNT])
+                if abs(u) <= state[_LIMIT, level] and abs(i) < _ORIGIN - 1:
+                    w[int(state[_VARIABLE, level])], state[_INDEX, level] = u, i
+                    cell = math.log(0.5 * s * step * (growth + 1 / growth))
+                    value = lay_inside(walk, level - 1, log_cell + cell)
+                if math.isnan(value):
+                    for n in range(begin, end):
+                        at_limit[n] = True
+                    if rose:
+                        row = _RISING + (side > 0)
+                        state[row, level] = max(state[row, level], previous)
+                    break
+                top, rose = max(top, value), value > previous
+                begin, end = count, int(totals[_COUNT])
+                if i == 0:
+                    middle, middle_begin, middle_end = value, begin, end
+                    for j in range(level):
+                        state[saved, j], state[saved + 1, j] = state[_CENTRE, j], state[_SPREAD, j]
+                    inner = state[_CENTRE, inside]
+                elif not (rose or value > totals[_BEST] - totals[_DEPTH]):
+                    break
+                if level:  # the next line's mode is likely to move as this one's did
+                    here = state[_CENTRE, inside]
+                    state[_CENTRE, inside], inner = 2 * here - inner, here
+                i, previous, growth = i + side, value, growth * ratio
+            for j in range(level if middle > -math.inf else 0):
+                state[_CENTRE, j], state[_SPREAD, j] = state[saved, j], state[saved + 1, j]
+        return top
+
+    return centre, lay_line
+
+
+_centre_1, _lay_1 = _level(_log_density, _add_node)
+_centre_2, _lay_2 = _level(_centre_1, _lay_1)
+_, _lay_3 = _level(_centre_2, _lay_2)
+
+
+@subroutine
+def _slot(key: np.ndarray, table: np.ndarray, wanted: int) -> int:
+    """In a hash table with linear probing, whose length is a power of 2."""
+    at = (wanted * 0x2545F4914F6CDD1D >> 36) & (len(table) - 1)
+    while table[at] >= 0 and key[table[at]] != wanted:
+        at = (at + 1) & (len(table) - 1)
+    return at
+
+
+@subroutine
+def _link(
+    key: np.ndarray, log_weight: np.ndarray, begin: int, end: int, out: np.ndarray, room: np.ndarray
+) -> None:
+    size = 2
+    while size < 2 * (end - begin):
+        size *= 2
+    table = room[:size]
+    table[:] = -1
+    for n in range(begin, end):
+        for level in range(out.shape[1]):
+            out[n, level, 0] = out[n, level, 1] = -1
+        if log_weight[n] > -LINKED_DEPTH:
+            table[_slot(key, table, key[n])] = n
+    for n in range(begin, end):
+        for level in range(out.shape[1] if log_weight[n] > -LINKED_DEPTH else 0):
+            after = table[_slot(key, table, key[n] + (1 << (INDEX_BITS * level)))]
+            if after >= 0:
+                out[n, level, 1], out[after, level, 0] = after, n
+
+
+@kernel
+def _lay_rows(
+    walk: Any,
+    rows: Rows,
+    picks: np.ndarray,
+    first: int,
+    start: np.ndarray,
+    step: np.ndarray,
+    starts: np.ndarray,
+    heaviest: np.ndarray,
+    rising: np.ndarray,
+    neighbours: np.ndarray,
+    table: np.ndarray,
+) -> int:
+    w, data, state, nodes, key, _ = walk[2:]
+    p, totals = len(start), state[_TOTALS]
+    for k in range(len(step) - first):
+        row, begin = first + k, starts[k]
+        pack(rows, row, data, picks)
+        for c in range(len(rows.constants)):
+            w[2 * p + c] = rows.constants[c, row]
+        for level in range(p):
+            state[_CENTRE, level] = start[int(state[_VARIABLE, level]), row]
+            state[_SPREAD, level], state[_STEP, level] = 0.2, step[row, level]
+            state[_RISING, level] = state[_RISING + 1, level] = -math.inf
+        totals[_BEST], totals[_COUNT], totals[_LAST] = -math.inf, begin, begin + MOST_NODES
+        if p == 1:
+            _lay_1(walk, p - 1, 0.0)
+        elif p == 2:
+            _lay_2(walk, p - 1, 0.0)
+        else:
+            _lay_3(walk, p - 1, 0.0)
+        starts[k + 1] = end = int(totals[_COUNT]) if totals[_COUNT] < totals[_LAST] else begin
+        for n in range(begin, end):
+            nodes[p, n] -= totals[_BEST]
+            if nodes[p, n] == 0:
+                heaviest[k] = n
+        for level in range(p):
+            for side in range(2):
+                rising[k, side, level] = state[_RISING + side, level] - totals[_BEST]
+        _link(key, nodes[p], begin, end, neighbours, table)
+        if end >= _NODES_AT_ONCE:
+            return k + 1
+    return len(step) - first

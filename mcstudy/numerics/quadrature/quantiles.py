@@ -1,0 +1,235 @@
+"""Quantiles and shortest intervals of any function g of a grid's variables.
+
+P(g <= t) integrates a step, on which the trapezoidal rule is poor. So the step is smoothed over
+the distance that g moves between neighbouring nodes, s:
+
+    P(g <= t) = sum of weight * K((t - g) / (c s)),    K(x) = Phi(x) + phi(x) (7x - x^3) / 8.
+
+K is the Gaussian-based kernel of order 6 (Wand and Schucany 1990, Canadian Journal of Statistics
+18), so the error falls as step^6. A width that follows the gradient is from Engquist, Tornberg
+and Tsai (2005), Journal of Computational Physics 207. A second, wider c shows the error.
+
+All this is done on a scale y on which g is nearly linear in the nodes' indices: z is log g if g is
+positive, else g; and y is the asinh of the standardised logit of z within its range on the grid.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mcstudy.compiler.jit import kernel, subroutine
+from mcstudy.numerics.quadrature.grid import LINKED_DEPTH, Grid
+
+# c: at the first, the nodes' own spacing shows in K as 1e-4 of a step. The second has 3.8 times
+# the smoothing error.
+_WIDTHS = (0.85, 1.0625)
+_REACH, _PER_UNIT = 6.0, 256  # of the table of K, which is then right to 1e-6
+_FAR = 40.0  # y at the ends of the range of z
+_LEAST_SHARE = 12.0  # a shortest interval leaves at least e^-12 of its tail at each end, or none
+_LOW, _HIGH, _MIDDLE, _UNIT, _LOGGED, _BELOW, _ABOVE, _WIDTH, _LAST_LOW, _LAST_HIGH = range(10)
+
+
+def _table() -> np.ndarray:
+    x = np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 2) / _PER_UNIT
+    normal = np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+    cdf = np.array([math.erfc(-z / math.sqrt(2)) / 2 for z in x]) + normal * (7 * x - x**3) / 8
+    return np.stack([cdf, normal * (15 - 10 * x**2 + x**4) / 8], axis=1)
+
+
+_KERNEL = _table()
+
+
+def quantiles(
+    grid: Grid, g: np.ndarray, log_g: np.ndarray, wanted: np.ndarray, probabilities: list[float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Values (probabilities, rows) for the `wanted` rows, and their likely absolute errors."""
+    return _found(grid, g, log_g, wanted, np.array(probabilities), False)
+
+
+def shortest(
+    grid: Grid, g: np.ndarray, log_g: np.ndarray, wanted: np.ndarray, level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The limits (2, rows) of the shortest interval with this probability, and their errors."""
+    return _found(grid, g, log_g, wanted, np.array([level, level]), True)
+
+
+def _found(
+    grid: Grid, g: np.ndarray, log_g: np.ndarray, wanted: np.ndarray, at: np.ndarray, hpd: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    out, most = np.full((2, len(at), len(grid.rows)), np.nan), grid.sizes.max()
+    nodes = grid.starts, grid.log_weight, grid.neighbours, grid.heaviest, grid.step
+    values = np.ascontiguousarray(g), np.ascontiguousarray(log_g)
+    room = np.empty(most), np.empty((most, 3)), np.empty(10)
+    _find(*nodes, *values, np.ascontiguousarray(wanted), at, hpd, *room, out)
+    # Half the gap, where theory says 1 / 2.8 of it.
+    return out[0], np.where(out[0] == out[1], 0.0, np.abs(out[0] - out[1]) / 2)
+
+
+@subroutine
+def _change(y: np.ndarray, neighbours: np.ndarray, n: int, begin: int) -> float:
+    """s. Along each level it is the harmonic mean of two differences, which a jump cannot spoil."""
+    squares = 0.0
+    for level in range(neighbours.shape[1]):
+        count = inverse = 0.0
+        for side in range(2):
+            other = neighbours[n, level, side]
+            if other >= 0 and math.isfinite(y[other - begin]):
+                count, inverse = count + 1, inverse + 1 / abs(y[other - begin] - y[n - begin])
+        squares += (count / inverse) ** 2 if count else 0.0
+    return math.sqrt(squares)
+
+
+@subroutine
+def _cdf(points: np.ndarray, width: float, t: float) -> tuple[float, float]:
+    """And the density. Each point is y, 1 / s and a weight."""
+    cdf = density = 0.0
+    for n in range(len(points)):
+        slope = points[n, 1] / width
+        x = (t - points[n, 0]) * slope
+        if x >= _REACH:
+            cdf += points[n, 2]
+        elif x > -_REACH:
+            place = (x + _REACH) * _PER_UNIT
+            k = np.uint64(place)
+            after, part = k + np.uint64(1), place - k
+            cdf += points[n, 2] * (_KERNEL[k, 0] + part * (_KERNEL[after, 0] - _KERNEL[k, 0]))
+            height = _KERNEL[k, 1] + part * (_KERNEL[after, 1] - _KERNEL[k, 1])
+            density += points[n, 2] * slope * height
+    return cdf, density
+
+
+@subroutine
+def _solve(points: np.ndarray, scale: np.ndarray, p: float, last: int) -> tuple[float, float]:
+    """g at probability p, and its log density. Newton's method on the logit, kept in a bracket."""
+    low, high, t, density = -_FAR - 1, _FAR + 1, scale[last], 0.0
+    for _ in range(70):
+        cdf, density = _cdf(points, scale[_WIDTH], t)
+        low, high = (t, high) if cdf < p else (low, t)
+        move = math.log(p * (1 - cdf) / (cdf * (1 - p))) * cdf * (1 - cdf) / density
+        if density > 0 and abs(cdf - p) < 1e-3 * min(p, 1 - p):  # this step leaves about 1e-6
+            t += move
+            density *= math.exp((1 - 2 * p) * (p - cdf) / (p * (1 - p)))
+            break
+        t = t + move if low < t + move < high and abs(move) < 2 else 0.5 * (low + high)
+        if high - low < 1e-10:
+            break
+    scale[last] = t if abs(t) < _FAR / 2 else 0.0
+    logit = scale[_MIDDLE] + scale[_UNIT] * math.sinh(t)
+    span = scale[_HIGH] - scale[_LOW]
+    above, below = span / (1 + math.exp(-logit)), span / (1 + math.exp(logit))
+    z = scale[_LOW] + above if logit < 0 else scale[_HIGH] - below
+    z = -math.inf if p < scale[_BELOW] else math.inf if 1 - p < scale[_ABOVE] else z
+    log_density = math.log(max(density, 0.0) / (math.cosh(t) * above * below))
+    return (math.exp(z), log_density - z) if scale[_LOGGED] else (z, log_density)
+
+
+@subroutine
+def _interval(points: np.ndarray, scale: np.ndarray, level: float, x: float) -> Any:
+    """With logit `x` of the tail below it: the limits, and the log ratio of their densities."""
+    p = (1 - level) / (1 + math.exp(-x))
+    lower, at_lower = _solve(points, scale, p, _LAST_LOW)
+    upper, at_upper = _solve(points, scale, p + level, _LAST_HIGH)
+    return lower, upper, at_lower - at_upper
+
+
+@subroutine
+def _shortest(points: np.ndarray, scale: np.ndarray, level: float, x: float, stride: float) -> Any:
+    """Downhill from `x` to equal densities, by the Illinois method; or else from an end."""
+    lower, upper, gap = _interval(points, scale, level, x)
+    other, other_gap = x, gap
+    while gap * other_gap > 0 and abs(x) < _LEAST_SHARE:
+        other, other_gap = x, gap
+        x, stride = x - math.copysign(stride, gap), min(2 * stride, 1.5)
+        lower, upper, gap = _interval(points, scale, level, x)
+    for _ in range(30 if gap * other_gap < 0 else 0):
+        share = gap / (gap - other_gap) if math.isfinite(gap - other_gap) else 0.5
+        trial = x + share * (other - x)
+        lower, upper, new = _interval(points, scale, level, trial)
+        other, other_gap = (x, gap) if new * gap < 0 else (other, other_gap / 2)
+        x, gap = trial, new
+        if not abs(gap) > 2e-4 or abs(x - other) < 1e-4:
+            break
+    least = -math.inf if scale[_BELOW] else scale[_LOW]
+    most = math.inf if scale[_ABOVE] else scale[_HIGH]
+    least, most = (math.exp(least), math.exp(most)) if scale[_LOGGED] else (least, most)
+    # An interval from an end can be the shorter only if that end is near.
+    if x <= -_LEAST_SHARE or not lower - least > upper - lower:
+        end = _solve(points, scale, level, _LAST_HIGH)[0]
+        if x <= -_LEAST_SHARE or not end - least > upper - lower:
+            lower, upper = least, end
+    if x >= _LEAST_SHARE or most - upper < upper - lower:
+        end = _solve(points, scale, 1 - level, _LAST_LOW)[0]
+        if x >= _LEAST_SHARE or most - end < upper - lower:
+            lower, upper = end, most
+    return lower, upper, min(max(x, 1 - _LEAST_SHARE), _LEAST_SHARE - 1)
+
+
+@kernel
+def _find(
+    starts: np.ndarray,
+    log_weight: np.ndarray,
+    neighbours: np.ndarray,
+    heaviest: np.ndarray,
+    step: np.ndarray,
+    g: np.ndarray,
+    log_g: np.ndarray,
+    wanted: np.ndarray,
+    at: np.ndarray,
+    hpd: bool,
+    y: np.ndarray,
+    room: np.ndarray,
+    scale: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for row in range(len(wanted)):
+        begin, end, logged = starts[row], starts[row + 1], True
+        if not wanted[row] or begin == end:
+            continue
+        for n in range(begin, end):
+            logged &= not g[n] < 0
+        z, low, high = log_g if logged else g, math.inf, -math.inf
+        for n in range(begin, end):
+            if math.isfinite(z[n]):
+                low, high = min(low, z[n]), max(high, z[n])
+        for n in range(begin, end):
+            if not low < z[n] < high:
+                y[n - begin] = math.inf if z[n] > low else -math.inf
+            elif log_weight[n] > -LINKED_DEPTH:
+                y[n - begin] = math.log((z[n] - low) / (high - z[n]))
+        middle = y[heaviest[row] - begin]
+        unit = 3 * _change(y, neighbours, heaviest[row], begin) / step[row, -1]
+        middle, unit = middle if math.isfinite(middle) else 0.0, unit if 0 < unit < 30 else 3.0
+        for n in range(begin, end):
+            if log_weight[n] > -LINKED_DEPTH:
+                x = (y[n - begin] - middle) / unit
+                y[n - begin] = math.copysign(math.log(abs(x) + math.sqrt(1 + x * x)), x)
+        count, total, lost, below, above = 0, 0.0, 0.0, 0.0, 0.0
+        for n in range(begin, end):
+            if log_weight[n] <= -LINKED_DEPTH:
+                continue
+            weight, here = math.exp(log_weight[n]), y[n - begin]
+            if math.isnan(z[n]):
+                lost += weight
+                continue
+            change = _change(y, neighbours, n, begin) if math.isfinite(here) else 0.0
+            room[count, 0], room[count, 1] = min(max(here, -_FAR), _FAR), 1 / max(change, 1e-9)
+            room[count, 2], count, total = weight, count + 1, total + weight
+            below, above = below + weight * (z[n] == -math.inf), above + weight * (z[n] == math.inf)
+        if not lost < 1e-5 * total:  # more would move a tail's quantile
+            continue
+        points = room[:count]
+        for n in range(count):
+            points[n, 2] /= total
+        scale[_LOW], scale[_HIGH] = (low, high) if low <= high else (0.0, 0.0)
+        scale[_MIDDLE], scale[_UNIT], scale[_LOGGED] = middle, unit, logged
+        scale[_BELOW], scale[_ABOVE] = below / total, above / total
+        scale[_LAST_LOW], scale[_LAST_HIGH], x = -0.6 * (len(at) > 1), 0.6, 0.0
+        for k in range(2):
+            scale[_WIDTH] = _WIDTHS[k]
+            if hpd:
+                lower, upper, x = _shortest(points, scale, at[0], x, 0.05 if k else 0.5)
+                out[k, 0, row], out[k, 1, row] = lower, upper
+            else:
+                for j in range(len(at)):
+                    out[k, j, row] = _solve(points, scale, at[j], _LAST_LOW + j % 2)[0]
