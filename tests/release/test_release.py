@@ -24,9 +24,11 @@ import mcstudy
 # These must get new keys and be recomputed; all others must keep their keys and numbers.
 REVISED = [
     # Posteriors
-    #
+    "general/*/bayes *",
+    "joint/*/joint-bayes*",
+    "tallied/*/bayes*",
     # Lindley's approximation
-    #
+    "general/*/lindley*",
     # Searches and supports
     "compound/*",
     "families/burr12/*",

@@ -107,7 +107,8 @@ def test_ctrl_c_does_not_wait_for_a_kernel(tmp_path):
     """The second cell's one chain would take a quarter of an hour."""
     study, out = write_study(tmp_path), tmp_path / "out"
     text = study.read_text(encoding="utf-8").replace("[10, 15]", "[5, 500_000]")
-    study.write_text(text.replace('"mle"', '"bayes"\ndraws = 500_000'), encoding="utf-8")
+    chain = '"bayes"\nsampler = "metropolis"\ndraws = 500_000'
+    study.write_text(text.replace('"mle"', chain), encoding="utf-8")
     process = spawn("run", study, "--out", out, "--replicates", 1)
     wait_until((out / "cells.parquet").exists, process)
     time.sleep(0.5)
