@@ -15,10 +15,10 @@ from mcstudy.measures.catalogue import MEASURES, Measure
 from mcstudy.measures.layout import check_filters, check_measures, factor_names, plug_in_measures
 
 VERDICTS = ("agrees", "differs", "undetermined")
-_VERDICT_ERRORS = 4
+_VERDICT_ERRORS = 4  # a paper has hundreds of figures: at 4, one in 16,000 differs by chance
 _ALARM_ERRORS = 5  # a run may check thousands of figures, and none should fail by chance
-_REFERENCE_TOLERANCE = 1e-4
-_ZERO = 1e-9
+_REFERENCE_TOLERANCE = 1e-4  # relative: a reference value need not be written to more digits
+_ZERO = 1e-9  # what rounding may leave of a difference that is nil
 _EXACT = "exact "
 
 

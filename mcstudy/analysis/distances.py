@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mcstudy.errors import InputError
-from mcstudy.measures.catalogue import DISTANCES
+from mcstudy.measures.catalogue import DISTANCES, WHOLE_FIT
 from mcstudy.methods.base import Method, Work
 from mcstudy.records import (
     FIRST_FAILURE,
@@ -28,8 +28,9 @@ from mcstudy.records import (
 from mcstudy.sampling.sections import RANKED_KINDS
 from mcstudy.study.loading import restore
 
-_OF = "cdf"  # the estimand under which they are shown
-_TARGETS = tuple(Target(f"{name}({_OF})", np.nan, measure=name, of=_OF) for name in DISTANCES)
+_TARGETS = tuple(
+    Target(f"{name}({WHOLE_FIT})", np.nan, measure=name, of=WHOLE_FIT) for name in DISTANCES
+)
 _NUMBERS_AT_ONCE = 1 << 18  # bounds the memory
 
 

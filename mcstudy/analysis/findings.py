@@ -12,6 +12,9 @@ from mcstudy.measures.tally import Tally
 from mcstudy.records import CellDesign
 
 _LISTED = 5
+_EXTREME = 30  # the largest squared error over the MSE: 5.5 sigma for a normal estimator
+_DOMINANT_SHARE = 0.1  # without that one replicate the MSE's first digit would change
+_FEW = 25  # an MSE that weighs as fewer equal terms has a Monte Carlo error of over a fifth
 _EVIDENCE = {
     "infinite": "Some estimates are infinite, and so is an MSE",
     "theory": "By theory the estimator has no finite variance, so an MSE is infinite",
@@ -62,15 +65,15 @@ class HeavyTail:
 def dominant_shares(rows: np.ndarray) -> np.ndarray:
     """The largest squared error's share of each MSE that a few replicates dominate, else 0.
 
-    The largest must be over 30 times the MSE, which is 5.5 sigma for a normal estimator. It must
-    also give a tenth of the MSE, or the squared errors must weigh as fewer than 25 equal ones.
+    `rows` are a tally's, one for each target.
     """
     count, mse, spread = rows[:, slots.SQUARED : slots.SQUARED + 3].T
     largest = rows[:, slots.LARGEST]
     with np.errstate(all="ignore"):
         share = largest / (count * mse)
         effective = count / (1 + spread / count / mse / mse)  # Kish's effective sample size
-        return np.where(((share > 0.1) | (effective < 25)) & (largest > 30 * mse), share, 0)
+        is_few = (share > _DOMINANT_SHARE) | (effective < _FEW)
+        return np.where(is_few & (largest > _EXTREME * mse), share, 0)
 
 
 def count_statuses(statuses: dict[str, int]) -> str:

@@ -3,15 +3,18 @@
 Only a window of central values is held; the rest are counted. Replicates arrive in random order,
 so the median stays inside a window twelve of its standard errors wide on each side. If it does
 not (a sorted file), `figures` says so and the caller reads again with `trim=False`.
+
+This is Munro and Paterson's (1980) one-pass selection. The standard error is McKean and Schrader's
+(1984): the distance between the order statistics z sqrt(n) / 2 ranks to each side, over 2z.
 """
 
 import math
 
 import numpy as np
 
-_ALWAYS_HELD = 20_000
-_HALF_WINDOW = 6  # ranks, in units of sqrt(count)
-_Z = 1.96
+_ALWAYS_HELD = 20_000  # so few values cost less to keep than to trim
+_HALF_WINDOW = 6  # ranks, in units of sqrt(count), which is two standard errors of a rank
+_Z = 1.96  # a narrower span of ranks gives a noisier slope, a wider one a biased slope
 
 
 class RunningMedian:

@@ -34,6 +34,7 @@ _NEAREST = 1e-14, 1e-9  # x - anchor is kept above this share of the anchor, or 
 _NEGLIGIBLE = 50.0  # a panel whose ends are this far below the peak of the log integrand is empty
 _VANISHED = -1e6  # a log integrand that has fallen this low is over, and its slopes may overflow
 _LEAST_DECAY = 1e-7  # a slope below this is zero, but for rounding: the integral diverges
+_ROOM = 4.0  # of cumulative hazard short of `reach`: with less, a tail cannot be continued
 _TRUSTED = 1e-5  # with more relative error than this there is no answer, and the result is NaN
 _ROWS_AT_ONCE = 512  # bounds the memory
 
@@ -212,6 +213,9 @@ class _Piece:
             middle = np.minimum(np.median(np.clip(t, inner, outer), axis=1), last)
             step = -np.clip((last - middle) / 32, 1e-6, 8)
             sums += np.where(is_open, self._beyond(last, step), 0)
+        for law in (law for law in laws if reach(law.family) < INF):
+            hazard = law.family.cumulative_hazard(law.params, self._anchor)[:, 0]
+            sums[:, is_open & (hazard > reach(law.family) - _ROOM)] = np.nan
         return sums
 
     def _breaks(

@@ -17,7 +17,7 @@ def logged(e: Expr, known: dict[Expr, tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
             known[e] = _logged_sum(e, known)
         elif e.op == "where":
             pairs = zip(logged(e.args[2], known), logged(e.args[3], known), strict=True)
-            log, sign = (fn.where_below(*e.args[:2], *pair) for pair in pairs)
+            log, sign = (fn.where_below(e.args[0], e.args[1], a, b) for a, b in pairs)
             known[e] = log, sign
         else:
             known[e] = fn.log(fn.absolute(e)), fn.where_below(e, 0, -1, 1)

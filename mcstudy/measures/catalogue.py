@@ -196,6 +196,7 @@ MEASURES: dict[str, Measure] = {
 }
 
 DISTANCES = ("d_abs", "d_max")  # of a whole fit, and not of one estimand
+WHOLE_FIT = "cdf"  # the estimand under which they are shown
 RESERVED_MEASURES = tuple(name for name, measure in MEASURES.items() if not measure.on_request)
 # The moment of the errors that must be finite for each measure to be.
 MOMENT_NEEDED = {

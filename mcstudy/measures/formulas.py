@@ -1,7 +1,14 @@
 """From running sums to measures and their Monte Carlo standard errors, for many targets at once.
 
-By default standard errors come from the delta method with the estimates' own moments, so they hold
-for skewed estimators. `Sums.normal` selects the normal-theory forms of rsimsum and Stata's simsum.
+The measures and their normal-theory errors are those of Morris, White and Crowther (2019), as in
+rsimsum and Stata's simsum; `Sums.normal` selects those forms. By default standard errors come from
+the delta method with the estimates' own moments, so they hold for skewed estimators. With K
+replicates, the variance of a log is:
+
+    of a standard deviation             (kurtosis - 1) / 4K
+    of a ratio of variances of x and y  ((kurt x - 1) + (kurt y - 1) - 2 (E x^2 y^2 - 1)) / K
+
+for x and y standardised. Every formula gives three arrays (targets,): value, error and K.
 """
 
 from collections.abc import Callable, Iterable

@@ -1,4 +1,8 @@
-"""Compiled tallying of a block. A column that a method does not report has no rows."""
+"""Compiled tallying of a block: the running moments (moments.py) and counts that `slots` lays out.
+
+Each column of estimates is (targets, replicates); one that a method does not report has no rows.
+A tally is one flat array: a header, and then a row for each target.
+"""
 
 import numpy as np
 

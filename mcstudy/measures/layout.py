@@ -6,7 +6,7 @@ from typing import Any
 
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.losses import Loss
-from mcstudy.measures.catalogue import MEASURES, RESERVED_MEASURES, check_measure
+from mcstudy.measures.catalogue import MEASURES, RESERVED_MEASURES, WHOLE_FIT, check_measure
 from mcstudy.measures.names import as_formula, split_list, standard_name
 from mcstudy.measures.scores import parse_formula
 from mcstudy.records import CellDesign, Design
@@ -83,6 +83,8 @@ def check_filters(where: Any, design: Design) -> Filters:
             found = [v for v in values if v == one] or [
                 v for v in values if _loosely(v) == _loosely(one)
             ]
+            if not found and (dimension, one) == ("estimand", WHOLE_FIT):
+                found = [one]
             if not found:
                 shown = ", ".join(map(str, values[:12])) + (", ..." if len(values) > 12 else "")
                 raise InputError(f"{dimension} is never {str(one)[:60]}: choose from {shown}")

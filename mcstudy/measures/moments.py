@@ -1,4 +1,8 @@
-"""Compiled running moments. Each batch is summed about its own mean, then moved to the joint one.
+"""Compiled running moments, by the pairwise update of Chan, Golub and LeVeque (1983), which Pébay
+(2008) extends to higher and joint moments.
+
+Each batch is summed about its own mean, and then moved to the joint mean by the binomial theorem:
+sum (u + h)^k = sum over j of C(k, j) h^j sum u^(k - j). No large sums cancel, whatever the mean.
 
 Every function takes the part of a tally that begins at its moments (see `slots`). NaN means
 "no value". An infinite value makes the mean infinite and the higher moments NaN.
