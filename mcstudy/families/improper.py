@@ -32,6 +32,8 @@ _OUTWARDS = np.array([1.0, 5.0, 25.0, 125.0])  # further panels, in t, past the 
 _FARTHEST = 690.0  # e^t is still a normal double, with room for a factor or two
 _NEAREST = 1e-14, 1e-9  # x - anchor is kept above this share of the anchor, or it has no digits
 _NEGLIGIBLE = 50.0  # a panel whose ends are this far below the peak of the log integrand is empty
+_STEP, _STEP_RANGE = 1 / 32, (1e-6, 8.0)  # between the points that give a tail its slope, in t
+_SLOWEST = 0.99  # b / a^2 is 1 for 1 / t, the slowest divergence
 _VANISHED = -1e6  # a log integrand that has fallen this low is over, and its slopes may overflow
 _LEAST_DECAY = 1e-7  # a slope below this is zero, but for rounding: the integral diverges
 _ROOM = 4.0  # of cumulative hazard short of `reach`: with less, a tail cannot be continued
@@ -208,10 +210,11 @@ class _Piece:
 
         owner = np.nonzero(wanted)[0]
         sums = np.array(integrate(integrand, owner, start[wanted], stop[wanted], len(t)))
-        sums += self._beyond(first, np.clip((outer[:, 0] - first) / 32, 1e-3, 8))
+        sums += self._beyond(first, np.clip((outer[:, 0] - first) * _STEP, *_STEP_RANGE))
         if is_open.any():
-            middle = np.minimum(np.median(np.clip(t, inner, outer), axis=1), last)
-            step = -np.clip((last - middle) / 32, 1e-6, 8)
+            # Steps that are short beside the way back to the mass, however narrow that is.
+            way = last - outer[:, 0] + np.where(inner < outer, (outer - inner) / 4, 1)[:, 0]
+            step = -np.clip(way * _STEP, *_STEP_RANGE)
             sums += np.where(is_open, self._beyond(last, step), 0)
         for law in (law for law in laws if reach(law.family) < INF):
             hazard = law.family.cumulative_hazard(law.params, self._anchor)[:, 0]
@@ -258,9 +261,8 @@ class _Piece:
         decay = np.where((decay <= 0) & (slopes[:, 0] > 1), slopes[:, 0], decay)
         bend = np.maximum(curvature / decay / decay, -1)
         there = np.exp(log[:, 0] - decay * np.sign(step) * (exact[:, 0] - end))
-        size = there / decay / (1 - np.minimum(bend, 0.99))
-        # A bend of 1 is 1 / t, the slowest divergence.
-        diverges = (decay <= _LEAST_DECAY) | ((bend > 0.99) & (slopes[:, 0] < 1))
+        size = there / decay / (1 - np.minimum(bend, _SLOWEST))
+        diverges = (decay <= _LEAST_DECAY) | ((bend > _SLOWEST) & (slopes[:, 0] < 1))
         ended = (log == -INF).any(axis=1) & (log[:, 0] < INF)
         ended |= (log[:, 0] < _VANISHED) & (log[:, 0] < log[:, 1])
         size = np.select([ended, diverges | (log[:, 0] == INF)], [0, INF], size)

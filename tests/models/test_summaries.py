@@ -19,6 +19,7 @@ POSITIVE = {"s": "positive"}
 FAMILIES = Catalogue(
     {
         "half_cauchy": {"parameters": POSITIVE, "cdf": "2/pi * atan(x/s)"},
+        "sine": {"parameters": POSITIVE, "cdf": "sin(pi/2 * (1 - exp(-x/s)))"},
         "gauss": {
             "parameters": {"m": "real", **POSITIVE},
             "cdf": "Phi((x - m)/s)",
@@ -107,6 +108,9 @@ def test_heavy_tails_are_right_up_to_where_they_diverge():
         ("integral(f)", "gompertz", {"shape": 0.256, "scale": 0.096}, 1),
         ("integral(S)", "half_cauchy", {"s": 2.0}, math.inf),
         ("integral(S^2)", "half_cauchy", {"s": 2.0}, 8 * math.log(2) / math.pi),
+        ("mrl(1)", "sine", {"s": 1.0}, 0.5070482050257),
+        ("mrl(2)", "weibull", {"shape": 5000.0, "scale": 3.0}, 3 * math.gamma(1.0002) - 2),
+        ("integral(f)", "weibull", {"shape": 5000.0, "scale": 3.0}, 1),
         ("sd", "gauss", {"m": -1e5, "s": 0.1}, 0.1),
         ("mrl(m)", "gauss", {"m": 5.0, "s": 2.0}, 2 * math.sqrt(2 / math.pi)),
         ("entropy", "kuma", {"a": 1.0, "b": 0.6}, stats.beta(1, 0.6).entropy()),
