@@ -1,7 +1,9 @@
 """Counter-based random streams: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011).
 
 A draw is a function of a 64-bit key and the counter (position, replicate, resample, part), so it
-never depends on what was drawn before it, or where.
+never depends on what was drawn before it, or where. Each method of `Streams` gives (rows, count).
+Exponentials are by inversion, normals by Box and Muller (1958), and gammas by the rejection method
+of Marsaglia and Tsang (2000), with G(a) = G(a + 1) U^(1/a) for a shape below 1.
 """
 
 import hashlib
@@ -22,6 +24,7 @@ from mcstudy.symbolic.expr import Expr, symbol
 BATCH = 2 * LANES  # uniforms per round of the generator
 _WORD = 2**32 - 1
 _TRIALS = 64  # pairs of gamma trials in a round
+_IN_CACHE = 2000  # uniforms that wait for one call of a transform: half of a first-level cache
 _U = [symbol(f"#u{i}", 0, 1) for i in range(4)]
 _SHAPE = symbol("#shape", 0)
 
@@ -190,7 +193,7 @@ def _fill(
         words[3], words[4] = replicate[row], resample[row]
         invoke(generator, words, out, out[row * count :], count, 0)
         waiting += count
-        if transform and (inputs > 1 or waiting > 2000 or row == len(replicate) - 1):
+        if transform and (inputs > 1 or waiting > _IN_CACHE or row == len(replicate) - 1):
             fresh = out[(row + 1) * count - waiting :]
             invoke(transform, out, fresh, fresh, waiting // inputs, waiting // inputs)
             waiting = 0

@@ -183,7 +183,9 @@ class _Grid:
         down, across = list(layout.rows), list(layout.columns)
         placed = down + across
         factors = [name for name in placed if name not in self.levels]
-        factors += [] if layout.rows else [name for name in self.varying if name not in placed]
+        # A pattern's numbers follow from its name, and beside it would give each its own row.
+        implied = ["removals", "removed_share"] if "scheme" in placed else []
+        factors += [] if layout.rows else [n for n in self.varying if n not in placed + implied]
         factors += labels.telling_apart(self.cells, factors, self.varying)
         down = [name for name in factors if name not in placed] + down
         rest = [name for name in self.levels if name not in placed and len(self.levels[name]) > 1]

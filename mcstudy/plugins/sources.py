@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.families.family import Family
 from mcstudy.numerics.streams import Streams
 from mcstudy.plugins import loops
 from mcstudy.plugins.calling import Bound, Log
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.sampling.schemes.base import LifetimeLaw, Scheme
 
 
 class PlugInScheme(Scheme):
@@ -17,10 +16,10 @@ class PlugInScheme(Scheme):
         self.bound, self.units = bound, units
 
     def draw(
-        self, family: Family, params: np.ndarray, streams: Streams, log: Log | None = None
+        self, law: LifetimeLaw, params: np.ndarray, streams: Streams, log: Log | None = None
     ) -> Samples:
         """A sample in which the plug-in failed has no units."""
-        lifetimes, log = family.time_at(params, streams.exponential(self.units)), log or Log()
+        lifetimes, log = law.time_at(params, streams.exponential(self.units)), log or Log()
         time, failed = np.full(lifetimes.shape, np.inf), np.zeros(lifetimes.shape)
         own = streams.named("scheme")
 

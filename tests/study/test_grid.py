@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from study_dicts import WEIBULL, estimates, load
+from study_dicts import WEIBULL, content, estimates, load
 
 from mcstudy.errors import InputError
 from mcstudy.study.loading import load_study
@@ -187,3 +187,14 @@ def test_two_names_for_the_same_removals_are_two_cells():
 def test_slips_in_paired_keys(sample, message):
     with pytest.raises(InputError, match=message):
         load(sample={"censoring": "type2"} | sample)
+
+
+def test_schemes_stand_side_by_side_in_a_table(tmp_path):
+    import mcstudy
+
+    patterns = {"I": "0*(m-1), n-m", "II": "even"}
+    sample = {"censoring": "progressive", "n, failures": [[8, 4], [12, 6]], "removals": patterns}
+    results = mcstudy.run(content(sample=sample, estimands=["shape"]), out=tmp_path / "r", jobs=1)
+    lines = str(results.table(columns=["scheme"], measures=["mse"])).splitlines()
+    assert [line.count(".") for line in lines if line[:2].strip() in ("8", "12")] == [2, 2]
+    assert not any("removals" in line for line in lines)

@@ -16,15 +16,13 @@ from mcstudy.sampling.sections import RIGHT_CENSORED, Sections
 
 # Lifetimes simulated for a censored fraction that has no formula: its error is about 0.1%.
 _FRACTION_DRAWS = 400_000
-# Times so late that only a cumulative hazard that has levelled off is the same at both.
-_LATE_TIMES = np.array([1e100, 1e300])
 
 
 class LifetimeLaw(Protocol):
     """The lifetime of one unit; a Family is one. `params` has one row for all, or one for each."""
 
     def cumulative_hazard(self, params: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """H, of the shape of `x`: (rows, width)."""
+        """H, of the shape of `x`: (rows, width). At inf it is -log of the cure fraction."""
 
     def time_at(self, params: np.ndarray, hazard: np.ndarray) -> np.ndarray:
         """The inverse of H; infinite for a hazard that is never reached."""
@@ -49,8 +47,7 @@ def hazards_at(law: LifetimeLaw, params: np.ndarray, times: np.ndarray) -> np.nd
 
 def never_failing(law: LifetimeLaw, params: np.ndarray) -> float:
     """The share of lifetimes that are infinite, for one row of parameters."""
-    late, later = hazards_at(law, params, _LATE_TIMES)[0]
-    return float(np.exp(-later)) if later <= late * (1 + 1e-9) else 0.0
+    return float(np.exp(-law.cumulative_hazard(params, np.array([[np.inf]]))[0, 0]))
 
 
 class Scheme:
