@@ -5,6 +5,7 @@ Equal instructions are written once, and those that do not depend on the data go
 """
 
 import struct
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 LANES = 8
@@ -85,12 +86,19 @@ def type_of(kind: str, varying: bool) -> str:
 
 
 class Emitter:
-    def __init__(self) -> None:
+    def __init__(self, name: str = "program") -> None:
+        self.name = name  # of the function
+        self.pending: dict[Hashable, Callable[[], list[str]]] = {}  # definitions, written last
         self.declarations: dict[str, None] = {}  # an ordered set
         self.prologue: list[str] = []
         self.body: list[str] = []
         self.registers = 0
         self._written: dict[str, Value] = {}
+
+    def preamble(self) -> list[str]:
+        """What the module must declare and define before this function."""
+        defined = [line for write in self.pending.values() for line in write()]
+        return list(dict.fromkeys([*self.declarations, *defined]))
 
     def literal(self, value: Value | float, kind: str = "double") -> Value:
         if isinstance(value, Value):

@@ -1,10 +1,11 @@
-"""From expressions to instructions."""
+"""From expressions to instructions. Special functions follow the NIST Digital Library (DLMF)."""
 
 import math
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import partial, reduce
 
 from mcstudy.compiler import vecmath as vm
+from mcstudy.compiler.callouts import lower_call
 from mcstudy.compiler.emitter import Emitter, Value
 from mcstudy.errors import InputError
 from mcstudy.symbolic.calculus import TOO_LARGE
@@ -12,9 +13,12 @@ from mcstudy.symbolic.expr import Expr
 
 _MOST_INSTRUCTIONS = 60_000
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)  # B2, B4, ...
+_HALLEY_STEPS = 4  # from within 30%, the error is below rounding after three
+_NEAR_BRANCH = 0.01  # of p below: nearer than this, the series is exact and Halley's step is noise
 
 
 def _log1mexp(a: Value) -> Value:
+    """After Maechler (2012), "Accurately computing log(1 - exp(-|a|))"."""
     rest = -vm.expm1(a)
     # Near rest = 1 the log sees little of e^a, so add back what rounding took.
     return vm.log(rest) + (a < -0.7).select(((1.0 - rest) - vm.exp(a)) / rest, 0.0)
@@ -39,7 +43,7 @@ def _whole_power(base: Value, exponent: int) -> Value:
 
 
 def _polygamma(order: int, a: Value) -> Value:
-    """By the recurrence up to a + 12, and the asymptotic series there."""
+    """By the recurrence up to a + 12, and the asymptotic series there (DLMF 5.15)."""
     far = a + 12.0
     terms = [
         b * math.factorial(2 * k + order - 1) / math.factorial(2 * k)
@@ -56,7 +60,8 @@ def _polygamma(order: int, a: Value) -> Value:
 def _log_gamma_tail(shape: Value, x: Value, upper: bool, order: int, jets: bool) -> Value:
     """The expansion gives the smaller tail, near enough; the other is its complement."""
     emitter = shape.emitter
-    series = emitter.through_memory("gamma_series", [shape, x, emitter.literal(float(jets))], 3)
+    wanted = emitter.literal(float(jets or order > 0))
+    series = emitter.through_memory("gamma_series", [shape, x, wanted], 3)
     log_x = vm.log(x)
     near = series[0] + shape * log_x - x - emitter.each_lane("gammaln", shape)
     near = x.equals(math.inf).select(-math.inf, near)
@@ -71,6 +76,32 @@ def _log_gamma_tail(shape: Value, x: Value, upper: bool, order: int, jets: bool)
     return (x < shape + 1.0).select(*((far, near) if upper else (near, far)))
 
 
+def _about_branch(p: Value) -> Value:
+    """Lambert's W at z, where p^2 = 2 (e z + 1) and p has the sign of W + 1 (DLMF 4.13.6)."""
+    series = (-1.0, 1.0, -1 / 3, 11 / 72, -43 / 540, 769 / 17280, -221 / 8505, 680863 / 43545600)
+    return vm.polynomial(p, series)
+
+
+def _lambert_w(z: Value) -> Value:
+    """Halley's iteration on w = z e^-w (Corless et al. 1996), from Winitzki's (2003) estimate."""
+    p, log = z.emitter.intrinsic("sqrt", (z * math.e + 1.0) * 2.0), vm.log1p(z)
+    w = (z < -0.25).select(_about_branch(p), log * (1.0 - vm.log1p(log) / (log + 2.0)))
+    for _ in range(_HALLEY_STEPS):
+        miss = w - z * vm.exp(-w)
+        w = w - miss / (w + 1.0 - (w + 2.0) * miss / (w * 2.0 + 2.0))
+    return (p < _NEAR_BRANCH).select(_about_branch(p), z.equals(math.inf).select(z, w))
+
+
+def _lower_lambert_w(log: Value) -> Value:
+    """The branch below -1, at z = -e^log: Halley's iteration on w + log(-w) = log."""
+    p = -log.emitter.intrinsic("sqrt", vm.expm1(log + 1.0) * -2.0)
+    w = (log > -1.6).select(_about_branch(p), log - vm.log(-log) * (1.0 - 1.0 / log))
+    for _ in range(_HALLEY_STEPS):
+        miss, slope = w - log + vm.log(-w), 1.0 / w + 1.0
+        w = w - miss / (slope + miss / (w * w * slope * 2.0))
+    return (p > -_NEAR_BRANCH).select(_about_branch(p), log.equals(-math.inf).select(log, w))
+
+
 _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "exp": vm.exp,
     "expm1": vm.expm1,
@@ -83,7 +114,10 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sigmoid": lambda a: (a < 0.0).select(_decay(a), 1.0) * (1.0 / (_decay(a) + 1.0)),
     "sqrt": lambda a: a.emitter.intrinsic("sqrt", a),
     "lgamma": lambda a: (a > 0.0).select(a.emitter.each_lane("gammaln", a), math.nan),
+    "lambertw": _lambert_w,
+    "lower_lambertw": _lower_lambert_w,
     "hold": lambda a: a,
+    "frozen": lambda a: a,
     "where": lambda a, b, then, otherwise: (a < b).select(then, otherwise),
 }
 
@@ -119,6 +153,8 @@ class Lowering:
             return _polygamma(e.data, args[0])
         if e.op == "log_gamma_tail":
             return _log_gamma_tail(args[0], args[1], e.data[0], e.data[1], self._jets)
+        if e.op == "call":
+            return lower_call(self._emitter, partial(Lowering, jets=self._jets), e, args)
         if e.op in _FUNCTIONS:
             return _FUNCTIONS[e.op](*args)
         return self._emitter.each_lane(e.op, args[0])

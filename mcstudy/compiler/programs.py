@@ -21,7 +21,7 @@ _ONES, _FIRST_LANE = "splat (double 1.0)", f"<{LANES} x i32> zeroinitializer"
 
 def module_text(emitter: Emitter, blocks: Sequence[str]) -> str:
     return "\n".join([
-        *emitter.declarations,
+        *emitter.preamble(),
         "define void @program(ptr %params, ptr %data, ptr %out, i64 %n, i64 %stride) #0 {",
         "entry:", *emitter.prologue, *blocks, "ret void", "}",
         'attributes #0 = { nounwind "min-legal-vector-width"="512" }',

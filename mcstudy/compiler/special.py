@@ -1,4 +1,9 @@
-"""Scalar special functions that programs call by name."""
+"""Scalar special functions that programs call by name: SciPy's, the C library's, and one more.
+
+The incomplete gamma function is computed here, since its derivatives in the shape are needed too:
+by its power series for x < a + 1 and by Legendre's continued fraction above (DLMF 8.7.1 and 8.9.2),
+each differentiated term by term as in Moore (1982), Applied Statistics algorithm AS 187.
+"""
 
 import ctypes
 import ctypes.util
@@ -10,10 +15,13 @@ from typing import Any
 import numba
 from numba.extending import get_cython_function_address
 
+from mcstudy.compiler import routines
 from mcstudy.compiler.emitter import LANES
 from mcstudy.compiler.jit import callback, subroutine
 
 _MOST_TERMS = 200_000  # enough for shapes up to 1e8
+_LAST_TERM = 1e-18  # of the series: well below rounding, since the derivatives' terms are larger
+_SETTLED = 1e-15  # the change in the fraction and its derivatives: a few roundings
 _TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "atan")
 
 
@@ -30,7 +38,7 @@ def _lower_series(a: float, x: float) -> tuple[float, float, float]:
         value += term
         first -= term * harmonic
         second += term * (harmonic * harmonic + squares)
-        if not term > 1e-18 * value:
+        if not term > _LAST_TERM * value:
             return value, first, second
         term *= x
     return math.nan, math.nan, math.nan
@@ -60,7 +68,7 @@ def _upper_fraction(a: float, x: float, jets: bool) -> tuple[float, float, float
             first += slope
             second += bend
             change += abs(slope) + abs(bend)
-        if not change > 1e-15:
+        if not change > _SETTLED:
             return math.log(value), first, second
     return math.nan, math.nan, math.nan
 
@@ -90,6 +98,8 @@ def _compiled_gamma_series() -> Any:
 def address_of(name: str) -> int:
     if name == "gamma_series":
         return int(_compiled_gamma_series().address)
+    if name in routines.ROUTINES:
+        return int(routines.compiled(name).address)
     if name in _TRIGONOMETRIC:
         library = ctypes.CDLL("ucrtbase" if os.name == "nt" else ctypes.util.find_library("m"))
         return ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0

@@ -1,4 +1,8 @@
-"""Branch-free exp, log, expm1 and log1p, within 2 ulp with or without fused multiply-add."""
+"""Branch-free exp, log, expm1 and log1p, within 2 ulp with or without fused multiply-add.
+
+exp uses Cody and Waite's (1980) reduction x = r + k log 2 and a polynomial in r. log writes x as
+2^k (1 + f), and log(1 + f) as 2 atanh(s) with s = f / (2 + f), as the fdlibm library does.
+"""
 
 import math
 import struct

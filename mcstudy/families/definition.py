@@ -1,41 +1,160 @@
 """From a [family.NAME] table to a Family. Built-in families take the same path."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from mcstudy import limits
 from mcstudy.errors import InputError, located, unknown
-from mcstudy.families.domains import POSITIVE, Domain
+from mcstudy.families.domains import POSITIVE, UNIT, Domain
 from mcstudy.families.family import Family, parameter_symbols
-from mcstudy.families.law import HAZARD, Compound, Law, derive
+from mcstudy.families.formulas import KINDS, flag_of, from_formulas, spelling, text_of
+from mcstudy.families.law import Compound
+from mcstudy.families.names import plain_name, unknown_name
 from mcstudy.families.transforms.compounding import SERIES, compound_law, series_from
-from mcstudy.symbolic import functions as fn
-from mcstudy.symbolic.expr import INF, Expr, const, symbol
+from mcstudy.families.transforms.generators import GENERATORS, with_cure
+from mcstudy.families.transforms.mixtures import mixture
+from mcstudy.symbolic.expr import ZERO, symbol
 from mcstudy.symbolic.parser import NAME, parse
 
-_KINDS = ("cdf", "sf", "cumulative_hazard")
-_SHARED_KEYS = ("parameters", "start", "description")
-_FORMULA_KEYS = (*_KINDS, "quantile", "support", "fixed", *_SHARED_KEYS)
-_COMPOUND_KEYS = ("baseline", "series", "extreme", *_SHARED_KEYS)
+Find = Callable[[str], Family]
+_SHARED_KEYS = ("cure", "start", "description")
+_FORMULA_KEYS = (*KINDS, "normalise", "support", "fixed", "baseline", "parameters")
+# By the key that marks each other way of defining a family.
+_OTHER_KEYS = {
+    "series": ("baseline", "series", "extreme", "parameters"),
+    "generator": ("baseline", "generator", "parameters"),
+    "mixture": ("mixture",),
+}
+_SPELLINGS = {"normalize": "normalise", "density": "pdf", "survival": "sf"}
 START_NAMES = ("mean", "median", "sd", "min", "max")  # of the recorded times
 
 
-def define(name: str, table: Mapping[str, Any], find: Callable[[str], Family]) -> Family:
-    """`find` gives the family that a compound names as its baseline."""
-    compound = "baseline" in table or "series" in table
+def define(name: str, table: Mapping[str, Any], find: Find) -> Family:
+    """`find` gives the families that the table names as its baseline or components."""
+    table = {
+        key if _SPELLINGS.get(key) in table else _SPELLINGS.get(key, key): value
+        for key, value in table.items()
+    }
+    way = next((key for key in _OTHER_KEYS if key in table), "series" * ("extreme" in table))
+    allowed = (*_OTHER_KEYS.get(way, _FORMULA_KEYS), *_SHARED_KEYS)
     for key in table:
-        if key not in (allowed := _COMPOUND_KEYS if compound else _FORMULA_KEYS):
-            raise unknown("key", key, allowed)
-    parameters = _parameters(table.get("parameters", {}))
-    family = (_compound if compound else _from_formula)(name, table, parameters, find)
+        if key not in allowed and key in (*_FORMULA_KEYS, *_OTHER_KEYS):
+            raise InputError(f".{key} does not go with {way}: remove one of the two")
+        if key not in allowed:
+            raise unknown("key", key, [*allowed, *(() if way else _OTHER_KEYS)])
+    family = _mixture(name, table, find) if way == "mixture" else _single(name, table, way, find)
+    if flag_of(table, "cure"):
+        family = _cured(family)
     if len(family.parameters) > limits.PARAMETERS:
         raise InputError(f"a family has at most {limits.PARAMETERS} parameters")
     return replace(
         family,
-        start=_start(table.get("start", {}), family),
+        start=family.start | _start(table.get("start", {}), family),
         description=str(table.get("description", family.description)),
+    )
+
+
+def _single(name: str, table: Mapping[str, Any], way: str, find: Find) -> Family:
+    own = _parameters(table.get("parameters", {}))
+    if not way and "baseline" not in table:
+        return from_formulas(name, table, own, None)
+    baseline_name = text_of(table, "baseline", "weibull")
+    with located(".baseline"):
+        baseline = _part(baseline_name, find)
+    if way == "series":
+        family = _compound(name, table, own, baseline)
+    elif way == "generator":
+        family = _generated(name, text_of(table, "generator", "kumaraswamy"), own, baseline)
+    elif table.keys() & set(KINDS):
+        _refuse_clashes(own, baseline)
+        family = from_formulas(name, table, own, baseline)
+    elif table.get("cure") and table.keys() <= {"baseline", *_SHARED_KEYS}:
+        family = replace(baseline, name=name, identity=[name, baseline.identity])
+    else:
+        raise InputError(
+            'say what to do with the baseline: a formula in its cdf G, as in cdf = "G^a", '
+            "or a generator, a series or cure = true"
+        )
+    if way != "series" and family.law is not baseline.law:
+        text = f"{family.description}, where G is the cdf with {baseline.description}"
+        family = replace(family, description=text, start=baseline.start)
+    return replace(
+        family,
+        fixed=tuple(dict.fromkeys((*baseline.fixed, *family.fixed))),
+        parts=(("", baseline),),
+        shares=baseline.shares,
+        in_order=baseline.in_order,
+        rewritten=baseline.rewritten,
+    )
+
+
+def _part(name: str, find: Find) -> Family:
+    if (family := find(name)).law.cured != ZERO:
+        raise InputError(f"{name} has a cure fraction: build on its baseline, and add cure = true")
+    return family
+
+
+def _refuse_clashes(own: dict[str, Domain], baseline: Family) -> None:
+    for clash in own.keys() & baseline.parameters.keys():
+        raise InputError(
+            f"the baseline has a parameter '{clash}' too, which comes along with it: "
+            "under parameters, list only the new ones, by other names"
+        )
+
+
+def _generated(name: str, text: str, own: dict[str, Domain], baseline: Family) -> Family:
+    if (key := plain_name(text)) not in GENERATORS:
+        with located(".generator"):
+            raise unknown_name("generator", text, GENERATORS)
+    generator = GENERATORS[key]
+    own = own or generator.parameters
+    if len(own) != len(generator.parameters):
+        wanted = " and ".join(generator.parameters) or "nothing"
+        raise InputError(f".parameters renames the generator's own, in order: {wanted}")
+    for (parameter, domain), widest in zip(own.items(), generator.parameters.values(), strict=True):
+        if domain & widest != domain:
+            raise InputError(f".parameters.{parameter} must be {widest} in this generator")
+    _refuse_clashes(own, baseline)
+    cdf = generator.cdf.format(*own)
+    if generator.build:
+        law = generator.build(baseline.law, *parameter_symbols(own).values())
+    else:
+        law = from_formulas(name, {"cdf": cdf}, own, baseline).law
+    identity = [name, key, {p: [d.low, d.high] for p, d in own.items()}, baseline.identity]
+    return Family(name, baseline.parameters | own, law, f"F(x) = {cdf}", identity)
+
+
+def _mixture(name: str, table: Mapping[str, Any], find: Find) -> Family:
+    given = table["mixture"]
+    if not isinstance(given, Mapping) or not 1 < len(given) <= limits.PARAMETERS:
+        raise InputError(
+            '.mixture must name two or more components, as in { early = "weibull", late = "gamma" }'
+        )
+    components = {}
+    with located(".mixture"):
+        for label in given:
+            if not NAME.fullmatch(str(label)):
+                raise InputError(f".{label}: a component is named by letters, digits and _")
+            text = text_of(given, label, "weibull")
+            with located(f".{label}"):
+                components[label] = _part(text, find)
+        return mixture(name, components)
+
+
+def _cured(family: Family) -> Family:
+    if "cured" in family.parameters:
+        raise InputError(".cure adds the parameter 'cured', which the family has: rename that")
+    added = {"cured": UNIT}
+    return replace(
+        family,
+        parameters=family.parameters | added,
+        law=with_cure(family.law, parameter_symbols(added)["cured"]),
+        description=f"a share (cured) never fails, and the rest have {family.description}",
+        identity=[family.identity, "cure"],
+        mean=None,
+        claims={},
+        parts=(("", family),),
     )
 
 
@@ -51,86 +170,12 @@ def _parameters(table: object) -> dict[str, Domain]:
     return domains
 
 
-def _text(table: Mapping[str, Any], key: str, example: str) -> str:
-    if not isinstance(table.get(key), str):
-        raise InputError(f'.{key} must be given as text, such as "{example}"')
-    return str(table[key])
-
-
-def _from_formula(
-    name: str, table: Mapping[str, Any], parameters: dict[str, Domain], _: object
-) -> Family:
-    kinds = [kind for kind in _KINDS if kind in table]
-    if len(kinds) != 1:
-        raise InputError("give exactly one of cdf, sf and cumulative_hazard")
-    if not parameters:
-        raise InputError('.parameters is missing: write, say, parameters = { rate = "positive" }')
-    symbols, text = parameter_symbols(parameters), _text(table, kinds[0], "1 - exp(-rate * x)")
-    with located(".support"):
-        lower, upper = _support(table.get("support", [0, INF]), symbols)
-    x = symbol("x", 0.0 if lower.low >= 0 else -INF, upper.high)
-    with located(f".{kinds[0]}"):
-        formula = parse(text, symbols | {"x": x})
-        law = derive(kinds[0], formula, x, lower, upper)
-        for unused in parameters.keys() - formula.symbols:
-            raise InputError(f"it does not depend on '{unused}': use that parameter or remove it")
-    if "quantile" in table:
-        law = _with_quantile(law, _text(table, "quantile", "-log(1 - p) / rate"), symbols)
-    fixed = table.get("fixed", [])
-    if not isinstance(fixed, list) or not all(
-        isinstance(f, str) and f in parameters for f in fixed
-    ):
-        raise InputError(f".fixed must be a list of some of {', '.join(parameters)}")
-    formulas = ["".join(table.get(key, "").split()) for key in (*_KINDS, "quantile")]
-    ends = [_spelling(end) for end in table.get("support", [0, INF])]
-    identity = [
-        name,
-        {p: [d.low, d.high] for p, d in parameters.items()},
-        formulas,
-        ends,
-        sorted(fixed),
-    ]
-    letter = {"cdf": "F", "sf": "S", "cumulative_hazard": "H"}[kinds[0]]
-    return Family(name, parameters, law, f"{letter}(x) = {text}", identity, tuple(fixed))
-
-
-def _spelling(end: str | float) -> str | float:
-    return "".join(end.split()) if isinstance(end, str) else float(end)
-
-
-def _support(ends: object, symbols: dict[str, Expr]) -> tuple[Expr, Expr]:
-    def end(value: object) -> Expr:
-        if isinstance(value, str) and value.strip().lstrip("+-").lower() != "inf":
-            return parse(value, symbols)
-        if isinstance(value, str):
-            return const(-INF if "-" in value else INF)
-        if not isinstance(value, int | float) or math.isnan(value):
-            raise InputError("each end is a number, inf or a formula in the parameters")
-        return const(value)
-
-    if not isinstance(ends, list) or len(ends) != 2:
-        raise InputError('write two ends, such as [0, 1] or ["location", inf]')
-    lower, upper = end(ends[0]), end(ends[1])
-    if lower.low >= upper.high:
-        raise InputError("it is empty: put the lower end first")
-    return lower, upper
-
-
-def _with_quantile(law: Law, text: str, symbols: dict[str, Expr]) -> Law:
-    level = "u" if "p" in symbols else "p"
-    with located(".quantile"):
-        return replace(law, inverse=parse(text, {level: -fn.expm1(-HAZARD)} | symbols))
-
-
 def _compound(
-    name: str, table: Mapping[str, Any], own: dict[str, Domain], find: Callable[[str], Family]
+    name: str, table: Mapping[str, Any], own: dict[str, Domain], baseline: Family
 ) -> Family:
-    text, extreme = _text(table, "series", "geometric"), _text(table, "extreme", "max").lower()
+    text, extreme = text_of(table, "series", "geometric"), text_of(table, "extreme", "max").lower()
     if extreme not in ("max", "min", "maximum", "minimum"):
         raise unknown("extreme", extreme, ["max", "min"])
-    baseline_name = _text(table, "baseline", "weibull")
-    with located(".baseline"):
-        baseline = find(baseline_name)
     if len(own) > 1:
         raise InputError(".parameters names only the series' own parameter, such as theta")
     named = SERIES.get(text.strip().lower())
@@ -151,15 +196,15 @@ def _compound(
         series = named[0] if named else series_from(parse(text, {theta_name: theta}), theta)
         law = compound_law(Compound(baseline.law, series, theta, extreme.startswith("max")))
     count = text.strip().lower() if named else f"power-series (C = {text})"
-    spelling = "".join(count.split()), extreme[:3]
+    spelt = "".join(count.split()), extreme[:3]
     return Family(
         name,
         baseline.parameters | added,
         law,
         f"the {extreme[:3]}imum of a {count} number (parameter {theta_name}) of lifetimes with "
         + baseline.description,
-        [name, baseline.identity, *spelling, theta_name, domain.low, domain.high],
-        (*baseline.fixed, *(["m"] if len(added) > 1 else [])),
+        [name, baseline.identity, *spelt, theta_name, domain.low, domain.high],
+        ("m",) if len(added) > 1 else (),
     )
 
 
@@ -173,4 +218,4 @@ def _start(table: object, family: Family) -> dict[str, str | float]:
             if type(value) not in (str, int, float):
                 raise InputError("give a number, or a formula in quotes")
             parse(str(value), {statistic: symbol(statistic) for statistic in START_NAMES})
-    return {name: _spelling(value) for name, value in table.items()}
+    return {name: spelling(value) for name, value in table.items()}

@@ -9,7 +9,6 @@ import numpy as np
 from mcstudy.errors import InputError, unknown
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import INF, ZERO, Expr
-from mcstudy.symbolic.vocabulary import FUNCTIONS, sinh
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Domain:
             return self.low + (self.high - self.low) * fn.sigmoid(u)
         if math.isfinite(self.low):
             return self.low + fn.exp(u)
-        return self.high - fn.exp(-u) if math.isfinite(self.high) else fn.hold(sinh(u))
+        return self.high - fn.exp(-u) if math.isfinite(self.high) else fn.hold(fn.sinh(u))
 
     def inside(self, values: Any) -> Any:
         """An estimate on the boundary, moved just off it: there a formula may be 0 / 0."""
@@ -67,7 +66,7 @@ class Domain:
 
     def to_line(self, value: Expr) -> Expr:
         if self == REAL:
-            return FUNCTIONS["asinh"][1](value)
+            return fn.asinh(value)
         above = fn.log(value - self.low) if math.isfinite(self.low) else ZERO
         return above - fn.log(self.high - value) if math.isfinite(self.high) else above
 

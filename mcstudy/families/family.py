@@ -10,13 +10,12 @@ import numpy as np
 from mcstudy.compiler.programs import Map
 from mcstudy.families.domains import Domain
 from mcstudy.families.law import HAZARD, Law
+from mcstudy.families.support import search_curve
 from mcstudy.numerics.roots import invert
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative, substitute
-from mcstudy.symbolic.expr import Expr, symbol
-from mcstudy.symbolic.vocabulary import sinh
-
-_T = symbol("#t")
+from mcstudy.symbolic.expr import ZERO, Expr, symbol
+from mcstudy.symbolic.implicit import T
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +28,14 @@ class Family:
     fixed: tuple[str, ...] = ()  # parameters that are given, never estimated
     start: dict[str, str | float] = field(default_factory=dict)
     mean: Expr | None = None
+    kind: str = "cdf"  # the key of the formula that defines it
+    # What its formulas claim beyond `law`, for validity.py: the logs of a "pdf" and a "hazard",
+    # as typed, and of the "total" of a pdf that should need no normalising.
+    claims: dict[str, Expr] = field(default_factory=dict)
+    parts: tuple[tuple[str, "Family"], ...] = ()  # what it is built on, and their names' prefix
+    shares: tuple[str, ...] = ()  # parameters that must add up to less than 1
+    in_order: dict[str, Expr] = field(default_factory=dict)  # the parameters, components sorted
+    rewritten: bool = False  # release 0.1.0 evaluated its formula less safely
 
     @cached_property
     def symbols(self) -> dict[str, Expr]:
@@ -37,6 +44,22 @@ class Family:
     def matrix(self, values: Mapping[str, Any]) -> np.ndarray:
         """`params` from numbers or arrays by name."""
         return parameter_matrix(self.parameters, values)
+
+    def relabelled(self, free: Mapping[str, Expr]) -> dict[str, Expr]:
+        """The free parameters, with a mixture's like components in the order of their medians.
+
+        The distribution is the same. A known parameter among theirs fixes the labels by itself.
+        """
+        if not self.in_order.keys() <= free.keys():
+            return dict(free)
+        values = {self.symbols[name]: value for name, value in free.items()}
+        return {**free, **{name: substitute(e, values) for name, e in self.in_order.items()}}
+
+    def among_failures(self, params: np.ndarray, hazard: np.ndarray) -> np.ndarray:
+        """The cumulative hazard at the time when that of the units that can fail is `hazard`."""
+        if self.law.cured == ZERO:
+            return hazard
+        return self._among_failures(params, hazard[None])[0]
 
     def program(self, *outputs: Expr, column: Expr | None = None, jets: bool = False) -> Map:
         return Map(outputs, list(self.symbols.values()), [column or self.law.x], jets)
@@ -89,6 +112,10 @@ class Family:
         return self.program(inverse, fn.log(inverse), column=HAZARD)
 
     @cached_property
+    def _among_failures(self) -> Map:
+        return self.program(-fn.log1p((1 - self.law.cured) * fn.expm1(-HAZARD)), column=HAZARD)
+
+    @cached_property
     def _curves(self) -> Map:
         law = self.law.guarded(always=True)
         return self.program(law.log_cdf, law.log_sf, law.log_pdf)
@@ -120,28 +147,12 @@ class Family:
 
     @cached_property
     def _search(self) -> tuple[Map, Map, Map]:
-        """For the numerical inverse: asinh(log odds) is nearly linear in t for most tails."""
-        law = self.law
-        has_lower, has_upper = (
-            e.op != "const" or np.isfinite(e.data) for e in (law.lower, law.upper)
-        )
-        if has_lower:
-            span = (law.upper - law.lower) * fn.sigmoid(_T) if has_upper else fn.exp(_T)
-            x = law.lower + span
-        else:
-            x = law.upper - fn.exp(-_T) if has_upper else fn.hold(sinh(_T))
-
-        def flattened(z: Expr) -> Expr:
-            size = fn.log(fn.absolute(z) + fn.sqrt(1 + z * z))
-            return fn.where_below(z, 0, -size, size)
-
-        log_odds = fn.hold(law.log_cdf - law.log_sf)
-        slope = fn.exp(law.log_pdf - law.log_cdf - law.log_sf) / fn.sqrt(1 + log_odds * log_odds)
-        y, slope = (substitute(e, {law.x: x}) for e in (flattened(log_odds), slope))
+        """For the numerical inverse: the target at a hazard, the curve in T, and x at T."""
+        target, curve, slope, x = search_curve(self.law)
         return (
-            Map([flattened(fn.log(fn.expm1(HAZARD)))], [], [HAZARD]),
-            self.program(y, slope * Derivative(_T)(x), column=_T),
-            self.program(x, column=_T),
+            Map([target], [], [HAZARD]),
+            self.program(curve, slope, column=T),
+            self.program(x, column=T),
         )
 
 

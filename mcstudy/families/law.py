@@ -1,4 +1,4 @@
-"""A distribution as expressions, derived from one formula."""
+"""A distribution as expressions in the time x and in its parameters."""
 
 import math
 import sys
@@ -6,10 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from mcstudy.errors import InputError
 from mcstudy.symbolic import functions as fn
-from mcstudy.symbolic.calculus import Derivative, solve
-from mcstudy.symbolic.expr import INF, ZERO, Expr, const, split_scale, symbol
+from mcstudy.symbolic.expr import INF, ZERO, Expr, const, symbol
 
 HAZARD = symbol("#hazard", 0)  # the cumulative hazard, on which scale samples are drawn
 _TINY = math.ulp(0.0)
@@ -18,13 +16,14 @@ _TINY = math.ulp(0.0)
 @dataclass(frozen=True)
 class Law:
     x: Expr
-    lower: Expr  # the ends of the support
+    lower: Expr  # the ends of the support; a formula is infinite where that end does not exist
     upper: Expr
     log_cdf: Expr
     log_sf: Expr
     log_pdf: Expr
     inverse: Expr | None  # x at the cumulative hazard HAZARD
     compound: "Compound | None" = None
+    cured: Expr = ZERO  # the share that never fails
 
     @property
     def cumulative_hazard(self) -> Expr:
@@ -54,8 +53,8 @@ class Law:
             # An end that is a parameter is estimated by the last time, so it is in the support.
             law = replace(
                 law,
-                log_cdf=fn.where_below(gap, _TINY, 0, law.log_cdf),
-                log_sf=fn.where_below(gap, _TINY, -INF, law.log_sf),
+                log_cdf=fn.where_below(gap, _TINY, fn.log1p(-self.cured), law.log_cdf),
+                log_sf=fn.where_below(gap, _TINY, fn.log(self.cured), law.log_sf),
                 log_pdf=fn.where_below(gap, 0 if self.upper.symbols else _TINY, -INF, law.log_pdf),
             )
         return law
@@ -87,25 +86,3 @@ class Compound:
         """log g and log s."""
         base = self.baseline
         return (base.log_cdf, base.log_sf) if self.maximum else (base.log_sf, base.log_cdf)
-
-
-def _is_difference(e: Expr) -> bool:
-    return split_scale(e)[1].op in ("sum", "expm1")
-
-
-def derive(kind: str, formula: Expr, x: Expr, lower: Expr, upper: Expr) -> Law:
-    """The law whose `kind` ("cdf", "sf" or "cumulative_hazard") is `formula`."""
-    if x.data not in formula.symbols:
-        raise InputError("the formula does not depend on x: write the time as x")
-    if kind == "cumulative_hazard":
-        kind, formula = "sf", fn.exp(-formula)
-    cdf, sf = (formula, 1 - formula) if kind == "cdf" else (1 - formula, formula)
-    density = Derivative(x)(cdf)
-    # The tail that is no difference keeps its digits, and gives the other.
-    if not _is_difference(sf):
-        log_sf = fn.log(sf)
-        log_cdf = fn.log1mexp(log_sf)
-    else:
-        log_cdf = fn.log(cdf)
-        log_sf = fn.log(sf) if _is_difference(cdf) else fn.log1mexp(log_cdf)
-    return Law(x, lower, upper, log_cdf, log_sf, fn.log(density), solve(log_sf, -HAZARD, x))

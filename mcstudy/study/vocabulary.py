@@ -101,10 +101,4 @@ class Vocabulary:
 
 def _definition(name: str, table: dict[str, Any]) -> dict[str, Any]:
     with located(f"family.{name}"):
-        table = placed(table, [key for key in map(str.lower, table) if key not in TOP_KEYS])
-        for key in table.keys() & {"pdf", "density", "hazard"}:
-            raise InputError(
-                f".{key} cannot define a family: give its integral, as cdf, sf or "
-                "cumulative_hazard, from which the density is derived"
-            )
-    return table
+        return placed(table, [key for key in map(str.lower, table) if key not in TOP_KEYS])

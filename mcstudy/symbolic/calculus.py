@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from mcstudy.errors import InputError
 from mcstudy.symbolic import functions as fn
-from mcstudy.symbolic.expr import ONE, ZERO, Expr, const, function, product, total
+from mcstudy.symbolic.expr import ONE, ZERO, Expr, const, function, nodes, product, total
 
 _MOST_WORK = 400_000  # factors handled; the largest built-in family needs under a twentieth
 TOO_LARGE = "the formula is too large to differentiate and compile: simplify it"
@@ -17,7 +17,7 @@ _REWRITING: dict[str, Callable[..., Expr]] = {
     "log1p": fn.log1p,
     "log1mexp": fn.log1mexp,
     "hold": fn.hold,
-    "where": fn.where_below,
+    "frozen": fn.frozen,
 }
 
 # The derivative of each function, from its argument `a` and its value `f`.
@@ -42,6 +42,9 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "tan": lambda a, f: 1 + f * f,
     "atan": lambda a, f: 1 / (1 + a * a),
     "asin": lambda a, f: 1 / fn.sqrt(1 - a * a),
+    "erfinv": lambda a, f: 0.5 * math.sqrt(math.pi) * fn.exp(f * f),
+    "lambertw": lambda a, f: fn.exp(-f) / (1 + f),
+    "lower_lambertw": lambda a, f: f / (1 + f),
 }
 
 _INVERSES: dict[str, Callable[[Expr], Expr]] = {
@@ -53,7 +56,9 @@ _INVERSES: dict[str, Callable[[Expr], Expr]] = {
     "sqrt": lambda y: y * y,
     "hold": lambda y: y,
     "softplus": lambda y: fn.log(fn.expm1(y)),
+    "sigmoid": lambda y: fn.log(y) - fn.log(1 - y),
     "log_ndtr": lambda y: function("ndtri_exp", y),
+    "ndtri_exp": fn.log_ndtr,
 }
 
 
@@ -66,7 +71,7 @@ class Derivative:
         self._work = 0
 
     def __call__(self, e: Expr) -> Expr:
-        if self._name not in e.symbols:
+        if self._name not in e.symbols or e.op == "frozen":
             return ZERO
         if e not in self._known:
             self._work += len(e.args) ** (2 if e.op == "product" else 1)
@@ -85,7 +90,13 @@ class Derivative:
                 if self._name in base.symbols
             )
         if e.op == "where":
-            return fn.where_below(e.args[0], e.args[1], self(e.args[2]), self(e.args[3]))
+            return fn.branches(e, self(e.args[2]), self(e.args[3]))
+        if e.op == "call":
+            return total(
+                (1.0, e.data.partial(e, i) * slope)
+                for i, slope in enumerate(map(self, e.args))
+                if slope != ZERO
+            )
         if e.op == "log_gamma_tail":
             return self._gamma_tail(e)
         return _SLOPES[e.op](e.args[0], e) * self(e.args[0])
@@ -117,13 +128,29 @@ def substitute(e: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     def visit(node: Expr) -> Expr:
         if node not in done:
             untouched = not node.args or touched.isdisjoint(node.symbols)
-            done[node] = node if untouched else _rebuild(node, tuple(map(visit, node.args)))
+            done[node] = node if untouched else rebuild(node, tuple(map(visit, node.args)))
         return done[node]
 
     return visit(e)
 
 
-def _rebuild(e: Expr, args: tuple[Expr, ...]) -> Expr:
+def rewrite(e: Expr, rule: Callable[[Expr], Expr]) -> Expr:
+    """Apply `rule` to every node, from the leaves up."""
+    done: dict[Expr, Expr] = {}
+
+    def visit(node: Expr) -> Expr:
+        if node not in done:
+            args = tuple(map(visit, node.args))
+            done[node] = rule(node if args == node.args else rebuild(node, args))
+        return done[node]
+
+    return visit(e)
+
+
+def rebuild(e: Expr, args: tuple[Expr, ...]) -> Expr:
+    """The same operation on other arguments."""
+    if e.op == "where":
+        return fn.where_below(args[0], args[1], args[2], args[3], e.data)
     if e.op == "sum":
         return total(zip(e.data[1], args, strict=True), e.data[0])
     if e.op == "product":
@@ -133,6 +160,12 @@ def _rebuild(e: Expr, args: tuple[Expr, ...]) -> Expr:
     if e.data is None:
         return function(e.op, args[0])
     return Expr(e.op, args, e.data, (e.low, e.high))
+
+
+def cuts(e: Expr, variable: Expr) -> list[Expr]:
+    """What changes sign, as `variable` moves, where `e` passes from one piece to the next."""
+    tests = (n.args[0] - n.args[1] for n in nodes(e) if n.op == "where" and n.data == fn.CUT)
+    return list(dict.fromkeys(test for test in tests if variable.data in test.symbols))
 
 
 def solve(e: Expr, value: Expr, variable: Expr) -> Expr | None:

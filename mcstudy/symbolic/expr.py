@@ -1,7 +1,8 @@
 """Expressions in a normal form: sums and products are flat, ordered and free of cancellation."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from hashlib import blake2b
 from typing import Any
 
@@ -13,7 +14,8 @@ class Expr:
     """An immutable node. `low` and `high` bound its value, which tells the rewrites its sign.
 
     "sum" is data[0] + sum(data[1][i] * args[i]); "product" is prod(args[i] ** data[i]), with whole
-    exponents; "const" and "symbol" hold their value or name; any other op is a function of args.
+    exponents; "const" and "symbol" hold their value or name; "call" holds the Operator that it
+    applies to args; any other op is a function of args.
     """
 
     __slots__ = ("args", "data", "high", "key", "low", "op", "symbols")
@@ -33,6 +35,9 @@ class Expr:
 
     def __hash__(self) -> int:
         return hash(self.key)
+
+    def __repr__(self) -> str:
+        return f"<{self.op} {self.key.hex()}>"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Expr) and self.key == other.key
@@ -60,6 +65,28 @@ class Expr:
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+
+class Operator:
+    """A function with no closed form, such as an integral. Its repr must identify it."""
+
+    def partial(self, node: Expr, index: int) -> Expr:
+        """The derivative of `node` in one of its arguments."""
+        raise NotImplementedError
+
+    def complement(self, node: Expr) -> Expr | None:
+        """log(1 - e^node), where that is another such function."""
+        return None
+
+
+def nodes(*roots: Expr) -> Iterator[Expr]:
+    """Every subexpression, once, in a fixed order."""
+    seen, waiting = set(), list(roots)
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen.add(node)
+            waiting += node.args
+            yield node
 
 
 def const(value: float) -> Expr:
@@ -202,11 +229,30 @@ _RANGES: dict[str, Bounds] = {
     "log_erf": (-INF, 0.0),
     "sin": (-1.0, 1.0),
     "cos": (-1.0, 1.0),
+    "lambertw": (-1.0, INF),
+    "lower_lambertw": (-INF, -1.0),
+}
+# Others whose value at a constant is worked out at once, where it is an ordinary number.
+_VALUES: dict[str, Callable[[float], float]] = {
+    "sigmoid": lambda a: math.exp(min(a, 0)) / (1 + math.exp(-abs(a))),
+    "softplus": lambda a: max(a, 0) + math.log1p(math.exp(-abs(a))),
+    "odds": lambda a: math.exp(a) / -math.expm1(a),
+    "log1mexp": lambda a: math.log(-math.expm1(a)) if a > -0.7 else math.log1p(-math.exp(a)),
+    "log_ndtr": lambda a: (
+        math.log(math.erfc(-a / 2**0.5) / 2) if a < 0 else math.log1p(-math.erfc(a / 2**0.5) / 2)
+    ),
+    "lgamma": lambda a: math.lgamma(max(a, 0)),
+    "sin": math.sin,
+    "cos": math.cos,
+    "tan": math.tan,
 }
 
 
 def function(name: str, argument: Expr) -> Expr:
     """A function of one argument, with constants folded and no rewriting."""
+    if name in _VALUES and argument.op == "const":
+        with suppress(ArithmeticError, ValueError):
+            return const(_VALUES[name](argument.data))
     if name not in _INCREASING:
         return Expr(name, (argument,), None, _RANGES.get(name, (-INF, INF)))
     evaluate, domain, ends = _INCREASING[name]

@@ -5,10 +5,13 @@ log1mexp(a) = log(1 - e^a) and odds(a) = e^a / (1 - e^a).
 """
 
 import math
+import sys
+from functools import reduce
 
 from mcstudy.symbolic.expr import (
     INF,
     ONE,
+    ZERO,
     Expr,
     as_expr,
     const,
@@ -17,6 +20,8 @@ from mcstudy.symbolic.expr import (
     split_scale,
     total,
 )
+
+CUT = "cut"  # marks a `where` that the user wrote, at which a curve may jump or have a corner
 
 
 def exp(a: Expr) -> Expr:
@@ -44,7 +49,14 @@ def hold(a: Expr) -> Expr:
     return function("hold", a) if a.op == "sum" else a
 
 
-def where_below(a: Expr, b: Expr | float, then: Expr | float, otherwise: Expr | float) -> Expr:
+def frozen(a: Expr) -> Expr:
+    """`a`, with no derivative: for a value on which the whole does not depend, but for rounding."""
+    return Expr("frozen", (a,), None, (a.low, a.high)) if a.symbols else a
+
+
+def where_below(
+    a: Expr, b: Expr | float, then: Expr | float, otherwise: Expr | float, mark: str | None = None
+) -> Expr:
     """`then` where a < b. A NaN in the branch not taken reaches neither value nor derivative."""
     b, then, otherwise = as_expr(b), as_expr(then), as_expr(otherwise)
     if then == otherwise or a.high < b.low:
@@ -52,7 +64,24 @@ def where_below(a: Expr, b: Expr | float, then: Expr | float, otherwise: Expr | 
     if a.low >= b.high:
         return otherwise
     bounds = min(then.low, otherwise.low), max(then.high, otherwise.high)
-    return Expr("where", (a, b, then, otherwise), None, bounds)
+    return Expr("where", (a, b, then, otherwise), mark, bounds)
+
+
+def branches(test: Expr, then: Expr | float, otherwise: Expr | float) -> Expr:
+    """Other values for the two branches of the `where` node `test`."""
+    return where_below(test.args[0], test.args[1], then, otherwise, test.data)
+
+
+def larger(a: Expr, b: Expr, mark: str | None = None) -> Expr:
+    return within(where_below(a, b, b, a, mark), max(a.low, b.low), max(a.high, b.high))
+
+
+def smaller(a: Expr, b: Expr, mark: str | None = None) -> Expr:
+    return within(where_below(a, b, a, b, mark), min(a.low, b.low), min(a.high, b.high))
+
+
+def within(e: Expr, low: float, high: float) -> Expr:
+    return Expr(e.op, e.args, e.data, (low, high)) if e.op == "where" else e
 
 
 def absolute(a: Expr) -> Expr:
@@ -120,6 +149,10 @@ def log1mexp(a: Expr) -> Expr:
     scale, base = split_scale(a)
     if a.op == "log1mexp":
         return a.args[0]
+    if a.op == "log1p":
+        return log(-a.args[0])
+    if a.op == "call" and (other := a.data.complement(a)):
+        return other
     if a.op == "log_ndtr":
         return log_ndtr(-a.args[0])
     if a.op == "log_erf":
@@ -139,6 +172,9 @@ def power(base: Expr, exponent: Expr) -> Expr:
             return const(INF)
         except ValueError:
             return const(math.nan)
+    if base.op == "where" and ZERO in base.args[2:] and exponent.low >= 0:
+        # As in max(x - c, 0)^k, whose derivative would be 0 / 0 on the flat side.
+        return branches(base, *(b if b == ZERO else power(b, exponent) for b in base.args[2:]))
     if exponent.op == "const" and exponent.data.is_integer() and abs(exponent.data) < 1e6:
         # 1 - (1 - p)^2 keeps its digits only in the exponential form.
         inner = split_scale(base)[1]
@@ -168,6 +204,28 @@ def polygamma(order: int, a: Expr) -> Expr:
 def log_gamma_tail(shape: Expr, x: Expr, upper: bool, order: int = 0) -> Expr:
     """The log of a regularised incomplete gamma function, or its derivative in the shape."""
     return Expr("log_gamma_tail", (shape, x), (upper, order), (-INF, INF if order else 0.0))
+
+
+def log_add(*logs: Expr) -> Expr:
+    """log(e^a + e^b + ...), with the largest taken out."""
+    top = largest(*map(hold, logs))
+    return top + function("log", total((1.0, exp(hold(log) - top)) for log in logs))
+
+
+def largest(*logs: Expr) -> Expr:
+    """What to take out of a sum of exponentials. It is never -inf, which could not be put back."""
+    return frozen(reduce(larger, logs, const(-sys.float_info.max)))
+
+
+def asinh(a: Expr) -> Expr:
+    def positive(z: Expr) -> Expr:  # above 1e8 the first form would overflow before its value does
+        return where_below(z, 1e8, log1p(z + z * z / hold(1 + sqrt(1 + z * z))), log(2 * z))
+
+    return where_below(a, 0, -positive(-a), positive(a))
+
+
+def sinh(a: Expr) -> Expr:
+    return 0.5 * (expm1(a) - expm1(-a))
 
 
 def polynomial(x: Expr, coefficients: list[float]) -> Expr:

@@ -1,5 +1,6 @@
 """Reads a formula by recursive descent. Nothing in it is ever run as Python."""
 
+import inspect
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -8,18 +9,24 @@ from mcstudy import limits
 from mcstudy.errors import InputError, unknown
 from mcstudy.symbolic.expr import Expr, const, product, total
 from mcstudy.symbolic.functions import power
-from mcstudy.symbolic.vocabulary import CONSTANTS, FUNCTIONS, Function
+from mcstudy.symbolic.piecewise import COMPARISONS, choose, compare, is_condition
+from mcstudy.symbolic.vocabulary import CONSTANTS, FUNCTIONS, Function, unknown_function
 
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|<=|>=|\S")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "[": "(", "]": ")"})
+
+_MISLEADING = ("phi",)  # it is the density to most readers, so it must not pass for `Phi`
 
 
 def parse(
     text: str, names: Mapping[str, Expr], functions: Mapping[str, Function] | None = None
 ) -> Expr:
-    """`names` and `functions` are what the formula may use beside the general vocabulary."""
+    """`names` and `functions` are what the formula may use beside the general vocabulary.
+
+    A function whose builder takes **keywords may be called with arguments `name = value`.
+    """
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(
             f"the formula has {len(text):,} characters: the limit is {limits.FORMULA_LENGTH:,}"
@@ -33,6 +40,15 @@ def find_name(name: str, choices: Iterable[str]) -> str | None:
     return name if name in alike else alike[0] if len(alike) == 1 else None
 
 
+def _times(factors: list[tuple[Expr, int]]) -> Expr:
+    """A factor that is a condition selects, so the others may be undefined where it fails."""
+    conditions = [e for e, exponent in factors if exponent == 1 and is_condition(e)]
+    result = product(factor for factor in factors if factor[0] not in conditions or factor[1] != 1)
+    for condition in conditions:
+        result = choose(condition, result, const(0))
+    return result
+
+
 class _Parser:
     def __init__(
         self, text: str, names: Mapping[str, Expr], functions: Mapping[str, Function]
@@ -43,7 +59,7 @@ class _Parser:
         self._at = self._depth = 0
 
     def formula(self) -> Expr:
-        result = self._sum()
+        result = self._comparison()
         self._expect("")
         return result
 
@@ -74,6 +90,15 @@ class _Parser:
             raise self._error("a number here is too large or undefined")
         return e
 
+    def _comparison(self) -> Expr:
+        """A chain such as 1 < x <= 2 is 1 where it holds, and 0 elsewhere."""
+        left, conditions = self._sum(), []
+        while sign := self._take(*COMPARISONS):
+            right = self._sum()
+            conditions.append(compare(left, sign, right))
+            left = right
+        return _times([(condition, 1) for condition in conditions]) if conditions else left
+
     def _sum(self) -> Expr:
         terms = [(1.0, self._product())]
         while sign := self._take("+", "-"):
@@ -84,7 +109,7 @@ class _Parser:
         factors = [(self._signed(), 1)]
         while operator := self._take("*", "/"):
             factors.append((self._signed(), 1 if operator == "*" else -1))
-        return self._finite(product(factors)) if len(factors) > 1 else factors[0][0]
+        return self._finite(_times(factors)) if len(factors) > 1 else factors[0][0]
 
     def _signed(self) -> Expr:
         self._depth += 1
@@ -101,7 +126,7 @@ class _Parser:
 
     def _atom(self) -> Expr:
         if self._take("("):
-            inner = self._sum()
+            inner = self._comparison()
             self._expect(")")
             return inner
         token = self._tokens[self._at][0]
@@ -112,11 +137,12 @@ class _Parser:
             found = repr(token) if token else "the end"
             raise self._error(f"expected a number, a name or '(' but found {found}")
         self._at += 1
-        # `phi` is the density to most readers, so it must not pass for `Phi`.
-        callee = None if token == "phi" else find_name(token, self._functions)
+        callee = find_name(token, self._functions)
+        if token in _MISLEADING and token != callee:
+            callee = None
         if self._tokens[self._at][0] == "(" and (callee or token not in self._names):
             if callee is None:
-                raise unknown("function", token, self._functions)
+                raise unknown_function(token, self._functions)
             return self._call(callee)
         if token not in self._names and token in CONSTANTS:
             return const(CONSTANTS[token])
@@ -126,13 +152,20 @@ class _Parser:
 
     def _call(self, name: str) -> Expr:
         self._expect("(")
-        arguments = [self._sum()]
-        while self._take(","):
-            arguments.append(self._sum())
         count, build = self._functions[name]
+        arguments, named = [self._comparison()], {}
+        while self._take(","):
+            key, sign = (token for token, _ in (self._tokens + self._tokens[-1:])[self._at :][:2])
+            if sign != "=" or not NAME.fullmatch(key):
+                arguments.append(self._comparison())
+            elif key in named or not inspect.getfullargspec(build).varkw:
+                raise self._error(f"{name} takes no {'second ' * (key in named)}'{key} = '")
+            else:
+                self._at += 2
+                named[key] = self._comparison()
         counts = [count] if isinstance(count, int) else count
         if len(arguments) not in counts:
-            allowed = " or ".join(map(str, counts))
+            allowed = " or ".join([*map(str, counts[:3]), *["more"] * (len(counts) > 3)])
             raise self._error(f"{name} takes {allowed} argument{'s' * (allowed != '1')}")
         self._expect(")")
-        return self._finite(build(*arguments))
+        return self._finite(build(*arguments, **named))

@@ -16,16 +16,19 @@ def positive(*names):
 
 
 USERS = {
-    "chen": {
+    **{
+        f"{generator}_lindley": {"baseline": "lindley", "generator": generator}
+        for generator in ("alpha_power", "inverse")
+    },
+    "by_pdf": {"parameters": positive("k", "s"), "pdf": "x^(k - 1) * exp(-x/s)", "normalise": True},
+    "by_hazard": {"parameters": positive("a", "b", "k"), "hazard": "a/(1 + x) + b * x^(k - 1)"},
+    "by_quantile": {"parameters": positive("a", "k"), "quantile": "(-log(1 - p))^k * (a + 1)"},
+    "two_kinds": {"mixture": {"early": "exponential", "late": "weibull"}},
+    "chen": {  # it hides the built-in one
         "parameters": positive("lambda", "beta"),
         "cdf": "1 - exp(lambda * (1 - exp(x^beta)))",
     },
-    "kumaraswamy": {
-        "parameters": positive("a", "b"),
-        "cdf": "1 - (1 - x^a)^b",
-        "support": [0, 1],
-    },
-    "gumbel": {
+    "greek_gumbel": {
         "parameters": {"μ": "real", "σ": "positive"},
         "cdf": "exp(-exp(-(x - μ)/σ))",
         "support": ["-inf", "inf"],
@@ -107,6 +110,19 @@ def _chen(x, rate, beta):
     return 1 - mp.exp(rate * (1 - mp.exp(x**beta)))
 
 
+def _wald(x, mu, shape):
+    root = mp.sqrt(shape / x)
+    return mp.ncdf(root * (x / mu - 1)) + mp.exp(2 * shape / mu) * mp.ncdf(-root * (x / mu + 1))
+
+
+def _lindley(x, theta):
+    return 1 - (1 + theta + theta * x) / (1 + theta) * mp.exp(-theta * x)
+
+
+def generated(baseline, cdf, size=2):
+    return lambda x, *values: cdf(baseline(x, *values[:size]), *values[size:])
+
+
 def compound(name, *values):
     baseline, series = name.split("_")
     if baseline == "iw":
@@ -161,7 +177,7 @@ CASES = [
         lambda x, a, c, s: _weibull(x, c, s) ** a,
         stats.exponweib(0.6, 1.5, 0, 2),
     ),
-    Case("lindley", (0.7,), lambda x, t: 1 - (1 + t + t * x) / (1 + t) * mp.exp(-t * x)),
+    Case("lindley", (0.7,), _lindley),
     *(
         compound(f"{baseline}_{series}", 1.2, 2.5, *theta)
         for baseline in ("iw", "weibull")
@@ -172,13 +188,83 @@ CASES = [
             "binomial": [1.5, 4],
         }.items()
     ),
+    Case(
+        "weibull3",
+        (-1, 1.5, 2),
+        lambda x, a, c, s: _weibull(x - a, c, s),
+        stats.weibull_min(1.5, -1, 2),
+        _NEAR,
+    ),
+    Case("inverse_gaussian", (2, 3), _wald, stats.invgauss(2 / 3, 0, 3)),
+    Case("inverse_gaussian", (1, 400), _wald, stats.invgauss(1 / 400, 0, 400)),
+    Case(
+        "birnbaum_saunders",
+        (0.7, 2),
+        lambda x, a, s: mp.ncdf((mp.sqrt(x / s) - mp.sqrt(s / x)) / a),
+        stats.fatiguelife(0.7, 0, 2),
+    ),
+    Case(
+        "generalised_gamma",
+        (2.5, 0.7, 3),
+        lambda x, a, c, s: mp.gammainc(a, 0, (x / s) ** c, regularized=True),
+        stats.gengamma(2.5, 0.7, 0, 3),
+    ),
+    *(
+        Case(
+            "generalised_pareto",
+            (shape, 2),
+            lambda x, c, s: 1 - mp.exp(-mp.log1p(c * x / s) / c),
+            stats.genpareto(round(shape, 9), 0, 2),
+            (1e-60, 200 if shape >= 0 else 40),
+        )
+        for shape in (0.3, 1e-30, -0.2)
+    ),
+    Case("half_logistic", (2,), lambda x, s: mp.tanh(x / s / 2), stats.halflogistic(0, 2)),
+    Case(
+        "beta",
+        (0.7, 3),
+        lambda x, a, b: mp.betainc(a, b, 0, x, regularized=True),
+        stats.beta(0.7, 3),
+        (1e-60, 40),
+    ),
+    Case("normal", (-1, 2), mp.ncdf, stats.norm(-1, 2)),
+    Case("logistic", (-1, 2), lambda x, a, s: 1 / (1 + mp.exp((a - x) / s)), stats.logistic(-1, 2)),
+    *(
+        Case(f"{generator}_weibull", (1.5, 2, *values), generated(_weibull, cdf))
+        for generator, values, cdf in [
+            ("marshall_olkin", (0.3,), lambda g, a: 1 - a * (1 - g) / (1 - (1 - a) * (1 - g))),
+            ("kumaraswamy", (2.5, 0.9), lambda g, a, b: 1 - (1 - g**a) ** b),
+            ("beta", (2.5, 0.8), lambda g, a, b: mp.betainc(a, b, 0, g, regularized=True)),
+            ("transmuted", (-0.6,), lambda g, t: (1 + t) * g - t * g * g),
+            ("topp_leone", (0.6,), lambda g, a: (g * (2 - g)) ** a),
+        ]
+    ),
+    Case("exponentiated_lomax", (2.5, 2, 3), lambda x, c, s, a: (1 - (s / (s + x)) ** c) ** a),
+    *(
+        Case(
+            "alpha_power_lindley",
+            (0.7, alpha),
+            generated(_lindley, lambda g, a: (a**g - 1) / (a - 1) if a != 1 else g, 1),
+        )
+        for alpha in (1, 5)
+    ),
+    Case("inverse_lindley", (0.7,), lambda x, t: 1 - _lindley(1 / x, t)),
+    Case("by_pdf", (0.6, 2), lambda x, a, s: mp.gammainc(a, 0, x / s, regularized=True)),
+    Case("by_hazard", (1, 2, 0.4), lambda x, a, b, k: 1 - mp.exp(-a * mp.log1p(x) - b * x**k / k)),
+    Case("by_quantile", (1, 0.5), lambda x, a, k: _weibull(x, 1 / k, a + 1)),
+    Case(
+        "two_kinds",
+        (0.3, 1, 3, 5),
+        lambda x, w, a, c, s: w * _exponential(x, a) + (1 - w) * _weibull(x, c, s),
+    ),
     Case("chen", (0.5, 0.8), _chen),
     Case("kumaraswamy", (2, 3), lambda x, a, b: 1 - (1 - x**a) ** b, hazards=(1e-60, 40)),
     Case("gumbel", (-1, 2), lambda x, a, s: mp.exp(-mp.exp((a - x) / s)), stats.gumbel_r(-1, 2)),
+    Case("greek_gumbel", (-1, 2), lambda x, a, s: mp.exp(-mp.exp((a - x) / s))),
     Case("half_normal", (2,), lambda x, s: mp.erf(x / s / mp.sqrt(2)), stats.halfnorm(0, 2), _NEAR),
     Case("linear_hazard", (0.5, 0.3), lambda x, a, b: 1 - mp.exp(-a * x - b * x * x)),
     Case("pareto", (2, 3.5), lambda x, k, a: 1 - (k / x) ** a, stats.pareto(3.5, 0, 2), _NEAR),
-    Case("half_cauchy", (2,), lambda x, s: 2 * mp.atan(x / s) / mp.pi, hazards=(1e-60, 15)),
+    Case("half_cauchy", (2,), lambda x, s: 2 * mp.atan(x / s) / mp.pi),
     Case("chen_poisson", (0.5, 0.8, -3), minimum(_chen, SERIES["poisson"])),
     Case("two_modes", (2, 1, 1), maximum(_frechet, lambda t: t + t**20)),
     Case("bell", (2, 0.7), minimum(_exponential, lambda t: mp.expm1(mp.expm1(t)), 1)),

@@ -20,17 +20,34 @@ from mcstudy.formulas.numbers import number
 from mcstudy.symbolic.calculus import Derivative
 from mcstudy.symbolic.expr import symbol
 from mcstudy.symbolic.parser import parse
-from mcstudy.symbolic.vocabulary import FUNCTIONS
+from mcstudy.symbolic.vocabulary import FUNCTIONS, SYNONYMS
 
 quick = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 MEANINGS = {
-    "ln": np.log,
     "min": np.minimum,
     "max": np.maximum,
     "Phi": special.ndtr,
-    "normal_cdf": special.ndtr,
     "normal_quantile": special.ndtri,
     "lgamma": special.gammaln,
+    "sec": lambda z: 1 / np.cos(z),
+    "csc": lambda z: 1 / np.sin(z),
+    "cot": lambda z: 1 / np.tan(z),
+    "sech": lambda z: 1 / np.cosh(z),
+    "csch": lambda z: 1 / np.sinh(z),
+    "coth": lambda z: 1 / np.tanh(z),
+    **{
+        f"a{name}": lambda z, other=other: getattr(np, f"arc{other}")(1 / z)
+        for name, other in [("sec", "cos"), ("csc", "sin"), ("cot", "tan")]
+        for name, other in [(name, other), (f"{name}h", f"{other}h")]
+    },
+    "normal_pdf": lambda z: np.exp(-z * z / 2) / np.sqrt(2 * np.pi),
+    "trigamma": lambda z: special.polygamma(1, z),
+    "lower_gamma": lambda a, z: special.gammainc(a, z) * special.gamma(a),
+    "upper_gamma": lambda a, z: special.gammaincc(a, z) * special.gamma(a),
+    "lbeta": special.betaln,
+    "lambertw": lambda z: special.lambertw(z).real,
+    "expint": special.exp1,
+    "besselk": special.kv,
     "harmonic": lambda n: special.digamma(n + 1) + np.euler_gamma,
 }
 
@@ -43,11 +60,14 @@ def own(table):
 def test_each_function_and_its_derivative():
     x, points = symbol("x"), np.array([0.02, 0.3, 0.9])
     formulas, expected = [], []
-    for name, (count, _) in FUNCTIONS.items():
+    for name in [name for name in FUNCTIONS if name not in (*SYNONYMS, "if", "piecewise")]:
+        count, shift = np.min(FUNCTIONS[name][0]), int(name in ("asec", "acsc", "acosh", "acoth"))
         meaning = MEANINGS.get(name) or getattr(np, name, None) or getattr(special, name)
-        formula = parse(f"{name}({'0.7, ' * (count - 1)}x)", {"x": x})
+        formula = parse(f"{name}({'0.7, ' * (count - 1)}x + {shift})", {"x": x})
         formulas += [formula, Derivative(x)(formula)]
-        here, up, down = (meaning(*[0.7] * (count - 1), points + h) for h in (0, 1e-6, -1e-6))
+        here, up, down = (
+            meaning(*[0.7] * (count - 1), points + shift + h) for h in (0, 1e-6, -1e-6)
+        )
         expected += [here, (up - down) / 2e-6]
     found = Map(formulas, [], [x]).elementwise(points[None])
     assert_allclose(found[::2], expected[::2], rtol=1e-12)
@@ -123,7 +143,7 @@ def test_the_sampler_inverts_the_cdf_at_any_parameters(case, line):
         ({"cdf": "1 - exp(-a)"}, "does not depend on x"),
         ({"cdf": "1 - exp(-x)"}, "does not depend on 'a'"),
         ({"cdf": "x^a", "sf": "1 - x^a"}, "exactly one of"),
-        ({"pdf": "a * exp(-a * x)"}, "unknown key 'pdf'"),
+        ({"pmf": "a * exp(-a * x)"}, "unknown key 'pmf'"),
         ({"cdf": "x^a", "support": [1, 0]}, "lower end first"),
         ({"cdf": "x^a", "parameters": {"a": "postive"}}, "did you mean 'positive'"),
         ({"cdf": "x^a", "start": {"b": 1}}, "unknown parameter 'b'"),
@@ -147,7 +167,7 @@ def test_a_malformed_family_is_refused(table, message):
         ({"cdf": "0.9 * (1 - exp(-a * x))"}, "must rise from 0 to 1"),
         ({"cdf": "1 - 0.9 * exp(-a * x)"}, "must rise from 0 to 1"),
         ({"cdf": "1 - exp(-a * x)", "support": [0, 3]}, "must rise from 0 to 1"),
-        ({"cdf": "1 - exp(-a * x)", "quantile": "-log(1 - p) * a"}, "quantile formula"),
+        ({"cdf": "1 - exp(-a * x)", "quantile": "-log(1 - p) * a"}, "its quantile at p = 0.[456]"),
         ({"baseline": "exponential", "series": "exp(theta)", "extreme": "max"}, "must rise"),
     ],
 )

@@ -2,6 +2,7 @@
 
 Write g for the chance that one lifetime is on the side where all Z must be (its cdf for a maximum,
 its sf for a minimum), and s = 1 - g. Each series gives its ratios in a form without cancellation.
+For the class, see Chahkandi and Ganjali (2009), Computational Statistics & Data Analysis 53.
 """
 
 import math
