@@ -189,7 +189,7 @@ MEASURES: dict[str, Measure] = {
     ),
     "message_rate": Measure(
         "Messages",
-        "share of fits in which a plug-in raised an exception or a warning",
+        "share of fits with a message, such as a plug-in's exception or warning",
         rate_of([slots.MESSAGES]),
         is_share=True,
     ),

@@ -60,11 +60,7 @@ def score(averaged: str, estimates: Estimates, index: int, fixed: float) -> np.n
         return np.where(absent, np.nan, formula(given)[0])
     if "estimate" not in columns:
         return None
-    estimate = columns["estimate"][index]
-    loss = _parse_loss(averaged)(estimate, truth)
-    # At the ends of its range a loss may be inf - inf, and its limit is inf.
-    at_an_end = (np.isinf(estimate) | (estimate == 0)) & np.isfinite(truth) & (truth != 0)
-    return np.where(np.isnan(loss) & at_an_end, np.inf, loss)
+    return _parse_loss(averaged)(columns["estimate"][index], truth)
 
 
 def closer(error: np.ndarray, other: np.ndarray) -> np.ndarray:
