@@ -68,6 +68,10 @@ def _run(item: str, factors: Mapping[str, float]) -> tuple[int, int]:
 
 def _whole(formula: str, factors: Mapping[str, float]) -> int:
     value = finite_number(formula, factors)
+    if value > limits.SAMPLE_SIZE:
+        raise InputError(
+            f"{shown(formula.strip())} is {value:g}: the limit is {limits.SAMPLE_SIZE:,}"
+        )
     if value < -_ROUNDING or abs(value - round(value)) > _ROUNDING:
         at = ", ".join(f"{name} = {factors[name]:g}" for name in "nm" if name in factors)
         remedy = (

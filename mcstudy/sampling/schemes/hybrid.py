@@ -28,31 +28,44 @@ def _run_tests(
     limits: np.ndarray,
     counts: np.ndarray,
     stopped_by: np.ndarray,
+    stopped_at: np.ndarray,
 ) -> None:
     """From exponential variates (rows, width) to cumulative hazards, in place.
 
     `limits` (rows or 1, deadlines + 1) has H at the deadline that holds from each of `ranks`, and
-    last at the end of the removals. `stopped_by` gets the deadline that ended a test, if one did.
+    last at the end of the removals. `ranks` ends in a 0, which no failure has. Where a deadline
+    ends a test, `stopped_by` gets which, and `stopped_at` its column.
     """
     rows, width = hazard.shape
     for row in range(rows):
         limit, planned = limits[min(row, len(limits) - 1)], removals[min(row, len(removals) - 1)]
-        at_risk, reached, step = units, 0.0, 0
+        deadline, until, next_rank, step = limit[0], limit[-1], ranks[1], 0
+        at_risk, reached = units, 0.0
         for j in range(width):
-            if at_risk > 0:
-                failure = reached + hazard[row, j] / at_risk
-                if failure <= limit[step]:
-                    if step + 1 < len(ranks) and ranks[step + 1] == j + 1:
-                        step += 1
-                    removed = planned[j] if j < len(planned) and failure <= limit[-1] else 0.0
-                    if failure > limit[step]:
-                        removed = at_risk - 1
-                    counts[row, 0, j], counts[row, 1, j] = 1.0, removed
-                    reached, at_risk = failure, at_risk - 1 - removed
-                else:
-                    counts[row, 1, j], stopped_by[row] = at_risk, step
-                    reached, at_risk = limit[step], 0.0
-            hazard[row, j] = reached
+            reached += hazard[row, j] / at_risk
+            if reached > deadline:
+                counts[row, 1, j], stopped_by[row], stopped_at[row] = at_risk, step, j
+                reached = deadline
+                break
+            hazard[row, j], counts[row, 0, j], at_risk = reached, 1.0, at_risk - 1
+            if j + 1 == next_rank:
+                step += 1
+                deadline, next_rank = limit[step], ranks[step + 1]
+                if reached > deadline:
+                    counts[row, 1, j] = at_risk
+                    break
+            if j < len(planned) and reached <= until:
+                counts[row, 1, j], at_risk = planned[j], at_risk - planned[j]
+            if at_risk <= 0:
+                break
+        hazard[row, j:] = reached
+
+
+@kernel
+def _fill_from(time: np.ndarray, start: np.ndarray, deadline: np.ndarray) -> None:
+    """A deadline itself, which the round trip through H would round."""
+    for row in range(len(time)):
+        time[row, start[row] :] = deadline[row]
 
 
 @dataclass(frozen=True)
@@ -105,11 +118,11 @@ class Hybrid(Scheme):
         ranks, times = map(np.array, zip(*self.rule.deadlines, strict=True))
         limits = hazards_at(law, params, np.r_[times, self.removals_until])
         hazard = streams.exponential(self.rule.most_failures or self.units)
-        counts, stopped_by = np.zeros((len(hazard), 2, hazard.shape[1])), np.full(len(hazard), -1)
-        _run_tests(hazard, float(self.units), removals, ranks, limits, counts, stopped_by)
+        rows, width = hazard.shape
+        counts, by, at = np.zeros((rows, 2, width)), np.zeros(rows, np.int64), np.full(rows, width)
+        _run_tests(hazard, float(self.units), removals, np.r_[ranks, 0], limits, counts, by, at)
         time = law.time_at(params, hazard)
-        at_deadline = hazard == np.where(stopped_by < 0, np.nan, hazard[:, -1])[:, None]
-        np.copyto(time, times[stopped_by, None], where=at_deadline)
+        _fill_from(time, at, times[by])
         return Samples(time, counts)
 
     def censored_fraction(self, law: LifetimeLaw, params: np.ndarray) -> float:
