@@ -105,7 +105,7 @@ def command(
     if plot_kind and not plot:
         raise InputError("--plot-kind needs a file to draw in: add --plot fits.pdf")
     settings = [*(option or ()), *([f"interval={interval}"] if interval else ())]
-    settings += [f"prior.{text}" if "=" in text else f"prior={text}" for text in prior or ()]
+    settings += [f"prior.{text}" if _is_named(text) else f"prior={text}" for text in prior or ()]
     options = _nested(_pairs("--option", settings))
     for key in options.keys() & inspect.signature(fit).parameters.keys():
         raise InputError(f"--option {key} is no key of the method: see `mcstudy fit --help`")
@@ -114,7 +114,7 @@ def command(
         family,
         method,
         known=_pairs("--known", known or []),
-        estimands=[_pairs("--estimand", [e]) if "=" in e else e for e in estimand or ()],
+        estimands=[_pairs("--estimand", [e]) if _is_named(e) else e for e in estimand or ()],
         define=define,
         plugins=plugin or (),
         level=level,
@@ -154,6 +154,12 @@ def command(
         showing.say_written(plot)
     if study:
         showing.say_written(fits.write_study(study))
+
+
+def _is_named(text: str) -> bool:
+    """As NAME=VALUE is, and "gamma(mean=2, variance=1)" is not."""
+    name, equals, _ = text.partition("=")
+    return bool(equals) and name.count("(") <= name.count(")")
 
 
 def _check_files(inputs: dict[str, Path | None], **outputs: Path | None) -> None:

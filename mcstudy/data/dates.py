@@ -14,6 +14,9 @@ DATE = (
     r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T]|$)|\d\d?[-/. ]+\pL{3,9}[-/., ]+\d{2,4}"
     r"|\pL{3,9}\.? \d\d?,? \d{4})"
 )
+# A spreadsheet's count of days, which shows where a cell has lost its format: 1927 to 2091.
+SERIAL = r"[1-6]\d{4}([.,]\d+)?"
+_SERIAL_1970 = 25_569
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 # After _tidy, which makes every separator a hyphen.
 _DAYS = (
@@ -48,6 +51,9 @@ def parse_dates(
         rest = rest[np.isnan(seconds[rest])]
     iso = np.array([i for i in rest if re.match(r"\d{4}-\d\d-\d\d|\d{8}$", texts[i])], dtype=int)
     seconds[iso] = _read(texts[iso], "ISO8601")
+    for index in rest[np.isnan(seconds[rest])]:
+        if re.fullmatch(SERIAL, texts[index]):
+            seconds[index] = (float(texts[index].replace(",", ".")) - _SERIAL_1970) * 86_400
     if len(rest := rest[np.isnan(seconds[rest])]):
         readings = {} if form else _readings(texts[rest])
         whole = [values for values in readings.values() if not np.isnan(values).any()]

@@ -80,7 +80,11 @@ def inspection_design(lower: np.ndarray, upper: np.ndarray, units: np.ndarray) -
     lower, failed = np.maximum(lower, 0), upper < np.inf
     times = np.unique(np.r_[0, lower, upper[failed]])
     passed = np.searchsorted(times, lower)
-    if (np.searchsorted(times, upper[failed]) != passed[failed] + 1).any():
+    # A few units' own intervals may miss each other by chance.
+    if (
+        len(times) > units.sum()
+        or (np.searchsorted(times, upper[failed]) != passed[failed] + 1).any()
+    ):
         return {}
     removals = np.bincount(passed[~failed], units[~failed], len(times))[1:-1].astype(int)
     design = {"n": int(units.sum()), "censoring": "interval", "times": times[1:].tolist()}

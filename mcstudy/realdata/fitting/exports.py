@@ -27,7 +27,7 @@ def _strict(value: Any) -> Any:
 
 
 def _limit(end: float) -> float | str | None:
-    """An unbounded interval is an answer, which null would hide."""
+    """An infinite limit or estimate is an answer, which null would hide."""
     return json.dumps(end) if math.isinf(end) else _strict(end)
 
 
@@ -51,6 +51,8 @@ def as_json(parts: Parts) -> str:
     objects = []
     for fit, counts in _with_counts(parts):
         found = {name: getattr(fit, name) for name in (*_LABELS, *names, *_FIGURES, "p_values")}
+        for name in ("estimates", "se"):
+            found[name] = {key: _limit(value) for key, value in found[name].items()}
         if fit.region:
             region = {"kind": fit.region.kind, "area": fit.region.area, "rejected": fit.rejected}
             found["region"] = region

@@ -34,6 +34,9 @@ from mcstudy.realdata.fitting.sample import sample_for
 from mcstudy.realdata.reading.data import Lifetimes
 from mcstudy.records import FIRST_FAILURE, STATUS_NAMES, Status
 
+# These read counts as weights. The others spread them out, to a column for each failure.
+_OF_ANY_SIZE = ("mle", "em", "bayes", "lindley", "e-bayes", "tierney-kadane")
+
 
 def estimand_of(name: str, text: str, request: Request, family: Family, units: float) -> Estimand:
     also = ("censor_scale",) if request.method.is_joint else ()
@@ -50,7 +53,7 @@ class Fitter:
         self._request, self._family = request, family
         self._method = method = request.method.for_family(family, request.families)
         self._units = float((data.failures + data.withdrawn).sum())
-        if self._units > limits.SAMPLE_SIZE and not method.among("mle", "em", "bayes", "lindley"):
+        if self._units > limits.SAMPLE_SIZE and not method.among(*_OF_ANY_SIZE):
             raise InputError(
                 f"{method.name} takes at most {limits.SAMPLE_SIZE:,} units: use mle or bayes"
             )
@@ -124,7 +127,7 @@ class Fitter:
         )
         if status == Status.OK and all(map(math.isnan, estimates.values())):
             result = replace(result, status=STATUS_NAMES[Status.UNDEFINED])
-        if found.messages:  # a plug-in's exception or warnings
+        if found.messages:  # the method's own words, or a plug-in's exception
             result = replace(result, message=found.messages[0])
         if request.resamples and result.distribution and self._model.has_statistics:
             result = replace(result, p_values=self._p_values(values))
@@ -168,7 +171,8 @@ class Fitter:
     def _assessed(self, status: Status, values: Values, search: Fit | None) -> FamilyFit:
         model, samples, family = self._model, self._samples, self._family
         has_law = (status < FIRST_FAILURE or status == Status.NOT_IDENTIFIABLE) and all(
-            domain.low <= values[name] <= domain.high for name, domain in family.parameters.items()
+            domain.low <= values[name] <= domain.high and math.isfinite(values[name])
+            for name, domain in family.parameters.items()
         )
         loglik = model.log_likelihood(values, samples) if has_law else np.array([np.nan])
         if self._method.maximises and search and search.objective is not None:

@@ -14,6 +14,10 @@ def reason(
     """For any status but OK. `limit` is what the log-likelihood approaches, or NaN."""
     if status == Status.POOR_CHAIN:
         return "the chain mixed poorly, so do not rely on these: raise draws, or use proper priors"
+    if status == Status.UNSTABLE:
+        return "the draws do not settle these expectations, so do not rely on them: use a median"
+    if status == Status.IMPROPER:
+        return "the posterior does not integrate: use a proper prior"
     if status == Status.LOCAL_MAXIMUM:
         height = f", where the log-likelihood reaches {limit:.6g}" if math.isfinite(limit) else ""
         return f"a local maximum: the fit is better far along a ridge{height}"
@@ -49,7 +53,9 @@ def doubt(setting: Setting, values: dict[str, float], loglik: float) -> str:
     """What is amiss with the estimates of a method that itself ended well."""
     if missing := [name for name, value in values.items() if math.isnan(value)]:
         return f"these data give no finite estimate of {' or '.join(missing)} by this method"
-    for name, domain in setting.family.parameters.items():
+    if infinite := [name for name, value in values.items() if math.isinf(value)]:
+        return f"the estimate of {' and '.join(infinite)} is infinite"
+    for name, domain in setting.model.parameters.items():
         if not domain.low <= values[name] <= domain.high:
             return f"the estimate of {name} is out of its range, as it must be {domain}"
     if loglik == -math.inf:

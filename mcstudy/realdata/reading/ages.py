@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcstudy.data.cells import Cells, matches, plain, shown, trimmed
-from mcstudy.data.dates import parse_dates
+from mcstudy.data.dates import DATE, SERIAL, parse_dates
 from mcstudy.data.table import Table
 from mcstudy.errors import InputError
 from mcstudy.formulas.keys import find_choice
@@ -82,14 +82,16 @@ def _numbers(table: Table, column: str, marks: bool = False) -> tuple[np.ndarray
 
 
 def _since_start(table: Table, start: str, own: dict[str, str], request: ReadingRequest) -> Ages:
-    def are_dates(column: str) -> bool:
+    def are_dates(column: str, serial: bool) -> bool:
         content = Content(table, column)
-        return not content.is_numeric or bool(matches(content.cells.text, _COMPACT_DATE).all())
+        forms = _COMPACT_DATE + f"|^{SERIAL}$" * serial
+        return not content.is_numeric or bool(matches(content.cells.text, forms).all())
 
     as_of = "" if request.as_of is None else plain(str(request.as_of)).strip()
+    wants_dates = request.unit is not None or bool(matches(pa.array([as_of]), DATE)[0])
     clock = {"start": start} | own
-    if request.date_format or are_dates(start):
-        if "entry" in own and not are_dates(own["entry"]):
+    if request.date_format or are_dates(start, serial=wants_dates):
+        if "entry" in own and not are_dates(own["entry"], serial=Content(table, start).is_numeric):
             del clock["entry"]  # an age already
         unit = find_choice("unit", f"{str(request.unit or 'days').removesuffix('s')}s", _SECONDS)
         names = list(clock.values())

@@ -62,6 +62,7 @@ def test_a_life_table():
         (("20210203", "20210213", "20210301"), {}),
         (("2021/02/03", "2021/02/13", "2021/03/01"), {}),
         (("034 2021", "044 2021", "060 2021"), {"date_format": "%j %Y"}),
+        (("44230", "44240", "2021-03-01"), {}),
         (("100", "110", "126"), {}),
     ],
 )
@@ -106,7 +107,7 @@ def test_typed_dates_units_entry_and_closing():
         ("a,b,event\n2021-02-01,,1", {**DATES, "as_of": "2022-01-01"}, "line 2.*failed"),
         ("a,b\n2021-02-01,2021-03-01", {**DATES, "unit": "eons"}, "unknown unit"),
         ("a,b\n2021-02-01,2021-03-01", {**DATES, "date_format": "%Q"}, "--date-format"),
-        ("a,b\n44000,44100", {**DATES, "unit": "years"}, "not dates"),
+        ("a,b\n1990,2001", {**DATES, "unit": "years"}, "not dates"),
         ("time\n1", {"unit": "days"}, "goes with dates"),
         ("time,a\n1,2", {"censored_times": "a", "count": "a"}, "not one unit"),
         ("time,a\n1,2", {"entry": "a", "ignore": "a"}, "named twice"),
