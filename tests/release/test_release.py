@@ -42,6 +42,7 @@ REVISED = [
     # Profile and bootstrap intervals
     "general/chen/resampled *",
     "general/chen/corrected",
+    "general/chen/mle profile",
     "general/weibull/resampled */random",
     "general/weibull/corrected/random",
 ]
@@ -80,18 +81,22 @@ def names(name):
     return name + "/" + table["family"] + "/" + table["method"]
 
 
-def revised(name):
-    """For each row of the pinned cells.parquet, whether its method must be computed again."""
-    patterns = list(REVISED)
-    written_by = json.loads((pinned(name) / "mcstudy.json").read_text())["versions"]["python"]
-    if tuple(written_by.split(".")[:2]) != platform.python_version_tuple()[:2]:
-        patterns += ["plugged/*/jittered", "plugged/*/exposure"]  # their keys hash bytecode
+def matching(name, patterns):
     fits, schemes = names(name), cells(pinned(name)).get("censoring", "none")
     plain, with_scheme = (
         own.map(lambda fit: any(fnmatchcase(str(fit), p) for p in patterns))
         for own in (fits, fits + "/" + schemes)
     )
     return plain | with_scheme
+
+
+def revised(name):
+    """For each row of the pinned cells.parquet, whether its method must be computed again."""
+    patterns = list(REVISED)
+    written_by = json.loads((pinned(name) / "mcstudy.json").read_text())["versions"]["python"]
+    if tuple(written_by.split(".")[:2]) != platform.python_version_tuple()[:2]:
+        patterns += ["plugged/*/jittered", "plugged/*/exposure"]  # their keys hash bytecode
+    return matching(name, patterns)
 
 
 def unrevised(name, frame):
@@ -161,7 +166,7 @@ def test_just_what_is_revised_is_marked_as_an_earlier_revision(name, capsys):
     summary, table = mcstudy.load(pinned(name)).summary(), cells(pinned(name))
     marks = summary.get("method_revision", pd.Series("current", summary.index))
     assert set(marks) <= {"current", "earlier"}
-    expected = table[names(name).map(lambda fit: any(fnmatchcase(fit, p) for p in REVISED))]
+    expected = table[matching(name, REVISED)]
     found = summary[marks == "earlier"]
     assert set(map(tuple, found[FIT[:2]].values)) == set(map(tuple, expected[FIT[:2]].values))
     assert "damaged" not in capsys.readouterr().err

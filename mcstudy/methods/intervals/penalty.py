@@ -1,11 +1,17 @@
-"""Maximises the log-likelihood less a spring that pulls an estimand towards an anchor.
+"""Points of a profile likelihood, by the quadratic penalty method.
 
-Let h be the estimand (its log, if it is positive), in units from an origin. Whatever maximises the
-log-likelihood less STIFFNESS (h - anchor)^2 / 2 lies on h's profile, and the spring's pull is the
-profile's slope there. So the compiled optimiser traces a profile, nuisance parameters on their
-boundaries included.
+Let h be an estimand (its log, if it is positive), in units from an origin. Whatever maximises
+
+    l - WEIGHT (h - target)^2 / 2
+
+lies on the profile of h, and WEIGHT (target - h) is minus the profile's slope there, the Lagrange
+multiplier. So the unconstrained optimiser traces a profile, with nuisance parameters on their
+boundaries too. Nocedal and Wright (2006), Numerical Optimization, 2nd edition, section 17.1.
+
+Points are (p, rows), in the search's variables. An `aim` is (3, rows): origin, unit and target.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -16,7 +22,7 @@ from mcstudy.errors import InputError
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.objective import Objective, likelihood
 from mcstudy.methods.estimators.maximiser import Maximiser
-from mcstudy.methods.intervals.local_approximation import LocalApproximation
+from mcstudy.methods.intervals.local_approximation import local_approximation
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.optimise import newton
 from mcstudy.numerics.optimise.rounding import is_noisy
@@ -24,135 +30,160 @@ from mcstudy.numerics.optimise.steps import JET
 from mcstudy.sampling.sections import Sections
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import substitute
-from mcstudy.symbolic.expr import Expr, symbol, total
+from mcstudy.symbolic.expr import ZERO, Expr, symbol, total
 
-STIFFNESS = 25.0
-_WALL = 100  # a variable beyond this is a parameter near the end of the doubles
-_ROUNDS, _NEGLIGIBLE_GAIN, _MOST_DRAG = 40, 1e-6, 1e7
-_ORIGIN, _UNIT, _ANCHOR, _DRAG = map(symbol, ("#origin", "#unit", "#anchor", "#drag"))
+WEIGHT = 25.0  # with a standard error as the unit, h falls short of its target by about 4%
+MODERATE = 5.0  # within it, a variable is far enough from its boundary to have a slope
+_ON_BOUNDARY = 8.0  # beyond it a variable may have none
+_REACH = 300.0  # of a nuisance variable along a level ridge: the square of e^300 is still a double
+_SAFE_REACH = 14.0  # where a formula loses its digits further out: 1 + e^-14 keeps ten
+_OVERFLOWING = 100.0  # a variable beyond it is a parameter near the end of the doubles
+_TRIES, _ITERATIONS = 4, 300
+# Of the outer iteration for an estimand with no formula. The gain is in log-likelihood, and the
+# damping is such that no move is left.
+_ROUNDS, _NEGLIGIBLE_GAIN, _MOST_DAMPING = 40, 1e-6, 1e7
+_ORIGIN, _UNIT, _TARGET, _DAMPING = map(symbol, ("#origin", "#unit", "#target", "#damping"))
 
 
-class PenalisedMaximum(NamedTuple):
-    """Where the spring came to rest, for each row."""
-
+class ProfilePoint(NamedTuple):
     point: np.ndarray
     h: np.ndarray
-    height: np.ndarray  # the log-likelihood
-    settled: np.ndarray  # False where the search gave up, as it does far along a ridge
-    walled: np.ndarray  # it gave up because a parameter overflows or the formula loses its digits
+    log_likelihood: np.ndarray
+    converged: np.ndarray  # False where the search gave up, as it does far along a ridge
+    overflowed: np.ndarray  # it gave up because a parameter overflows or the formula loses digits
 
 
 @cache
 def _objective(
-    space: Coordinates, sections: Sections, level: Expr, strayed: Expr, names: tuple[Expr, ...]
+    space: Coordinates, sections: Sections, level: Expr, distance: Expr, names: tuple[Expr, ...]
 ) -> Objective:
-    stretch = fn.hold((space.express(level) - _ORIGIN) / _UNIT - _ANCHOR)
-    penalty = -0.5 * (STIFFNESS * stretch * stretch + _DRAG * space.express(strayed))
-    return likelihood(space, sections, penalty, (_ORIGIN, _UNIT, _ANCHOR, _DRAG, *names))
+    miss = fn.hold((space.express(level) - _ORIGIN) / _UNIT - _TARGET)
+    penalty = -0.5 * (WEIGHT * miss * miss + _DAMPING * space.express(distance))
+    return likelihood(space, sections, penalty, (_ORIGIN, _UNIT, _TARGET, _DAMPING, *names))
+
+
+class PenalisedSearch:
+    """For h as a formula `level`, in the parameters, the variables and the symbols `names`."""
+
+    def __init__(
+        self,
+        mle: Maximiser,
+        sections: Sections,
+        level: Expr,
+        names: Sequence[Expr],
+        distance: Expr = ZERO,
+    ) -> None:
+        """`distance` is a squared one, which the damping multiplies."""
+        space, self._plain = mle.space, mle.plan(1)
+        self._objective = _objective(space, sections, level, distance, tuple(names))
+        self._reach = np.maximum(space.limits, _REACH)
+        of_time = (space.scale, space.location and space.location.name)
+        self._safe_reach = np.where([n in of_time for n in space.free], self._reach, _SAFE_REACH)
+
+    def log_likelihood(self, rows: Rows, point: np.ndarray) -> np.ndarray:
+        return newton.evaluate(self._plain.value, 1, rows, point)[:, 0]
+
+    def __call__(
+        self, rows: Rows, starts: np.ndarray, constants: Sequence[np.ndarray], tries: int = _TRIES
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The `point`, `converged` and `overflowed` of a ProfilePoint, from the best `tries` of
+        (rows, candidates, p) starts. `constants` are the aim, the damping and the `names`."""
+        penalised = rows._replace(constants=np.vstack([rows.constants, *constants]))
+        value, jet = self._objective.value.address, self._objective.jet.address
+        search = self._plain._replace(value=value, jet=jet, tries=tries, iterations=_ITERATIONS)
+        starts = np.ascontiguousarray(starts)
+        found = newton.maximise(search, penalised, starts, self._reach)
+        overflowed = (np.abs(found.point) > _OVERFLOWING).any(axis=0)
+        far = (np.abs(found.point.T) > self._safe_reach).any(axis=1)
+        if len(at := np.flatnonzero(far & ~overflowed)):
+            at = at[is_noisy(self._plain, rows.take(at), found.point[:, at])]
+            safe = newton.maximise(search, penalised.take(at), starts[at], self._safe_reach)
+            found.replace(at, safe, np.ones(len(at), bool))
+            overflowed[at] = True
+        point = np.where(found.outcome == newton.INFEASIBLE, np.nan, found.point)
+        converged = found.outcome <= newton.LEVELLED
+        return point, converged, overflowed & ~converged
+
+
+def starts_at(point: np.ndarray) -> np.ndarray:
+    """And one drawn inside, since from deep on a boundary a search cannot find its way back."""
+    starts = np.stack([point.T, np.maximum(point.T, -MODERATE)], axis=1)
+    starts[(point > -_ON_BOUNDARY).all(axis=0), 1] = np.nan
+    return starts
 
 
 class PenalisedLikelihood:
+    """For an estimand."""
+
     def __init__(self, mle: Maximiser, sections: Sections, estimand: Estimand) -> None:
         space, e = mle.space, estimand.expression
-        self._space, self._estimand, self._plain = space, estimand, mle.plan(1)
+        self._space, self._estimand = space, estimand
         self.logged, self.ends = e.low >= 0, (e.low, e.high)
-        self._stand_ins = [
-            LocalApproximation(space, estimand, *part)
-            for part in estimand.numerical_parts().items()
-        ]
-        self.exact = not self._stand_ins
-        e = substitute(e, {one.replaces: one.expression for one in self._stand_ins})
-        names = [*map(symbol, estimand.constants), *(s for x in self._stand_ins for s in x.symbols)]
+        parts = estimand.numerical_parts().items()
+        self._parts = [local_approximation(space, estimand, *part) for part in parts]
+        self.exact = not self._parts
+        e = substitute(e, {part.replaces: part.expression for part in self._parts})
+        names = [*map(symbol, estimand.constants), *(s for x in self._parts for s in x.symbols)]
         if 2 * len(space.free) + len(space.constants) + 4 + len(names) > JET:
             raise InputError(
                 f"the estimand '{estimand.name}' has too many parts for a profile interval: "
                 "simplify it, or use a bootstrap interval"
             )
-        strayed = total((1.0, one.strayed) for one in self._stand_ins)
+        distance = total((1.0, part.distance) for part in self._parts)
         level = fn.log(e) if self.logged else e
-        self._objective = _objective(space, sections, level, strayed, tuple(names))
-        # Nuisance variables drift far along level ridges, unless the formula loses its digits.
-        self._room = np.maximum(space.limits, 300)
-        of_time = (space.scale, space.location and space.location.name)
-        self._safe_room = np.where([name in of_time for name in space.free], self._room, 14.0)
+        self._search = PenalisedSearch(mle, sections, level, names, distance)
 
     def level(self, rows: Rows, point: np.ndarray) -> np.ndarray:
+        """The estimand or its log, at (p, rows, ...)."""
         value = self._estimand(self._space.values(point, rows.constants))
         return np.log(value) if self.logged else value
 
-    def pull(
-        self, rows: Rows, start: np.ndarray, setting: np.ndarray, floor: np.ndarray
-    ) -> PenalisedMaximum:
-        """`setting` has the origin, the unit and the anchor of each row.
-
-        Stand-ins hold only near where they were fitted, so they are fitted again until the true
-        objective stops rising. A drag shortens the moves that lower it. A point where h is
-        infinite is taken if its log-likelihood is above `floor`.
-        """
+    def maximise(
+        self, rows: Rows, start: np.ndarray, aim: np.ndarray, floor: np.ndarray
+    ) -> ProfilePoint:
+        """Local approximations hold only near where they were fitted, so they are fitted again
+        until the true objective stops rising, with Levenberg and Marquardt's damping of the moves
+        that lower it. A point where h is infinite is taken if it is above `floor`."""
         if self.exact:
-            return self._climb(rows, start, setting, np.zeros(len(floor)))
+            return self.once(rows, start, aim)
 
-        def objective(rest: PenalisedMaximum, anchor: np.ndarray) -> np.ndarray:
-            return rest.height - 0.5 * STIFFNESS * (rest.h - anchor) ** 2
+        def objective(found: ProfilePoint, target: np.ndarray) -> np.ndarray:
+            return found.log_likelihood - 0.5 * WEIGHT * (found.h - target) ** 2
 
         unknown = np.zeros((2, len(floor)), bool)
-        best = PenalisedMaximum(start.copy(), *self._h_and_height(rows, start, setting), *unknown)
-        drag, at = np.zeros(len(floor)), np.arange(len(floor))
+        best = ProfilePoint(start.copy(), *self._heights(rows, start, aim), *unknown)
+        damping, at = np.zeros(len(floor)), np.arange(len(floor))
         for _ in range(_ROUNDS):
-            tried = self._climb(rows.take(at), best.point[:, at], setting[:, at], drag[at])
-            gain = objective(tried, setting[2, at]) - objective(best, setting[2])[at]
-            endless = (tried.h == np.inf) & (tried.height > floor[at])
+            tried = self.once(rows.take(at), best.point[:, at], aim[:, at], damping=damping[at])
+            gain = objective(tried, aim[2, at]) - objective(best, aim[2])[at]
+            endless = (tried.h == np.inf) & (tried.log_likelihood > floor[at])
             ended = endless | (np.abs(gain) < _NEGLIGIBLE_GAIN)
             taken = ended | (gain > 0)
             for kept, new in zip(best, tried, strict=True):
                 kept[..., at[taken]] = new[..., taken]
-            drag[at] = np.where(taken, drag[at] / 2, 6 * drag[at] + 1)
-            if not len(at := at[~ended & (drag[at] < _MOST_DRAG)]):
+            damping[at] = np.where(taken, damping[at] / 2, 6 * damping[at] + 1)
+            if not len(at := at[~ended & (damping[at] < _MOST_DAMPING)]):
                 break
-        best.settled[at] = False
+        best.converged[at] = False
         return best
 
-    def look_elsewhere(
-        self, rows: Rows, point: np.ndarray, setting: np.ndarray, starts: np.ndarray
-    ) -> np.ndarray:
-        """Where the spring rests from the best of other `starts`, (rows, candidates, p)."""
-        return self._climb(rows, point, setting, np.zeros(point.shape[1]), starts).point
-
-    def _climb(
+    def once(
         self,
         rows: Rows,
-        start: np.ndarray,
-        setting: np.ndarray,
-        drag: np.ndarray,
+        near: np.ndarray,
+        aim: np.ndarray,
         starts: np.ndarray | None = None,
-    ) -> PenalisedMaximum:
-        given = [np.full(len(drag), value) for value in self._estimand.constants.values()]
-        fitted = [one.fitted(start, rows.constants) for one in self._stand_ins]
-        sprung = rows._replace(
-            constants=np.vstack([rows.constants, setting, drag, *given, *fitted])
-        )
-        value, jet = self._objective.value.address, self._objective.jet.address
-        search = newton.Search(value, jet, 0, tries=4, iterations=300, prefer_local=False)
-        if starts is None:
-            # From deep on a boundary, where nothing slopes, a search cannot find its way back.
-            starts = np.stack([start.T, np.maximum(start.T, -5)], axis=1)
-            starts[(start > -8).all(axis=0), 1] = np.nan
-        found = newton.maximise(search, sprung, np.ascontiguousarray(starts), self._room)
-        far = np.flatnonzero((np.abs(found.point.T) > self._safe_room).any(axis=1))
-        walled = (np.abs(found.point) > _WALL).any(axis=0)
-        if len(far := far[~walled[far]]):
-            again = far[is_noisy(self._plain, rows.take(far), found.point[:, far])]
-            safe = newton.maximise(search, sprung.take(again), starts[again], self._safe_room)
-            found.replace(again, safe, np.ones(len(again), bool))
-            walled[again] = True
-        point = np.where(found.outcome == newton.INFEASIBLE, np.nan, found.point)
-        settled = found.outcome <= newton.LEVELLED
-        return PenalisedMaximum(
-            point, *self._h_and_height(rows, point, setting), settled, walled & ~settled
-        )
+        tries: int = _TRIES,
+        damping: np.ndarray | float = 0.0,
+    ) -> ProfilePoint:
+        """One search from `starts`, or else from `near`, where the approximations are fitted."""
+        given = [np.full(len(aim[0]), v) for v in (damping, *self._estimand.constants.values())]
+        fitted = [part.fitted(near, rows.constants) for part in self._parts]
+        starts = starts_at(near) if starts is None else starts
+        point, converged, overflowed = self._search(rows, starts, [aim, *given, *fitted], tries)
+        return ProfilePoint(point, *self._heights(rows, point, aim), converged, overflowed)
 
-    def _h_and_height(
-        self, rows: Rows, point: np.ndarray, setting: np.ndarray
+    def _heights(
+        self, rows: Rows, point: np.ndarray, aim: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        h = (self.level(rows, point) - setting[0]) / setting[1]
-        return h, newton.evaluate(self._plain.value, 1, rows, point)[:, 0]
+        return (self.level(rows, point) - aim[0]) / aim[1], self._search.log_likelihood(rows, point)

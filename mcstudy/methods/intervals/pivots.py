@@ -1,4 +1,9 @@
-"""Exact intervals, where a pivot is known."""
+"""Exact equal-tailed intervals, where a pivot is known. Limits are (estimands, rows).
+
+With m failures, rate T is gamma(m) for the total time on test T. For the two-parameter exponential
+it is gamma(m - 1), and the location has an F pivot. The lognormal has Student's and the chi-square.
+Lawless (2003), Statistical Models and Methods for Lifetime Data, 2nd edition, chapters 4 and 5.
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -1,23 +1,55 @@
-"""Profile-likelihood intervals for any estimand: Newton's method moves a spring's anchor."""
+"""Profile-likelihood intervals for any estimand of any model.
 
-import math
+The interval is the shortest that holds every value g for which some parameters with that g have a
+log-likelihood within z^2 / 2 of the estimate's: Meeker and Escobar (1998), Statistical Methods for
+Reliability Data, section 8.3. So where the region has several parts, it spans them all.
+
+A limit is first followed out from the estimate (crossing.py). It is then checked against points all
+over the region (survey.py), and by searches from many starts at the limit itself. Any point of the
+region beyond it is followed in turn. A limit that still fails the check is NaN.
+"""
+
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mcstudy.compiler.packing import Rows
 from mcstudy.errors import InputError
+from mcstudy.methods import revisions
 from mcstudy.methods.base import Setting
 from mcstudy.methods.estimators.maximiser import Maximiser
 from mcstudy.methods.estimators.mle import newton_mle
 from mcstudy.methods.estimators.starts import Starts
-from mcstudy.methods.intervals.penalty import STIFFNESS, PenalisedLikelihood
+from mcstudy.methods.intervals.crossing import follow
+from mcstudy.methods.intervals.penalty import WEIGHT, PenalisedLikelihood
+from mcstudy.methods.intervals.survey import Points, RegionSurvey
 from mcstudy.methods.intervals.wald import Limits, normal_limit
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.optimise import newton
 from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.sections import Kind
 
-_ITERATIONS, _STIFFENINGS = 60, 5
+# Their log-likelihood is concave in some parameters, so its region is one convex piece: Burridge
+# (1981), JRSS B 43.
+_CONCAVE = ("exponential", "rayleigh", "weibull", "inverse_weibull", "lognormal", "loglogistic")
+_CONCAVE_KINDS = (Kind.EXACT, Kind.RIGHT, Kind.UNSEEN, Kind.LEFT, Kind.INTERVAL)
+_LARGEST_LOG_UNIT = 0.5  # near a boundary, a standard error says little of the profile's scale
+_CHECKS = 5  # each failure moves a limit to a further branch, and few profiles have three
+_TRIES = 4  # searches at a limit, from the best surveyed points that lie apart
+_NEAR = 1.0  # a trace this little below the region may pass beside a part of it
+_SHORTFALL = 2e-3  # of log-likelihood, or of a unit: less is the error of an unconverged search
+# On the branch that was followed, the tangent overstates the profile by up to so much.
+_SAME_BRANCH, _TANGENT_ERROR = 0.5, 0.02
+
+
+class _Region(NamedTuple):
+    """Of each sample of a block."""
+
+    rows: Rows
+    top: np.ndarray  # (p, rows): the estimate
+    peak: np.ndarray  # its log-likelihood
+    surveyed: Points
 
 
 class Profile:
@@ -30,135 +62,96 @@ class Profile:
                 'likelihood ratio is not chi-square: use "exact" or "bootstrap-t", or make it known'
             )
         sections = setting.scheme.sections
-        self._springs = [
+        self._penalised = [
             None if e.pointwise else PenalisedLikelihood(self._mle, sections, e) for e in estimands
         ]
-        # Ridges and stand-ins take thousands of short calls, at which threads queue for the GIL.
-        numerical = any(spring and not spring.exact for spring in self._springs)
-        self.in_python = numerical or len(self._mle.space.free) > 2
+        concave = setting.model.identity in _CONCAVE and setting.observes_only(_CONCAVE_KINDS)
+        self._survey = None if concave else RegionSurvey(self._mle, sections)
+        self.corrections = () if concave else (revisions.PROFILE,)
+        # These take thousands of short calls, at which threads queue for the GIL.
+        self.in_python = not concave or any(one and not one.exact for one in self._penalised)
 
     def limits(self, samples: Samples, se: np.ndarray) -> Limits:
-        """The stretch around the estimate that the ratio does not reject; it may reach an edge."""
+        """Each as `se` is, (estimands, rows). A limit may be an end of the estimand's range."""
         rows, found = self._mle.search(samples)
         out = np.full((2, *se.shape), np.nan)
         if not len(inside := np.flatnonzero(found.outcome <= newton.LEVELLED)):
             return out[0], out[1]
         rows, top, peak = rows.take(inside), found.point[:, inside], found.value[inside]
-        others = self._other_starts(samples.take(inside)) if len(top) > 2 else None
-        for k, spring in enumerate(self._springs):
-            if spring is None:
+        region = None
+        if self._survey:
+            starts = Starts(self._mle.space, self._mle.known, samples.take(inside)).far_and_wide()
+            starts = np.broadcast_to(starts, (len(inside), *starts.shape[1:]))
+            surveyed = self._survey(rows, top, peak - self._radius**2 / 2, starts)
+            region = _Region(rows, top, peak, surveyed)
+        for k, penalised in enumerate(self._penalised):
+            if penalised is None:
                 continue
-            origin = spring.level(rows, top)
+            origin = penalised.level(rows, top)
             unit = (
-                np.fmin(se[k, inside] / np.exp(origin), 0.5)
-                if spring.logged
+                np.fmin(se[k, inside] / np.exp(origin), _LARGEST_LOG_UNIT)
+                if penalised.logged
                 else np.fmin(se[k, inside], 1 + np.abs(origin))
             )
             for side, sign in enumerate((-1, 1)):
-                end = self._end(spring, rows, top, peak, sign * unit, others)
-                out[side, k, inside] = np.clip(np.exp(end) if spring.logged else end, *spring.ends)
+                end, last = follow(penalised, rows, top, peak, sign * unit, self._radius)
+                if region:
+                    end = self._checked(penalised, region, sign * unit, end, last)
+                end = np.exp(end) if penalised.logged else end
+                out[side, k, inside] = np.clip(end, *penalised.ends)
         return out[0], out[1]
 
-    def _other_starts(self, samples: Samples) -> np.ndarray:
-        starts = Starts(self._mle.space, self._mle.known, samples).far_and_wide()
-        return np.broadcast_to(starts, (len(samples), *starts.shape[1:]))
-
-    def _end(
+    def _checked(
         self,
-        spring: PenalisedLikelihood,
-        rows: Rows,
-        top: np.ndarray,
-        peak: np.ndarray,
+        penalised: PenalisedLikelihood,
+        region: _Region,
         unit: np.ndarray,
-        others: np.ndarray | None,
+        end: np.ndarray,
+        last: np.ndarray,
     ) -> np.ndarray:
-        """One limit. The nuisance parameters may have a higher maximum there than the one that
-        was followed from the `top`; if a search from the `others` finds it, that is followed."""
-        end, last = self._follow(spring, rows, top, peak, unit)
-        if others is None or not len(at := np.flatnonzero(np.isfinite(end))):
-            return end
-        own, setting = rows.take(at), np.array([end[at], unit[at], np.zeros(len(at))])
-        point = spring.look_elsewhere(own, last[:, at], setting, others[at])
-        floor = peak[at] - self._radius**2 / 2
-        rest = spring.pull(own, point, setting, floor)
-        at_limit = rest.height + STIFFNESS * (setting[2] - rest.h) * rest.h  # along the tangent
-        if (better := (rest.height > floor) & (at_limit > floor + 2e-3)).any():
-            at, point = at[better], rest.point[:, better]
-            further = self._follow(spring, rows.take(at), point, peak[at], unit[at])[0]
+        """The limit `end`, reached by way of `last`, moved out to the furthest branch."""
+        rows, _, peak, (points, heights) = region
+        floor, each = peak - self._radius**2 / 2, np.arange(len(peak))
+        near = heights > floor[:, None] - _NEAR
+        levels = penalised.level(rows, np.where(near, points, region.top[:, :, None]))
+        # A formula may overflow far along a ridge, so an infinite value proves nothing.
+        near &= np.isfinite(levels)
+        within = near & (heights > floor[:, None] + _SHORTFALL)
+        reach = np.where(within, levels / unit[:, None], -np.inf)
+        furthest, ridges = reach.argmax(axis=1), region.surveyed.outermost(near)
+
+        def advance(at: np.ndarray, start: np.ndarray) -> None:
+            further, last[:, at] = follow(
+                penalised, rows.take(at), start, peak[at], unit[at], self._radius
+            )
             end[at] = np.where((further - end[at]) / unit[at] < 0, end[at], further)
+
+        # A limit that was not found at all gets a second chance here too.
+        passed = ~(reach[each, furthest] <= end / unit + _SHORTFALL)
+        if len(at := np.flatnonzero(passed & within.any(axis=1))):
+            advance(at, points[:, at, furthest[at]])
+        at = each
+        for _ in range(_CHECKS):
+            if not len(at := at[np.isfinite(end[at])]):
+                return end
+            own, aim = rows.take(at), np.array([end[at], unit[at], np.zeros(len(at))])
+            best, beyond = floor[at] + _SHORTFALL, np.full_like(last[:, at], np.nan)
+            for candidates, tries in (
+                (np.moveaxis(points[:, at], 0, -1), _TRIES),
+                (ridges[at], ridges.shape[1]),
+            ):
+                found = penalised.once(own, last[:, at], aim, candidates, tries)
+                if not penalised.exact:
+                    found = penalised.maximise(own, found.point, aim, floor[at])
+                # At the limit itself, along the branch's tangent.
+                height = found.log_likelihood - WEIGHT * found.h**2 * (found.h < 0)
+                known = np.abs(found.point - last[:, at]).max(axis=0) < _SAME_BRANCH
+                higher = height > best + known * _TANGENT_ERROR
+                best[higher], beyond[:, higher] = height[higher], found.point[:, higher]
+            short = ~np.isnan(beyond[0])
+            if len(at := at[short]):
+                before = end[at]
+                advance(at, beyond[:, short])
+                at = at[(end[at] - before) / unit[at] > _SHORTFALL]
+        end[at[np.isfinite(end[at])]] = np.nan
         return end
-
-    def _follow(
-        self,
-        spring: PenalisedLikelihood,
-        rows: Rows,
-        start: np.ndarray,
-        peak: np.ndarray,
-        unit: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The limit, and the last point short of it. A spring jumps over a stretch where the
-        profile is convex; a stiffer one then goes on from before the jump."""
-        start, unit, origin = start.copy(), unit.copy(), spring.level(rows, start)
-        end, at = np.full(len(peak), np.nan), np.flatnonzero(np.isfinite(origin))
-        for turn in range(_STIFFENINGS):
-            if not len(at):
-                break
-            own = rows.take(at)
-            if turn:
-                origin[at], unit[at] = spring.level(own, start[:, at]), unit[at] / 10
-            h, start[:, at] = self._reach(
-                spring, own, start[:, at], peak[at], origin[at], unit[at], in_errors=turn == 0
-            )
-            end[at] = origin[at] + unit[at] * h
-            at = at[np.isnan(h)]
-        return end, start
-
-    def _reach(
-        self,
-        spring: PenalisedLikelihood,
-        rows: Rows,
-        start: np.ndarray,
-        peak: np.ndarray,
-        origin: np.ndarray,
-        unit: np.ndarray,
-        in_errors: bool,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The h at which the root of the deviance is the normal quantile (inf if it never is, NaN
-        if it was not found), and the last point short of it. `in_errors`: a unit is about one
-        standard error."""
-        count, radius = len(peak), self._radius
-        result, anchor = np.full(count, np.nan), np.full(count, radius)
-        within, beyond, last = np.zeros(count), np.full(count, math.inf), np.zeros(count)
-        stride, levelled, at = np.full(count, math.inf), np.zeros(count, bool), np.arange(count)
-        # An estimate on a boundary has a long level way to go before the profile begins.
-        inland = (spring.level(rows, np.clip(start, -5, 5)) - origin) * np.sign(unit)
-        far = 20 + np.fmin(np.fmax(inland, 0), 200)
-        for _ in range(_ITERATIONS):
-            t, setting = anchor[at], np.array([origin[at], unit[at], anchor[at]])
-            point, h, height, settled, walled = spring.pull(
-                rows.take(at), start[:, at], setting, peak[at] - radius**2 / 2
-            )
-            root, pull = np.sqrt(2 * np.maximum(peak[at] - height, 0)), STIFFNESS * (t - h)
-            aim, inner = h + (radius - root) * root / pull, root < radius
-            tolerance = np.where(settled, 1e-5 if spring.exact else 3e-4, 2e-3)
-            crossed = (np.abs(root - radius) < tolerance) & (pull > 0)
-            # Still inside, and either held at an end of its range or far beyond any scale.
-            held = inner & (t - h > 1) & (np.abs(h - last[at]) < 1e-6) & (beyond[at] == math.inf)
-            endless = inner & (h * np.abs(unit[at]) > far[at] if spring.logged else h > 1e7)
-            # A level profile that rises only at a wall has no limit.
-            endless |= (
-                in_errors & levelled[at] & walled & (inner | crossed | (t < within[at] + 0.5))
-            )
-            result[at] = np.select([endless, crossed, held], [math.inf, aim, h + 1e-6], np.nan)
-            levelled[at] = np.where(inner & settled, (h > 3) & (pull < 0.15), levelled[at])
-            within[at], beyond[at] = np.where(inner, t, within[at]), np.where(inner, beyond[at], t)
-            start[:, at[inner]], last[at] = point[:, inner], h
-            low, high = within[at], np.minimum(beyond[at], 1.6 * within[at] + 2)
-            proposed, bracketed = aim + pull * radius / root / STIFFNESS, beyond[at] < math.inf
-            trusted = (proposed > low) & (proposed < high)
-            trusted &= ~bracketed | (np.abs(proposed - t) < 0.7 * stride[at])
-            anchor[at] = np.select([trusted, bracketed], [proposed, (low + high) / 2], high)
-            stride[at] = np.where(bracketed, np.abs(anchor[at] - t), math.inf)
-            if not len(at := at[np.isnan(result[at]) & (high - low > 1e-5 * high)]):
-                break
-        return result, start
