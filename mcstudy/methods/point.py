@@ -21,6 +21,7 @@ from mcstudy.records import Estimates
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.random import RandomCensoring
 from mcstudy.sampling.sections import RANKED_KINDS
+from mcstudy.symbolic.expr import ZERO
 
 KEYS = ("interval", "resamples", "bias_correction")
 INTERVALS = ("wald", "log-wald", "profile", "exact", *bootstrap.INTERVALS, "none")
@@ -84,6 +85,16 @@ class _WithCensoringLaw(Estimator):
         return fit
 
 
+def _require_tests_that_end(setting: Setting) -> None:
+    """A fitted family may have a cure fraction where the simulated one has none."""
+    cure = setting.model.is_family and setting.family.law.cured != ZERO
+    if cure and setting.truth and setting.scheme.waits_for_failures:
+        raise InputError(
+            "a test resampled from a fitted cure fraction might never end under this scheme: "
+            "use wald or profile intervals with no bias_correction"
+        )
+
+
 class PointMethod(Method):
     def __init__(self, name: str, estimator: Estimator, setting: Setting, keys: Keys) -> None:
         self._setting, self.estimator = setting, estimator
@@ -93,6 +104,7 @@ class PointMethod(Method):
         resamples = 0
         if resampled or self._corrected in correction.FIRST_ORDER:
             resamples = keys.whole("resamples", bootstrap.RESAMPLES, 20, limits.DRAWS)
+            _require_tests_that_end(setting)
         self._domains = dict(setting.model.parameters)
         scheme, censor_names = setting.scheme, []
         if (

@@ -72,3 +72,11 @@ def test_a_test_that_ends_anyway_censors_them(sample, censored):
 def test_a_test_that_might_never_end_is_refused(sample):
     with pytest.raises(InputError, match=r"a share of 0\.3 .*never fail"):
         load(family=FAMILY, model=MODEL, sample={"n": 10} | sample)
+
+
+def test_a_fitted_cure_fraction_is_not_resampled_in_such_a_test():
+    method = {"name": "mle", "family": "partly", "interval": "bootstrap"}
+    keys = {"family": FAMILY, "method": method, "estimands": ["sf(1)"]}
+    assert load(sample={"n": 30, "censoring": "type1", "time": 3}, **keys).methods
+    with pytest.raises(InputError, match=r"\(mle\) cannot be used: .*might never end"):
+        load(sample={"n": 30, "censoring": "type2", "failures": 20}, **keys)
