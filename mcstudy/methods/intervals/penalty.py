@@ -38,6 +38,7 @@ _ON_BOUNDARY = 8.0  # beyond it a variable may have none
 _REACH = 300.0  # of a nuisance variable along a level ridge: the square of e^300 is still a double
 _SAFE_REACH = 14.0  # where a formula loses its digits further out: 1 + e^-14 keeps ten
 _OVERFLOWING = 100.0  # a variable beyond it is a parameter near the end of the doubles
+_NEARLY = 0.5  # of its reach, which a variable passes only on a ridge
 _TRIES, _ITERATIONS = 4, 300
 # Of the outer iteration for an estimand with no formula. The gain is in log-likelihood, and the
 # damping is such that no move is left.
@@ -76,9 +77,9 @@ class PenalisedSearch:
         """`distance` is a squared one, which the damping multiplies."""
         space, self._plain = mle.space, mle.plan(1)
         self._objective = _objective(space, sections, level, distance, tuple(names))
-        self._reach = np.maximum(space.limits, _REACH)
+        self.reach = np.maximum(space.limits, _REACH)
         of_time = (space.scale, space.location and space.location.name)
-        self._safe_reach = np.where([n in of_time for n in space.free], self._reach, _SAFE_REACH)
+        self._safe_reach = np.where([n in of_time for n in space.free], self.reach, _SAFE_REACH)
 
     def log_likelihood(self, rows: Rows, point: np.ndarray) -> np.ndarray:
         return newton.evaluate(self._plain.value, 1, rows, point)[:, 0]
@@ -92,7 +93,7 @@ class PenalisedSearch:
         value, jet = self._objective.value.address, self._objective.jet.address
         search = self._plain._replace(value=value, jet=jet, tries=tries, iterations=_ITERATIONS)
         starts = np.ascontiguousarray(starts)
-        found = newton.maximise(search, penalised, starts, self._reach)
+        found = newton.maximise(search, penalised, starts, self.reach)
         overflowed = (np.abs(found.point) > _OVERFLOWING).any(axis=0)
         far = (np.abs(found.point.T) > self._safe_reach).any(axis=1)
         if len(at := np.flatnonzero(far & ~overflowed)):
@@ -137,6 +138,19 @@ class PenalisedLikelihood:
         """The estimand or its log, at (p, rows, ...)."""
         value = self._estimand(self._space.values(point, rows.constants))
         return np.log(value) if self.logged else value
+
+    def trusted(self, rows: Rows, point: np.ndarray) -> np.ndarray:
+        """Whether `level` holds at (p, rows, ...). The search's variables go on where a parameter
+        has left the doubles, but an estimand's formula in the parameters does not."""
+        values = self._space.values(point, rows.constants)
+        inside = [
+            (d.low < values[n]) & (values[n] < d.high) for n, d in self._space.domains.items()
+        ]
+        return np.asarray(np.all(inside, axis=0) & np.isfinite(self.level(rows, point)))
+
+    def at_reach(self, point: np.ndarray) -> np.ndarray:
+        """Whether some variable has gone as far as a search lets it."""
+        return np.asarray((np.abs(point.T) > _NEARLY * self._search.reach).any(axis=1))
 
     def maximise(
         self, rows: Rows, start: np.ndarray, aim: np.ndarray, floor: np.ndarray

@@ -37,6 +37,8 @@ _CONCAVE_KINDS = (Kind.EXACT, Kind.RIGHT, Kind.UNSEEN, Kind.LEFT, Kind.INTERVAL)
 _LARGEST_LOG_UNIT = 0.5  # near a boundary, a standard error says little of the profile's scale
 _CHECKS = 5  # each failure moves a limit to a further branch, and few profiles have three
 _TRIES = 4  # searches at a limit, from the best surveyed points that lie apart
+# A limit so many times the estimate, found where the variables end, is made by that end alone.
+_RUN_AWAY = 50.0
 _NEAR = 1.0  # a trace this little below the region may pass beside a part of it
 _SHORTFALL = 2e-3  # of log-likelihood, or of a unit: less is the error of an unconverged search
 # On the branch that was followed, the tangent overstates the profile by up to so much.
@@ -93,10 +95,12 @@ class Profile:
                 if penalised.logged
                 else np.fmin(se[k, inside], 1 + np.abs(origin))
             )
+            far = np.log(_RUN_AWAY) if penalised.logged else _RUN_AWAY * (unit + np.abs(origin))
             for side, sign in enumerate((-1, 1)):
                 end, last = follow(penalised, rows, top, peak, sign * unit, self._radius)
                 if region:
                     end = self._checked(penalised, region, sign * unit, end, last)
+                    end[penalised.at_reach(last) & (sign * (end - origin) > far)] = sign * np.inf
                 end = np.exp(end) if penalised.logged else end
                 out[side, k, inside] = np.clip(end, *penalised.ends)
         return out[0], out[1]
@@ -109,22 +113,20 @@ class Profile:
         end: np.ndarray,
         last: np.ndarray,
     ) -> np.ndarray:
-        """The limit `end`, reached by way of `last`, moved out to the furthest branch."""
+        """The limit `end`, reached by way of `last`: both move out to the furthest branch."""
         rows, _, peak, (points, heights) = region
         floor, each = peak - self._radius**2 / 2, np.arange(len(peak))
         near = heights > floor[:, None] - _NEAR
-        levels = penalised.level(rows, np.where(near, points, region.top[:, :, None]))
-        # A formula may overflow far along a ridge, so an infinite value proves nothing.
-        near &= np.isfinite(levels)
+        chosen = np.where(near, points, region.top[:, :, None])
+        levels, near = penalised.level(rows, chosen), near & penalised.trusted(rows, chosen)
         within = near & (heights > floor[:, None] + _SHORTFALL)
         reach = np.where(within, levels / unit[:, None], -np.inf)
         furthest, ridges = reach.argmax(axis=1), region.surveyed.outermost(near)
 
         def advance(at: np.ndarray, start: np.ndarray) -> None:
-            further, last[:, at] = follow(
-                penalised, rows.take(at), start, peak[at], unit[at], self._radius
-            )
-            end[at] = np.where((further - end[at]) / unit[at] < 0, end[at], further)
+            further, way = follow(penalised, rows.take(at), start, peak[at], unit[at], self._radius)
+            moved = ~((further - end[at]) / unit[at] < 0)
+            end[at[moved]], last[:, at[moved]] = further[moved], way[:, moved]
 
         # A limit that was not found at all gets a second chance here too.
         passed = ~(reach[each, furthest] <= end / unit + _SHORTFALL)
@@ -147,6 +149,7 @@ class Profile:
                 height = found.log_likelihood - WEIGHT * found.h**2 * (found.h < 0)
                 known = np.abs(found.point - last[:, at]).max(axis=0) < _SAME_BRANCH
                 higher = height > best + known * _TANGENT_ERROR
+                higher &= penalised.trusted(own, found.point)
                 best[higher], beyond[:, higher] = height[higher], found.point[:, higher]
             short = ~np.isnan(beyond[0])
             if len(at := at[short]):

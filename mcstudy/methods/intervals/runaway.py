@@ -106,7 +106,11 @@ def limit_along(
 
     free = dict(zip(setting.free, paths.values, strict=True))
     values = np.clip(estimand(setting.known | free), low, high)
-    values = np.where(np.isnan(paths.values).any(axis=0), np.nan, values)
+    for name in estimand.depends_on & free.keys() if not estimand.parameter else ():
+        domain = setting.model.parameters[name]  # a formula fails once a parameter overflows
+        values = np.where((domain.low < free[name]) & (free[name] < domain.high), values, np.nan)
+    for place in (2, 1, 0):
+        values[3] = np.where(np.isnan(values[3]), values[place], values[3])
     line, start = on_line(values), on_line(original)
     least = LEAST_STEP * (1 if bounded else np.abs(line[2]))
     earlier, later, whole = line[1] - line[0], line[2] - line[1], line[3] - start

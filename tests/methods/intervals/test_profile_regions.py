@@ -76,7 +76,10 @@ def extents(family, failed, withdrawn, estimate):
     shape, log_scale, argument = shape[inside], log_scale[inside], -np.exp(-1 - spare[inside])
     w = np.array([-special.lambertw(argument, k).real for k in (0, -1)]) * m / total[inside]
     found = [np.log(w), *([] if fine else [np.log(shape)]), log_scale, log_scale + median(w, shape)]
-    return np.array([[one.min(), one.max()] for one in found])
+    found = np.array([[one.min(), one.max()] for one in found])
+    if not fine and shape.max() > 2900:  # the region leaves the grid along a ridge
+        found[0, 0], found[1, 1] = np.log([1e-6, 1e6])
+    return found
 
 
 def shortfalls(family, design, values, count):
