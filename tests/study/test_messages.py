@@ -96,7 +96,7 @@ def method(name="mle", **keys):
         ({"estimands": [{"a": "mean"}, {"a": "median"}]}, "'a' names two formulas"),
         (family(cdf="exp(-a*x)"), "f is not a distribution at a = 1: the cdf falls"),
         (family(cdf="1 - exp(-a*t)"), "family.f.cdf: unknown name 't': choose from a, x"),
-        (family(pdf="a*exp(-a*x)"), "family.f.pdf cannot define a family: give its integral"),
+        (family(pdf="exp(-a*x)"), "its pdf integrates to 0.678886626, not to 1"),
     ],
 )
 def test_a_slip_is_named_with_its_place(changes, message):
