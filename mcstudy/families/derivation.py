@@ -26,36 +26,44 @@ def from_tail(kind: str, formula: Expr, x: Expr, lower: Expr, upper: Expr) -> tu
         kind, formula = "sf", fn.exp(-formula)
     cdf, sf = (formula, 1 - formula) if kind == "cdf" else (1 - formula, formula)
     values = typical_values(x, formula, lower, upper)
-
-    def vanishing(e: Expr, end: Expr, side: int) -> Expr:
-        """`e`, which is 0 at that end, in a form that does not cancel there."""
-        if comes_and_goes(end):
-            return e
-        limit, rest = Asymptote(x, end, side, values)(e)
-        same = substitute(rest, {fn.hold(x - end): x - end}) == e
-        return rest if limit == ZERO and not same else e
-
-    # The tail that is no difference gives the other, if its log keeps its digits near 0.
-    small_cdf, small_sf = vanishing(cdf, lower, 1), vanishing(sf, upper, -1)
+    below, above = (
+        None if comes_and_goes(end) else Asymptote(x, end, side, values)
+        for end, side in ((lower, 1), (upper, -1))
+    )
+    small_cdf, small_sf = _vanishing(cdf, below), _vanishing(sf, above)
+    # The tail that is no difference gives the other, if both logs keep their digits near 0.
     if not _is_difference(sf):
         log_sf = fn.log(sf)
-        log_cdf = fn.log1mexp(log_sf)
-        sound = small_sf == sf and vanishing(log_sf, lower, 1) == log_sf
-    elif not _is_difference(cdf):
-        log_cdf = fn.log(cdf)
-        log_sf = fn.log1mexp(log_cdf)
-        sound = small_cdf == cdf and vanishing(log_cdf, upper, -1) == log_cdf
+        log_cdf, sound = fn.log1mexp(log_sf), small_sf == sf
     else:
-        log_cdf, log_sf, sound = fn.log(cdf), fn.log(sf), False
-    inverse, log_pdf = solve(log_sf, -HAZARD, x), fn.log(Derivative(x)(cdf))
-    plain = log_cdf, log_sf, log_pdf
-    rearranged = not sound or any(without_overflow(e) != e for e in plain)
+        log_cdf = fn.log(cdf)
+        log_sf, sound = fn.log1mexp(log_cdf), small_cdf == cdf and not _is_difference(cdf)
+    sound = sound and _keeps_digits(log_sf, below) and _keeps_digits(log_cdf, above)
+    log_pdf = fn.log(Derivative(x)(cdf))
+    rearranged = not sound or any(without_overflow(e) != e for e in (log_cdf, log_sf, log_pdf))
     if sound:
+        inverse = solve(log_sf, -HAZARD, x)
         log_cdf, log_sf = stabilise(log_cdf), stabilise(log_sf)
     else:
-        log_cdf, log_sf = from_smaller(stabilise(fn.log(small_cdf)), stabilise(fn.log(small_sf)))
+        log_cdf, log_sf = fn.log(small_cdf), fn.log(small_sf)
+        early, late = solve(log_cdf, fn.log1mexp(-HAZARD), x), solve(log_sf, -HAZARD, x)
+        inverse = early and late and fn.where_below(HAZARD, -_LOG_HALF, early, late)
+        log_cdf, log_sf = from_smaller(stabilise(log_cdf), stabilise(log_sf))
     law = Law(x, lower, upper, log_cdf, log_sf, stabilise(log_pdf), inverse and stabilise(inverse))
     return law, rearranged
+
+
+def _vanishing(e: Expr, end: Asymptote | None) -> Expr:
+    """`e`, which is 0 at that end, in a form that does not cancel there."""
+    if end is None or end(e)[0] != ZERO:
+        return e
+    return e if substitute(end(e)[1], {fn.hold(end.gap): end.gap}) == e else end(e)[1]
+
+
+def _keeps_digits(log: Expr, end: Asymptote | None) -> bool:
+    """Whether it tends to 0 because each of its terms does."""
+    terms = log.args if log.op == "sum" else (log,)
+    return end is None or (_vanishing(log, end) == log and all(end(t)[0] == ZERO for t in terms))
 
 
 def from_smaller(log_cdf: Expr, log_sf: Expr) -> tuple[Expr, Expr]:

@@ -80,7 +80,8 @@ class Asymptote:
     def __init__(self, x: Expr, end: Expr, side: int, values: Mapping[Expr, Expr]) -> None:
         """`values` has a typical constant for every other symbol."""
         self._x, self._end, self._side, self._values = x, end, side, values
-        self._known = {x: (end, x if is_infinite(end) else fn.hold(x - end))}
+        self.gap = x if is_infinite(end) else x - end
+        self._known = {x: (end, fn.hold(self.gap))}
 
     def __call__(self, e: Expr) -> Parts:
         if self._x.data not in e.symbols:

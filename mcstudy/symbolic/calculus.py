@@ -59,6 +59,7 @@ _INVERSES: dict[str, Callable[[Expr], Expr]] = {
     "sigmoid": lambda y: fn.log(y) - fn.log(1 - y),
     "log_ndtr": lambda y: function("ndtri_exp", y),
     "ndtri_exp": fn.log_ndtr,
+    "log_erf": lambda y: function("erfinv", fn.exp(y)),
 }
 
 

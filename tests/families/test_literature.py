@@ -5,6 +5,7 @@ The reference is each formula's own text, evaluated by Python with mpmath's func
 
 import re
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import mpmath as mp
@@ -55,24 +56,28 @@ def typed(entry):
     return kind, formula
 
 
+def integral(f, a, b, lowest):
+    """In log x, if x is positive. mpmath's tolerance is absolute, so f is scaled to about 1."""
+    if lowest == 0:
+        a, b, f = mp.log(a), mp.log(b), lambda t, f=f: f(mp.exp(t)) * mp.exp(t) if t else 0
+    near, side = (a, 1) if b == mp.inf else (b, -1)
+    size = f(near) or f(a)
+    if mp.isfinite(b - a):
+        return size * mp.quad(lambda t: f(t) / size, mp.linspace(a, b, 5), maxdegree=5)
+    ends = [near]
+    while len(ends) < 30 and f(ends[-1]) > 1e-17 * size:
+        ends.append(near + side * 3 ** len(ends) / 30)
+    return size * mp.quad(lambda t: f(t) / size, sorted(ends), maxdegree=4, method="gauss-legendre")
+
+
 def exact_tails(entry, x, lower, upper):
     """The cdf and the sf at ascending times."""
     kind, formula = typed(entry)
     if kind == "cdf":
         return [formula(t) for t in x], [1 - formula(t) for t in x]
     ends = sorted([lower, *x, *entry.get("changes", []), *[upper] * (kind == "pdf")])
-    with mp.workdps(22):
-        # mpmath's tolerance is absolute, so each part is scaled to about 1.
-        parts = []
-        for a, b in zip(ends, ends[1:], strict=False):
-            near = a if mp.isinf(b) else b
-            cuts = (
-                mp.linspace(a, b, 5)
-                if mp.isfinite(b - a)
-                else sorted([a, b, near + abs(near) * mp.sign(a + b)])
-            )
-            size = formula(near) * abs(near)
-            parts.append(size * mp.quad(lambda t, size=size: formula(t) / size, cuts, maxdegree=5))
+    with mp.workdps(18):
+        parts = [integral(formula, a, b, lower) for a, b in pairwise(ends)]
     below = [sum(parts[: ends.index(t)]) for t in x]
     if kind == "hazard":
         return [-mp.expm1(-h) for h in below], [mp.exp(-h) for h in below]
@@ -102,14 +107,14 @@ def test_both_tails_are_right(name):
 
 @pytest.mark.parametrize("name", ENTRIES)
 def test_a_censored_sample_is_fitted(name):
-    """At the maximum, twice the log-likelihood is above the truth's by a chi-squared variable."""
+    """The sample is the law's own quantiles, so the maximum is only just above the truth."""
     entry = ENTRIES[name]
     define = {name: table_of(entry)}
     truth = mcstudy.distribution(name, entry["at"], define=define)
-    times = truth.rvs(200, random_state=5)
+    times = truth.ppf((np.arange(100) + 0.5) / 100)
     end = np.quantile(times, 0.93)
     times, failed = np.minimum(times, end), times < end
     fit = mcstudy.fit({"time": times, "event": failed.astype(int)}, name, define=define)[0]
     assert fit.status == "ok"
     at_truth = np.log(np.where(failed, truth.pdf(times), truth.sf(times))).sum()
-    assert 0 <= 2 * (fit.loglik - at_truth) < 17  # its 99.9% point on 3 degrees
+    assert 0 <= fit.loglik - at_truth < 0.1
