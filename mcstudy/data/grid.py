@@ -97,7 +97,7 @@ def head_of(rows: Iterable[Row]) -> list[Row]:
 
 def name_keys(name: str) -> set[str]:
     """The keys under which a header answers: "Time (days)" is also "time"."""
-    return {key(name), key(re.split(r"[(\[]", name, maxsplit=1)[0])}
+    return {key(name), key(re.split(r"[(\[（]", name, maxsplit=1)[0])}
 
 
 def is_numeric(cell: str) -> bool:

@@ -53,6 +53,10 @@ def as_json(parts: Parts) -> str:
         found = {name: getattr(fit, name) for name in (*_LABELS, *names, *_FIGURES, "p_values")}
         for name in ("estimates", "se"):
             found[name] = {key: _limit(value) for key, value in found[name].items()}
+        found["covariance"] = {
+            name: {other: _limit(value) for other, value in row.items()}
+            for name, row in fit.covariance.items()
+        }
         if fit.region:
             region = {"kind": fit.region.kind, "area": fit.region.area, "rejected": fit.rejected}
             found["region"] = region

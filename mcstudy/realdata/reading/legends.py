@@ -1,6 +1,7 @@
 """Legends that explain a status column's codes, as in "Status (0 = failed, 1 = running)"."""
 
 import re
+import unicodedata
 
 from mcstudy.data.cells import key, plain
 from mcstudy.data.table import Table
@@ -30,7 +31,7 @@ def code_of(value: object) -> str:
 
 def stem(heading: str) -> str:
     """The heading before its legend."""
-    return re.split(r"[(\[:=\d]", heading, maxsplit=1)[0]
+    return re.split(r"[(\[:=\d]", unicodedata.normalize("NFKC", heading), maxsplit=1)[0]
 
 
 def read_legend(table: Table, column: str, codes: set[str]) -> dict[str, Meaning | None]:
@@ -57,7 +58,7 @@ def read_legend(table: Table, column: str, codes: set[str]) -> dict[str, Meaning
 
 def _pairs(text: str, codes: set[str], loosely: bool = True) -> list[tuple[str, str]]:
     """In a remark, "1 failure" is more likely a count than a legend, so it needs a sign."""
-    text = plain(text[:1000]).replace("_", " ")
+    text = plain(unicodedata.normalize("NFKC", text[:1000])).replace("_", " ")
     for pattern, code, label in _FORMS if loosely else _FORMS[:2]:
         pairs = [(code_of(m[code]), m[label].strip(" -")) for m in pattern.finditer(text)]
         if pairs := [pair for pair in pairs if pair[0] in codes | {"0", "1"}]:

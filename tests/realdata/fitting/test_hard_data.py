@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -46,9 +47,10 @@ def test_the_exponential_needs_no_spread(data, scale):
     assert mcstudy.fit(data, "exponential").best.estimates == approx({"scale": scale})
 
 
-def test_a_posterior_without_a_mean_gives_no_estimate():
-    fit = mcstudy.fit("1+, 2+, 4", "exponential", "bayes")[0]
-    assert fit.status == "undefined" and "no finite estimate of scale" in fit.message
+def test_a_posterior_without_a_mean_gives_an_infinite_estimate():
+    fits = mcstudy.fit("1+, 2+, 4", "exponential", "bayes")
+    assert "infinite" in fits[0].message and fits[0].distribution is None
+    assert json.loads(fits.json())[0]["estimates"] == {"scale": "Infinity"}
 
 
 def test_a_few_failures_among_thousands():

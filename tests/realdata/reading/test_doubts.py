@@ -189,6 +189,7 @@ def test_a_life_table_is_not_taken_for_numbered_rows():
         ("", "Event (1: still running)", "01"),
         ("", "state (failed=2 / alive=1)", "21"),
         ("", "Status (0 dead 1 alive)", "01"),
+        ("", "Status （0＝failed）", "01"),
         ("", "Censored (1=yes)", "01"),
         ("", "Failed (0=yes)", "01"),
         ("", "status: 1=no failure", "01"),
