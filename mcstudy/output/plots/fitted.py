@@ -108,7 +108,8 @@ class Scene:
 
     def draw_fits(self, axes: Axes, curve: Callable[[Curves], tuple[Any, Any]]) -> None:
         for fit, look in self.curves():
-            axes.plot(*curve(fit), **dict(look, marker=""))
+            look["marker"] = ""
+            axes.plot(*curve(fit), **look)
 
     def time_axis(self, axes: Axes, ylabel: str) -> None:
         if self.is_logarithmic:

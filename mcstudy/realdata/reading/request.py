@@ -51,7 +51,8 @@ class ReadingRequest:
             )
         for key in ("carried", "ignore"):
             lists[key] = tuple(map(str, lists[key]))
-        request = cls({role: str(name) for role, name in named.items()}, **lists | options)
+        options |= lists
+        request = cls({role: str(name) for role, name in named.items()}, **options)
         request._check()
         return request
 
