@@ -59,7 +59,8 @@ class Distance(Maximiser):
 
     def __init__(self, setting: Setting, kind: str) -> None:
         space = coordinates(setting.model, setting.free)
-        super().__init__(_objective(space, kind if kind in ("mps", "ad") else "ls"), setting.known)
+        squares = kind not in ("mps", "ad")
+        super().__init__(_objective(space, "ls" if squares else kind), setting.known, squares)
         self._kind, self.least_failures = kind, len(setting.free)
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:

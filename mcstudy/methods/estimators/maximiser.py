@@ -22,6 +22,9 @@ from mcstudy.numerics.optimise.newton import CONVERGED, LEVELLED, Optimum, Searc
 from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.samples import Samples
 
+# In a shift, a squared gap has the curvature 2 f^2, which averages about 0.2 of the information.
+_UNIT_OF_SQUARES = 0.2
+
 
 @cache
 def _clearance(space: Coordinates) -> Objective | None:
@@ -33,10 +36,15 @@ class Maximiser(Estimator):
     least_failures = 1
     iterations = 300  # a climb to a maximum takes under 30; one along a curved ridge, hundreds
 
-    def __init__(self, objective: Objective, known: dict[str, float]) -> None:
+    def __init__(
+        self, objective: Objective, known: dict[str, float], squares: bool = False
+    ) -> None:
+        """`squares` says that the objective is a sum of squared gaps between probabilities. Each
+        gap is bounded, so that a fit to any cluster of failures can be a local maximum."""
+        self._squares = squares
         self.space, self.known, self.objective = objective.space, known, objective
         self.more_constants: list[float] = []  # the values of the objective's own
-        if self.space.model.is_family and not self.space.simple:
+        if self.space.model.is_family and (squares or not self.space.simple):
             self.corrections = (revisions.SUPPORT if self.space.clearance else revisions.SEARCH,)
 
     def weigh(self, samples: Samples) -> Samples:
@@ -60,6 +68,7 @@ class Maximiser(Estimator):
             tries,
             self.iterations,
             clearance=clearance.value.address if clearance else 0,
+            unit=_UNIT_OF_SQUARES if self._squares else 1.0,
         )
 
     def search(self, samples: Samples, near: np.ndarray | None = None) -> tuple[Rows, Optimum]:
@@ -73,7 +82,7 @@ class Maximiser(Estimator):
         starts = Starts(self.space, self.known, samples)
         rows, enough = self.rows(samples, starts), samples.failed >= self.least_failures
         survey = Survey(self.objective, self.plan(1), starts, rows, enough)
-        survey.run(samples, near)
+        survey.run(samples, near, self._squares)
         found, status = survey.highest, np.zeros(len(samples), np.int8)
         at_edge, ridge = np.zeros(found.point.shape, bool), None
         if len(odd := np.flatnonzero(found.outcome)):

@@ -53,11 +53,16 @@ class Survey:
         self.rows, self._space = rows, objective.space
         self.highest = self.peak = Optimum.blank(len(self._space.free), len(wanted))
 
-    def run(self, samples: Samples, near: np.ndarray | None) -> None:
+    def run(self, samples: Samples, near: np.ndarray | None, rugged: bool) -> None:
+        """A `rugged` objective has several peaks in small samples, whatever the model."""
         space, tries = self._space, self._tries()
         unscanned = self._search_first(samples, near, tries)
-        self._climb_again(self.highest.outcome >= ESCAPED, "wide", tries + _EFFORT.more_when_wide)
-        if not space.simple:
+        doubtful = self.highest.outcome >= ESCAPED
+        if rugged:
+            doubtful |= samples.failed < _EFFORT.few_failures
+            tries = max(tries, _EFFORT.climbs)
+        self._climb_again(doubtful, "wide", tries + _EFFORT.more_when_wide)
+        if rugged or not space.simple:
             if len(stuck := np.flatnonzero((self.highest.outcome == STUCK) & self._wanted)):
                 self._merge(stuck, self._plan, self.highest.point.T[stuck, None])
             ridge = self.highest.outcome != CONVERGED
@@ -131,7 +136,9 @@ class Survey:
         on_top = highest.outcome == CONVERGED
         point = np.where(on_top, highest.point, peak.point)
         variance = (np.where(on_top, highest.root, peak.root)[shapes] ** 2).sum(axis=1).max(axis=0)
-        doubtful = (on_top | (peak.outcome == CONVERGED)) & (variance > WALK.variance)
+        doubtful = (on_top | (peak.outcome == CONVERGED)) & (
+            variance * self._plan.unit > WALK.variance
+        )
         if len(again := np.flatnonzero(doubtful & unscanned & self._wanted)):
             plan = self._plan._replace(surrogate=0, profiled=sum(1 << j for j in shapes))
             self._merge(again, plan, point.T[again, None])

@@ -54,6 +54,7 @@ class Search(NamedTuple):
     prefer_local: bool = False
     clearance: int = 0  # a program whose value tends to 0 at a singularity; or 0
     profiled: int = 0  # a bit for each variable whose profile is followed
+    unit: float = 1.0  # the change in the objective that is worth one unit of log-likelihood
 
 
 class Ends(NamedTuple):
@@ -221,14 +222,14 @@ def _follow_profile(task: Task, row: int, j: int, sign: float) -> None:
         for k in range(p):
             w[TANGENT + i] += peak.root[i, k, row] * peak.root[j, k, row]
     variance = w[TANGENT + j]
-    if variance < WALK.variance:
+    if variance * task.search.unit < WALK.variance:
         return
     for i in range(p):
         w[TANGENT + i] /= variance
     step, before, rising = sign * WALK.first_step, peak.value[row], False
     for _ in range(WALK.steps):
         height = _step_along_profile(task, j, step)
-        if not height > peak.value[row] - WALK.drop:
+        if not height > peak.value[row] - WALK.drop * task.search.unit:
             return
         for i in range(p):
             w[TANGENT + i], w[ON_PROFILE + i] = (w[i] - w[ON_PROFILE + i]) / step, w[i]

@@ -18,6 +18,8 @@ class Convergence(NamedTuple):
     level_slope: float = 100.0  # in `gain`s: at a limit, a smaller slope has nothing left to add
     concave_stalls: int = 1  # steps with no gain after which the objective counts as level
     convex_stalls: int = 7  # more, since a level stretch may be the far side of a maximum
+    ordinary: float = 8.0  # within this of 0, a level stretch is more often a flat maximum
+    ordinary_stalls: int = 30  # so there a climb goes on until its steps shrink
     at_limit: float = 1e-9  # a step cut short at a limit reaches it to rounding
     far: float = 12.0  # a factor of 160,000 in a parameter: only ridges lead there
     flat: float = 1e3  # a variance above this, that far out, may rest on rounding errors

@@ -121,6 +121,15 @@ def _far_and_flat(w: np.ndarray, p: int) -> bool:
 
 
 @subroutine
+def _patience(w: np.ndarray, p: int, concave: bool) -> int:
+    """How many steps in a row may gain nothing before the objective counts as level."""
+    for i in range(p):
+        if abs(w[i]) > CONVERGENCE.ordinary:
+            return CONVERGENCE.concave_stalls if concave else CONVERGENCE.convex_stalls
+    return CONVERGENCE.convex_stalls if w[HELD] else CONVERGENCE.ordinary_stalls
+
+
+@subroutine
 def _extrapolate(
     value: int, jet: int, w: np.ndarray, data: np.ndarray, stride: int, limits: np.ndarray
 ) -> None:
@@ -180,7 +189,7 @@ def climb(
             predicted = trusted_step(w, p, w[RADIUS])
             length = _step_length(w, p)
         w[STALLS] = w[STALLS] + 1 if w[GAIN] < negligible else 0
-        if w[STALLS] > (CONVERGENCE.concave_stalls if concave else CONVERGENCE.convex_stalls):
+        if w[STALLS] > _patience(w, p, concave):
             return level
         for i in range(p):
             w[BASE + i] = w[i]
