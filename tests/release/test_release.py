@@ -37,6 +37,9 @@ REVISED = [
     "families/lomax/*",
     "families/weibull_*",
     "general/chen/*",
+    "general/weibull/ls*",
+    "general/weibull/wls*",
+    "general/weibull/cvm*",
     # Families' formulas
     #
     # Profile and bootstrap intervals

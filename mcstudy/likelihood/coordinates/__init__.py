@@ -6,6 +6,7 @@ from functools import cache
 from mcstudy.families.domains import Domain
 from mcstudy.likelihood.coordinates.base import CENTRE, FIRST, LAST, SPREAD, Coordinates
 from mcstudy.likelihood.coordinates.family import FamilyCoordinates
+from mcstudy.likelihood.coordinates.mixture import MixtureCoordinates, components
 from mcstudy.models.model import Model
 
 __all__ = ["CENTRE", "FIRST", "LAST", "SPREAD", "Coordinates", "coordinates"]
@@ -13,6 +14,8 @@ __all__ = ["CENTRE", "FIRST", "LAST", "SPREAD", "Coordinates", "coordinates"]
 
 @cache
 def _coordinates(model: Model, domains: tuple[tuple[str, Domain], ...]) -> Coordinates:
+    if model.is_family and components(model.family):
+        return MixtureCoordinates(model, dict(domains))
     kind = FamilyCoordinates if model.is_family else Coordinates
     return kind(model, dict(domains))
 

@@ -185,18 +185,29 @@ class Coordinates:
         )
 
     @cached_property
+    def _reported(self) -> list[Expr]:
+        """The free parameters, with a mixture's like components in their order."""
+        named = self.model.family.relabelled(self.natural) if self.model.is_family else self.natural
+        return [named[name] for name in self.free]
+
+    @cached_property
+    def relabels(self) -> bool:
+        """Whether several points give the same `values`."""
+        return self._reported != [self.natural[name] for name in self.free]
+
+    @cached_property
     def _values(self) -> Map:
-        return Map([self.natural[name] for name in self.free], [], [*self.u, *self.constants])
+        return Map(self._reported, [], [*self.u, *self.constants])
 
     @cached_property
     def _values_by_row(self) -> Map:
-        return Map([self.natural[name] for name in self.free], self.constants, self.u)
+        return Map(self._reported, self.constants, self.u)
 
     @cached_property
     def _with_factors(self) -> Map:
         p, by = len(self.u), [Derivative(u) for u in self.u]
         root = [symbol(f"#root{k}") for k in range(p * p)]
-        natural = [self.natural[name] for name in self.free]
+        natural = self._reported
         factors = [
             total((1.0, by[k](e) * root[k * p + j]) for k in range(p))
             for e in natural

@@ -20,9 +20,11 @@ _SIMPLE = ("gamma", "exponentiated_exponential", "gompertz", "exponential2")
 
 
 class FamilyCoordinates(Coordinates):
+    holds_data = True  # its support must hold every failure
+
     def define(self) -> None:
         variables = dict(zip(self.free, self.u, strict=True))
-        bound = constraints(self.model.family, self.domains, variables)
+        bound = constraints(self.model.family, self.domains, variables) if self.holds_data else {}
         self.ends = {name: one.end for name, one in bound.items()}
         locations = self._location_parameters()
         if self.location:

@@ -33,7 +33,7 @@ class _Matching(Estimator):
         alone = space.absolute and len(space.free) == 1
         # The variable that carries the unit of time.
         self._of_any_size = np.array([alone or name == location for name in space.free])
-        others = {location, space.scale, *space.thresholds}
+        others = {location, space.scale, *space.ends}
         self._has_edge = np.array(
             [name not in others and math.isfinite(d.low) for name, d in space.domains.items()]
         ) & (not alone and not self.solves_equations)
@@ -49,14 +49,19 @@ class _Matching(Estimator):
         return Problem(self._space.all_values.address, curve, quantiles, terms.address, *arrays)
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
-        space, family, samples = self._space, self._setting.family, samples.one_by_one()
+        space, samples = self._space, samples.one_by_one()
         rows, found = self._mle.search(samples)
         constants = rows.constants.copy()
         # Matching may put a threshold inside the data, so let it pass the first or last time.
-        for name in space.thresholds:
-            is_lower = family.symbols[name] == family.law.lower
-            constants[2 if is_lower else 3] = rows.constants[3 if is_lower else 2]
-            found.point[space.free.index(name)] = 0.1
+        first, last = rows.constants[2:4]
+        for name, end in space.ends.items():
+            if end.always:
+                constants[2 if end.lower else 3] = last if end.lower else first
+                found.point[space.free.index(name)] = 0.1
+            else:  # a shape would be badly scaled against a time so far inside
+                values = space.values(found.point, constants)
+                constants[2 if end.lower else 3] = (first + last) / 2
+                found.point = space.point(np.array([values[n] for n in space.free]), constants)
         problem = self.problem(samples, constants)
 
         def look_again(chosen: np.ndarray, start: np.ndarray, slack: float) -> None:

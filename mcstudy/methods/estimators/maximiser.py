@@ -19,6 +19,7 @@ from mcstudy.methods.estimators.strategy import Survey
 from mcstudy.methods.estimators.verdicts import judge
 from mcstudy.numerics.optimise import newton
 from mcstudy.numerics.optimise.newton import CONVERGED, LEVELLED, Optimum, Search, hessians
+from mcstudy.numerics.optimise.outcomes import CORNER
 from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.samples import Samples
 
@@ -41,10 +42,10 @@ class Maximiser(Estimator):
     ) -> None:
         """`squares` says that the objective is a sum of squared gaps between probabilities. Each
         gap is bounded, so that a fit to any cluster of failures can be a local maximum."""
-        self._squares = squares
+        self._squares = squares and len(objective.space.free) > 1  # else the starts suffice
         self.space, self.known, self.objective = objective.space, known, objective
         self.more_constants: list[float] = []  # the values of the objective's own
-        if self.space.model.is_family and (squares or not self.space.simple):
+        if self.space.model.is_family and (self._squares or not self.space.simple):
             self.corrections = (revisions.SUPPORT if self.space.clearance else revisions.SEARCH,)
 
     def weigh(self, samples: Samples) -> Samples:
@@ -99,8 +100,9 @@ class Maximiser(Estimator):
         constants = rows.constants[: len(space.constants)]
         if len(odd := np.flatnonzero(found.outcome)):
             found.root[:, :, odd] = np.nan
+            held = at_edge | (found.curvature == CORNER)
             if len(regular := odd[status[odd] == Status.OK]):
-                self._root_without_thresholds(rows, found, regular, at_edge[:, regular])
+                self._root_without_thresholds(rows, found, regular, held[:, regular])
         values, factors = space.values_and_factors(found.point, found.root, constants)
         if len(odd):
             self._snap(values, found.point, constants, at_edge)

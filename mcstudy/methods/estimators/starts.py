@@ -21,6 +21,8 @@ from mcstudy.families.definition import START_NAMES
 from mcstudy.families.domains import REAL, Domain
 from mcstudy.families.family import Family
 from mcstudy.likelihood.coordinates import Coordinates
+from mcstudy.likelihood.coordinates.mixture import MixtureCoordinates
+from mcstudy.methods.estimators.mixture_starts import mixture_guesses
 from mcstudy.numerics.optimise import batched
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import LOWER, Kind
@@ -142,6 +144,8 @@ class Starts:
             row[:] = known[name]
         space.measure(samples, known, self.constants)
         self.own = space.guesses(samples, known, self.constants)
+        if isinstance(space, MixtureCoordinates):
+            self.own = mixture_guesses(space, known, samples, self.constants, _plain_start)
 
     def take(self, rows: np.ndarray) -> "Starts":
         part, shared = copy(self), self._hazards.shape[1] == 1
@@ -234,6 +238,17 @@ class Starts:
         }
         point = space.point(np.array([values[name] for name in space.free]), constants)
         return point.T.reshape(rows, count, p)
+
+
+def _plain_start(
+    space: Coordinates, known: dict[str, float], samples: Samples
+) -> dict[str, np.ndarray]:
+    """The parameters at the start whose shapes are all at level 0."""
+    if not space.free:
+        return {}
+    starts = Starts(space, known, samples)
+    point = np.broadcast_to(starts.candidates((0.0,))[:, 0], (len(samples), len(space.free)))
+    return space.values(point.T, starts.constants)
 
 
 def _last_alive(samples: Samples, otherwise: np.ndarray) -> np.ndarray:

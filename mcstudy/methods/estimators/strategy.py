@@ -21,6 +21,7 @@ from mcstudy.numerics.optimise import batched, newton
 from mcstudy.numerics.optimise.newton import Search
 from mcstudy.numerics.optimise.outcomes import (
     CONVERGED,
+    CORNER,
     ESCAPED,
     INFEASIBLE,
     LEVELLED,
@@ -39,7 +40,12 @@ class _Effort(NamedTuple):
     few_failures: int = 20  # with fewer, a profile has peaks between the points of the scan
 
 
-_EFFORT = _Effort()
+class _Kink(NamedTuple):
+    step: float = 1e-4  # far beyond the error of a search that is stuck there
+    fall: float = 1e-7  # over that step, a slope of 0.001, and a hundred times a climb's error
+
+
+_EFFORT, _KINK = _Effort(), _Kink()
 
 
 class Survey:
@@ -62,6 +68,7 @@ class Survey:
             doubtful |= samples.failed < _EFFORT.few_failures
             tries = max(tries, _EFFORT.climbs)
         self._climb_again(doubtful, "wide", tries + _EFFORT.more_when_wide)
+        self._examine_corners()
         if rugged or not space.simple:
             if len(stuck := np.flatnonzero((self.highest.outcome == STUCK) & self._wanted)):
                 self._merge(stuck, self._plan, self.highest.point.T[stuck, None])
@@ -69,6 +76,8 @@ class Survey:
             ridge &= unscanned | ((np.abs(self.highest.point) > SIGNS.far).sum(axis=0) > 1)
             self._climb_again(ridge & (self.peak.outcome != CONVERGED), "ordinary", 2)
             self._follow_profiles(unscanned)
+        if space.relabels:
+            self._put_in_order()
         # With grouped data or covariates, a likelihood can be level among ordinary values.
         if (suspect := is_grouped(samples) | (not space.model.is_family)).any():
             for found in (self.highest, self.peak):
@@ -110,7 +119,10 @@ class Survey:
             self._climb_again(far, "near", tries)
             unscanned |= samples.failed < _EFFORT.few_failures
         else:
-            self._explore(own if own is not None and space.simple else starts.candidates(), tries)
+            if own is not None and (space.simple or own.shape[1] > tries):
+                self._explore(own, own.shape[1])
+            else:
+                self._explore(starts.candidates(), tries)
         return unscanned
 
     def _explore(self, points: np.ndarray, tries: int) -> None:
@@ -142,6 +154,38 @@ class Survey:
         if len(again := np.flatnonzero(doubtful & unscanned & self._wanted)):
             plan = self._plan._replace(surrogate=0, profiled=sum(1 << j for j in shapes))
             self._merge(again, plan, point.T[again, None])
+
+    def _examine_corners(self) -> None:
+        """Newton's method sticks at a kink, as where a threshold passes an inspection time. It is
+        a maximum if some variable's profile falls on both sides of it."""
+        for j in range(len(self._space.free)):
+            if not len(stuck := np.flatnonzero((self.highest.outcome == STUCK) & self._wanted)):
+                return
+            plan, rows = self._plan._replace(surrogate=0, held=j + 1), self.rows.take(stuck)
+            point, move = self.highest.point.T[stuck, None], np.eye(len(self._space.free))[j]
+            here, behind, ahead = (
+                newton.maximise(plan, rows, point + step * move, self._space.limits)
+                for step in (0.0, -_KINK.step, _KINK.step)
+            )
+            corner = np.maximum(behind.value, ahead.value) < here.value - _KINK.fall
+            for found in (here, behind, ahead):
+                corner &= found.outcome == LEVELLED
+            here.curvature[j] = CORNER
+            self.highest.replace(
+                stuck, here, corner & (np.abs(point[:, 0]) < SIGNS.far).all(axis=1)
+            )
+
+    def _put_in_order(self) -> None:
+        """Of the points that differ only in a mixture's labels, take the one that is reported."""
+        space, constants = self._space, self.rows.constants[: len(self._space.constants)]
+        for found in (self.highest, self.peak):
+            values = space.values(found.point, constants)
+            point = space.point(np.array([values[name] for name in space.free]), constants)
+            moved = ~np.isclose(point, found.point).all(axis=0) & (found.outcome <= LEVELLED)
+            if len(rows := np.flatnonzero(moved)):
+                starts = point.T[rows, None]
+                again = newton.maximise(self._plan, self.rows.take(rows), starts, space.limits)
+                found.replace(rows, again, again.outcome <= found.outcome[rows])
 
     def _merge(self, again: np.ndarray, plan: Search, points: np.ndarray) -> None:
         """Search these rows from `points`, and keep what beats the ends so far."""

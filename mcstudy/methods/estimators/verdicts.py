@@ -1,6 +1,6 @@
 """What the end of a search means: its status, and which parameters are at an edge.
 
-- A strict maximum is `ok`.
+- A strict maximum is `ok`, and so is one at a kink.
 - If the objective is flat in variables that run to finite ends of their ranges while all others
   stay put, the maximum is on the `boundary`. Where those are ends of the support that meet the
   data, as the shifted exponential's location does, it is `ok`.
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcstudy.likelihood.coordinates import Coordinates
-from mcstudy.numerics.optimise.outcomes import INFEASIBLE, LEVELLED, STUCK, Optimum
+from mcstudy.numerics.optimise.outcomes import CORNER, INFEASIBLE, LEVELLED, STUCK, Optimum
 from mcstudy.records import Status
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import LOWER, Kind
@@ -58,14 +58,15 @@ def judge(space: Coordinates, found: Optimum, samples: Samples) -> tuple[np.ndar
     at_edge = flat & np.where(u < 0, falling, rising)
     at_rest = (at_edge | (~flat & (np.abs(found.step) < SIGNS.at_rest))).all(axis=0)
     edged = (outcome == LEVELLED) & at_edge.any(axis=0) & at_rest
+    cornered = (outcome == LEVELLED) & (found.curvature == CORNER).any(axis=0)
     furthest = np.abs(u).max(axis=0)
-    level = (outcome == LEVELLED) & (furthest < SIGNS.ordinary) & ~grouped
+    level = (outcome == LEVELLED) & (furthest < SIGNS.ordinary) & ~grouped & ~cornered
     if grouped.any() and space.model.is_family:
         few = grouped & (_inspections(samples) < len(u)) & (found.value < SIGNS.certain)
         level |= few & (outcome < INFEASIBLE)
     verdicts = {
         Status.NOT_IDENTIFIABLE: level,
-        Status.OK: edged & (at_edge <= meets_data).all(axis=0),
+        Status.OK: cornered | (edged & (at_edge <= meets_data).all(axis=0)),
         Status.BOUNDARY: edged,
         Status.UNDEFINED: outcome == INFEASIBLE,
         Status.NOT_CONVERGED: (outcome == STUCK) & (furthest < SIGNS.astray),

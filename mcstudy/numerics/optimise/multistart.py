@@ -35,6 +35,7 @@ from mcstudy.numerics.optimise.steps import (
     STALLS,
     STEP,
     TANGENT,
+    TRIAL,
     VECTORS,
     covariance_root,
     hessian,
@@ -54,6 +55,7 @@ class Search(NamedTuple):
     prefer_local: bool = False
     clearance: int = 0  # a program whose value tends to 0 at a singularity; or 0
     profiled: int = 0  # a bit for each variable whose profile is followed
+    held: int = 0  # the number, from 1, of a variable that keeps its starting value; or 0
     unit: float = 1.0  # the change in the objective that is worth one unit of log-likelihood
 
 
@@ -137,6 +139,17 @@ def _record(w: np.ndarray, p: int, ended: int, ends: Ends, row: int) -> None:
 
 
 @subroutine
+def _steepest_slope(task: Task) -> float:
+    p, steepest = len(task.limits), 0.0
+    size = (p + 1) * (p + 2) // 2
+    if try_point(task.search.jet, task.w, task.data, task.stride, size) == -math.inf:
+        return math.inf
+    for i in range(p):
+        steepest = max(steepest, abs(task.w[TRIAL + 1 + i]))
+    return steepest
+
+
+@subroutine
 def _climb_and_rank(task: Task, row: int) -> int:
     """Climb from the workspace's point, and keep the end if it beats those so far."""
     w, p, clearance = task.w, len(task.limits), task.search.clearance
@@ -146,7 +159,9 @@ def _climb_and_rank(task: Task, row: int) -> int:
         return ended
     unsettled = clearance != 0 and ended > LEVELLED
     if unsettled and try_point(clearance, w, task.data, task.stride, 1) < RANKING.spike:
-        ended, w[JET] = SINGULAR, SINGULAR_VALUE
+        ended = LEVELLED
+        if not _steepest_slope(task) < RANKING.spike_slope:
+            ended, w[JET] = SINGULAR, SINGULAR_VALUE
     if ended == CONVERGED and w[JET] > task.peak.value[row] + RANKING.tie:
         _record(w, p, ended, task.peak, row)
     # Among equal values the more conclusive outcome wins; then the lower end of a range, which
@@ -210,7 +225,7 @@ def _step_along_profile(task: Task, j: int, step: float) -> float:
         search.value, search.jet, w, task.data, task.stride, limits, WALK.iterations, -math.inf,
         WALK.gain,
     )  # fmt: skip
-    w[HELD] = 0
+    w[HELD] = search.held
     return -math.inf if ended == INFEASIBLE else w[JET]
 
 
@@ -245,7 +260,7 @@ def _follow_profile(task: Task, row: int, j: int, sign: float) -> None:
 def search_rows(
     task: Task, rows: Rows, starts: np.ndarray, merit: np.ndarray, picks: np.ndarray
 ) -> None:
-    p = len(task.limits)
+    p, task.w[HELD] = len(task.limits), task.search.held
     for row in range(len(rows.time)):
         load_row(rows, row, p, task.w, task.data, picks)
         _multistart(task, row, starts[min(row, len(starts) - 1)], merit)

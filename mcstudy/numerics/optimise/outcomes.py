@@ -13,6 +13,7 @@ SINGULAR = 5  # the value grows without bound, with a density infinite at an obs
 DUPLICATE, UNFINISHED = 6, 7  # within the kernels only
 
 SINGULAR_VALUE = -1e300  # recorded for such an end, so that any other outranks it
+CORNER = -np.inf  # the curvature of a variable in which a LEVELLED maximum has a kink
 
 
 @dataclass

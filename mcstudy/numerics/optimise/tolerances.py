@@ -49,6 +49,9 @@ class Ranking(NamedTuple):
     same_value: float = 1e-3  # and promises no more than this above that end
     one_place: float = 6.0  # beyond this, climbs in one direction follow the same ridge
     spike: float = 1e-6  # a smaller clearance, with the value still rising, is a singularity
+    spike_slope: float = (
+        1e-4  # a singularity keeps a slope of order 1, while a finite limit loses it
+    )
 
 
 class ProfileWalk(NamedTuple):
