@@ -37,6 +37,8 @@ REVISED = [
     "families/lomax/*",
     "families/weibull_*",
     "general/chen/*",
+    "joint/*/joint-ls*",
+    "joint/*/joint-wls*",
     "general/weibull/ls*",
     "general/weibull/wls*",
     "general/weibull/cvm*",
