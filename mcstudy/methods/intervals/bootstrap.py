@@ -130,10 +130,10 @@ class Bootstrap:
 
     def _refit(self, work: Work, fit: Fit) -> Refits:
         setting, estimator, size = self._setting, self._estimator, len(fit.status) * self.count
-        values = {name: np.full(size, np.nan) for name in setting.free}
+        values = {name: np.full(size, np.nan) for name in fit.values if name not in setting.known}
         factors = {name: np.full((len(f), size), np.nan) for name, f in (fit.factors or {}).items()}
         status, empty = np.full(size, Status.UNDEFINED, np.int8), np.zeros(size, bool)
-        unbounded, paths = [np.empty(0, int)], [np.empty((len(values), 4, 0))]
+        unbounded, paths = [np.empty(0, int)], [np.empty((len(setting.free), 4, 0))]
         for places, rows, samples in self._resamples(work, fit):
             again = estimator(samples, None if fit.point is None else fit.point[:, rows])
             status[places], empty[places] = again.status, samples.failed == 0
