@@ -74,7 +74,9 @@ def reach(family: Family) -> float:
 
 @cache
 def has_cure(family: Family) -> bool:
-    """Whether the survival function levels off above zero."""
+    """Whether the survival function levels off above zero, by design or as it was typed."""
+    if family.law.cured != ZERO:
+        return True
     far, farther = family.cumulative_hazard(typical_params(family)[:1], np.array([[1e40, 1e80]]))[0]
     return bool(farther < 30 and abs(farther - far) < 1e-9)
 

@@ -75,7 +75,7 @@ def moment(
         settled &= (np.abs(terms[:, 0]) <= _FIRST_TERM * size) & (order * slope <= DIVERGENT)
         # A quantile that overflows has an infinite slope, though a low moment may yet be finite.
         diverges = (order * slope > _CLEARLY_DIVERGENT) & ((order >= 1) | (slope < np.inf))
-        diverges &= signs[:, 0] >= 0
+        diverges &= (signs[:, 0] >= 0) & (not has_cure(family))
         found[diverges], settled[diverges] = np.inf, True
         params = np.broadcast_to(params, (len(found), params.shape[1]))
         if len(rest := np.flatnonzero(~settled)):

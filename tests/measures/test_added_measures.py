@@ -53,6 +53,7 @@ def test_a_formula_is_averaged_over_the_replicates_that_have_what_it_needs():
     results = Results(one_cell(2.0, block=3, a=own))
     assert figure(results, "max(estimate - true, 0)") == mean_of([0, 1, 4])
     assert figure(results, "z = (estimate - true)/se") == mean_of([-1, 2])
+    assert figure(results, "estimate >= true") == mean_of([0, 1, 1])
     assert figure(results, "z = se") == mean_of([1, 2])
     assert results.table(measures="bias, z = se").columns[1:] == [("Bias",), ("z",)]
 

@@ -20,6 +20,7 @@ FAMILIES = Catalogue(
     {
         "half_cauchy": {"parameters": POSITIVE, "cdf": "2/pi * atan(x/s)"},
         "sine": {"parameters": POSITIVE, "cdf": "sin(pi/2 * (1 - exp(-x/s)))"},
+        "curable": {"baseline": "exponential", "cure": True},
         "gauss": {
             "parameters": {"m": "real", **POSITIVE},
             "cdf": "Phi((x - m)/s)",
@@ -130,6 +131,17 @@ def test_closed_forms_agree_with_their_integrals(family):
     closed = "entropy + 10*variance + mrl(2)"
     spelt = "integral(-f*log(f) + 10*(x - mean)^2*f) + integral(S, 2, inf)/sf(2)"
     assert value(closed, family, **values) == pytest.approx(value(spelt, family, **values), 1e-8)
+
+
+def test_a_cure_fraction_makes_means_infinite_unless_it_is_nil():
+    cured = np.array([0, 0.3, 0.97])
+    values = {"scale": 2.0, "cured": cured}
+    for text, without in {"mean": 2, "mrl(1)": 2, "variance": 4}.items():
+        assert_allclose(value(text, "curable", **values), [without, np.inf, np.inf])
+    restricted = 3 * cured + 2 * (1 - cured) * (1 - math.exp(-1.5))
+    assert_allclose(value("integral(S, 0, 3)", "curable", **values), restricted)
+    with pytest.raises(InputError, match="no entropy"):
+        value("entropy", "curable", **values)
 
 
 def test_a_row_does_not_depend_on_the_others():
