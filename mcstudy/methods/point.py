@@ -17,7 +17,7 @@ from mcstudy.methods.intervals.profile import Profile
 from mcstudy.methods.rates import rate_model
 from mcstudy.methods.theory import exact_values
 from mcstudy.models.estimands import Estimand
-from mcstudy.records import Estimates
+from mcstudy.records import Estimates, Status
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.random import RandomCensoring
 from mcstudy.sampling.sections import RANKED_KINDS
@@ -183,7 +183,7 @@ class PointMethod(Method):
             if self._exact and self._exact.covers(k):
                 values["coverage"] = setting.level
             if (
-                setting.family.identity == "exponential2"
+                setting.model.identity == "exponential2"
                 and not setting.known
                 and m > 1
                 and not self._corrected
@@ -215,7 +215,27 @@ class PointMethod(Method):
         columns |= squared_errors(
             estimands, work.samples, lambda e: e(by_row | {"x": work.samples.time})
         )
-        return estimates_of(status, **columns)
+        found = estimates_of(status, **columns)
+        is_one_fit = self._setting.truth is None and len(status) == 1
+        if is_one_fit and (text := self._remark(work, fit, found)):
+            found.messages[0] = text
+        return found
+
+    def _remark(self, work: Work, fit: Fit, found: Estimates) -> str:
+        """For a fit of real data, what its figures do not show."""
+        parts, status = [], fit.status[0]
+        if found.status[0] != status:
+            parts.append(
+                "the corrected estimate does not exist, or is out of its parameter's range: "
+                "fit with no bias_correction"
+            )
+        elif status != Status.OK:  # it has a reason of its own
+            return ""
+        elif self._profile and np.isnan([found.columns["lower"], found.columns["upper"]]).any():
+            parts.append("a profile limit could not be confirmed, so it is left out")
+        if self._interval in bootstrap.INTERVALS or self._corrected == "bootstrap":
+            parts += self._bootstrap.remarks(work, fit)
+        return "; ".join(parts)
 
     def _limits(
         self, work: Work, estimate: np.ndarray, columns: dict[str, np.ndarray]

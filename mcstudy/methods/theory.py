@@ -1,4 +1,9 @@
-"""Exact means, MSEs and risks of estimators that depend on the total time on test alone."""
+"""Exact means, MSEs and risks of estimators that depend on the total time on test alone.
+
+With m failures, the rate times the total time T is gamma(m) (Epstein and Sobel 1953, Life testing,
+JASA 48), so each is an integral over that law. The rule is trapezoidal in s, where
+log T = log m + sinh(s) / sqrt(m), which makes both tails fall double-exponentially.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,11 +21,19 @@ Rule = Callable[[Estimand, np.ndarray, np.ndarray | None], np.ndarray | None]
 _NEAR_ZERO = np.array([1e-12, 1e-14])  # values of T, in mean lives, at which a power of it shows
 _ROUNDING = 1e-6  # of that power
 
+_SPAN = -5.2, 3.0  # of s: with m = 1 the ends are at T = e^-90, and far past the last double weight
+_NODES, _NODES_A_SIDE = 1601, 121  # in one dimension and in two; odd, so that half make a rule too
+# An integral is reported if its outer terms, and its change with half the nodes, are so small a
+# share of its size. The error is then about the square of that change.
+_END_SHARE, _HALVING_SHARE = 1e-8, 1e-4
+_LAST_WEIGHT = 1e-250  # below it weights are about to underflow, and would hide a divergence
+_ROUNDING = 1e-12  # a bias this small, relatively, is that of an unbiased estimator
+
 
 @lru_cache(256)
 def _gamma_rule(shape: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights of the trapezoidal rule, in a variable that stretches both tails."""
-    s = np.linspace(-5.2, 3, count)
+    s = np.linspace(*_SPAN, count)
     log = math.log(shape) + np.sinh(s) / math.sqrt(shape)
     weight = np.exp(shape * log - np.exp(log) - math.lgamma(shape)) * np.cosh(s)
     return np.exp(log), weight / weight.sum()
@@ -31,9 +44,10 @@ def _integral(values: np.ndarray, weights: np.ndarray) -> float:
     terms = np.where(weights > 0, values * weights, 0)
     size = np.abs(terms).sum()
     ends = max(np.abs(terms.take([0, -1], axis)).max() for axis in range(terms.ndim))
-    last = np.abs(terms[weights < 1e-250]).max(initial=0)
+    last = np.abs(terms[weights < _LAST_WEIGHT]).max(initial=0)
     coarse = terms[(slice(None, None, 2),) * terms.ndim].sum() * 2**terms.ndim
-    trusted = max(ends, last) <= 1e-8 * size < math.inf and abs(coarse - terms.sum()) <= 1e-4 * size
+    dies_out = max(ends, last) <= _END_SHARE * size < math.inf
+    trusted = dies_out and abs(coarse - terms.sum()) <= _HALVING_SHARE * size
     return float(terms.sum()) if trusted else math.nan
 
 
@@ -57,7 +71,7 @@ def exact_values(
 def _at_fixed(
     setting: Setting, _: RateModel, m: int, rate: float, estimand: Estimand, rule: Rule
 ) -> dict[str, float]:
-    nodes, weights = _gamma_rule(m, 1601)
+    nodes, weights = _gamma_rule(m, _NODES)
     if (estimate := rule(estimand, nodes / rate, None)) is None:
         return {}
     truth = float(estimand.true_value())
@@ -70,7 +84,7 @@ def _at_fixed(
         mse = math.inf if 2 * power > m - _ROUNDING else mse
         bias = math.copysign(math.inf, near_zero[1]) if power > m - _ROUNDING else bias
     return {
-        "bias": 0.0 if abs(bias) < 1e-12 * abs(truth) else bias,
+        "bias": 0.0 if abs(bias) < _ROUNDING * abs(truth) else bias,
         "mse": mse,
         **{f"risk:{loss}": _integral(loss(estimate, truth), weights) for loss in setting.losses},
     }
@@ -82,8 +96,8 @@ def _at_own_points(
     """In a complete sample, one unit's share of T is beta(1, m - 1) and independent of T."""
     if not setting.scheme.complete or m < 2:
         return {}
-    nodes, weights = _gamma_rule(m, 121)
-    gaps, gap_weights = _gamma_rule(1, 121)
+    nodes, weights = _gamma_rule(m, _NODES_A_SIDE)
+    gaps, gap_weights = _gamma_rule(1, _NODES_A_SIDE)
     hazard = nodes[:, None] * -np.expm1(-gaps / (m - 1))
     x = model.family.time_at(model.family.matrix(model.values(rate)), hazard)
     if (estimate := rule(estimand, nodes[:, None] / rate, x)) is None:

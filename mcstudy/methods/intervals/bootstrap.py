@@ -34,10 +34,9 @@ def corrections(
     setting: Setting, estimator: str, least: int = 2
 ) -> tuple[revisions.Correction, ...]:
     """Counting the resamples that fail changed nothing where, with `least` failures, none can."""
-    safe = (
-        setting.scheme.pivotal_failures or 0
-    ) >= least and setting.model.identity in _ALWAYS_FITTED
-    safe &= setting.scheme.sections == RIGHT_CENSORED
+    scheme = setting.scheme
+    enough = scheme.sections == RIGHT_CENSORED and (scheme.pivotal_failures or 0) >= least
+    safe = enough and setting.model.identity in _ALWAYS_FITTED
     return () if safe and estimator not in _MAY_HAVE_NO_SOLUTION else (revisions.BOOTSTRAP,)
 
 
@@ -121,6 +120,18 @@ class Bootstrap:
             acceleration = self._acceleration(work, fit) if interval == "bootstrap-bca" else 0.0
             lower, upper = percentiles.bias_corrected(estimate, draws, level, acceleration)
         return np.where(lower == -np.inf, low, lower), np.where(upper == np.inf, high, upper)
+
+    def remarks(self, work: Work, fit: Fit) -> list[str]:
+        """How the resamples of a single sample failed, if any did."""
+        again = self._refits(work, fit)
+        empty, failed = again.paths.empty.sum(), (again.fit.status >= FIRST_FAILURE).sum()
+        counts = {
+            "have no maximum, and count at the values that they run to": len(again.unbounded)
+            - empty,
+            "have no failure, and count as endless lifetimes": empty,
+            "could not be fitted, and count against each limit": failed - len(again.unbounded),
+        }
+        return [f"{n:,} of {self.count:,} resamples {what}" for what, n in counts.items() if n]
 
     def _resamples(self, work: Work, fit: Fit) -> Runs:
         return resamples(self._setting, fit, work.streams.named(self.name), self.count)

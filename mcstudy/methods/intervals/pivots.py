@@ -17,6 +17,9 @@ from mcstudy.models.estimands import Estimand
 
 # From a maximum-likelihood fit, a parameter's two limits.
 Pivot = Callable[[Fit], Limits]
+# An estimand is tried at these values of a parameter's log or log odds, 17 decades either way.
+_SWEEP = np.linspace(-40, 40, 801)
+_ROUNDING = 1e-9  # a relative change that is no rise or fall
 
 
 def location_limits(
@@ -78,10 +81,10 @@ class ExactIntervals:
         if estimand.pointwise or len(names) != 1:
             return ""
         (name,) = names
-        sweep = np.array([setting.family.parameters[name].at(u) for u in np.linspace(-40, 40, 801)])
+        sweep = np.array([setting.family.parameters[name].at(u) for u in _SWEEP])
         with np.errstate(all="ignore"):
             values = estimand(setting.known | {name: sweep})
-            rises, noise = np.diff(values), 1e-9 * np.abs(values[1:])
+            rises, noise = np.diff(values), _ROUNDING * np.abs(values[1:])
         return "" if (rises > noise).any() and (rises < -noise).any() else name
 
     def limits(self, fit: Fit) -> Limits:

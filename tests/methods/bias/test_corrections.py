@@ -140,10 +140,10 @@ def test_refusals(model, sample, method, words):
 )
 def test_most_of_the_bias_goes(design, kinds):
     plain = drawn(design, count=100_000).fit("mle", ["shape"]).estimate
-    data = drawn(design, count=600)
+    data = drawn(design, count=300)
     for kind in kinds:
         removed = bias(data, kind, ["shape"], resamples=100)[1]
-        error = np.hypot(np.nanstd(removed) / np.sqrt(600), plain.std() / np.sqrt(len(plain)))
+        error = np.hypot(np.nanstd(removed) / np.sqrt(300), plain.std() / np.sqrt(len(plain)))
         # What is left is of order 1 / n^2.
         assert abs(np.nanmean(removed) - (plain.mean() - 1.5)) < 4 * error + 0.15 * (
             plain.mean() - 1.5

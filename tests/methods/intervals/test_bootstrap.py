@@ -1,11 +1,14 @@
 """Resamples that fail, and the BCa interval."""
 
+import re
+
 import numpy as np
 import pytest
-from methods.harness import drawn, observed
+from methods.harness import assert_share, drawn, observed
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
+import mcstudy
 from mcstudy.errors import InputError
 from mcstudy.methods.intervals import percentiles
 
@@ -111,3 +114,37 @@ def test_bca_has_the_acceleration_of_the_lognormal_sigma():
 def test_bca_refuses_a_threshold():
     with pytest.raises(InputError, match="support depends on location: use bootstrap-bc"):
         drawn("complete", "exponential2", (1, 2)).fit(interval="bca")
+
+
+def test_a_fit_says_how_many_resamples_ran_away():
+    fit = mcstudy.fit(LOMAX, "lomax", interval="bootstrap").best
+    count = int(re.match(r"(\d+) of 1,000 resamples have no maximum", fit.message)[1])
+    assert fit.intervals["shape"][1] == np.inf and 150 < count < 350
+
+
+def test_a_test_of_fit_counts_resamples_that_run_away():
+    """Many do here, and each p-value still has all 99 behind it."""
+    found = drawn({"n": 15}, "lomax", (8, 1), count=150).fit("test", kind="ks", resamples=99)
+    p_values = found.p_value[np.array(found.status) == "ok", 0]
+    assert "undefined" not in found.status and len(p_values) > 30
+    assert np.allclose(100 * p_values, np.round(100 * p_values))
+    assert (p_values <= 0.1).mean() < 0.1 + 4 * np.sqrt(0.09 / len(p_values))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"censoring": "interval", "n": 60, "times": [0.5, 1, 2, 3], "removed_share": 0.1},
+        {"censoring": "records", "n": 30},
+        {"censoring": "ranked_set", "set_size": 3, "cycles": 12},
+        {"n": 40, "entry": {"family": "exponential", "scale": 1}},
+        {"censoring": "hybrid", "n": 50, "stop": "max(x(25), min(x(35), 2))"},
+    ],
+    ids=lambda design: design.get("censoring", "entry"),
+)
+def test_every_kind_of_interval_covers_under_every_kind_of_scheme(design):
+    data = drawn(design, count=250)
+    for interval in ("wald", "profile", "bootstrap-t", "bca"):
+        found = data.fit("mle", ["shape"], level=0.8, interval=interval, resamples=199)
+        assert_share((found.lower < 1.5) & (found.upper > 1.5), 0.8)

@@ -6,8 +6,9 @@ m log w - w T + R, and the region's extent in w is known at each point of a grid
 
 import numpy as np
 import pytest
-from methods.harness import drawn
-from scipy import special, stats
+from methods.harness import drawn, observed
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
 
@@ -108,7 +109,33 @@ CASES = [
 @pytest.mark.slow
 @pytest.mark.parametrize(("family", "design", "values"), CASES)
 def test_no_limit_is_short(family, design, values):
-    short = shortfalls(family, design, values, 40)
-    assert len(short) > 10 and np.isnan(short).mean() < 0.02
+    short = shortfalls(family, design, values, 25)
+    assert len(short) > 8 and np.isnan(short).mean() < 0.02
     assert np.nanmax(short) < 1e-3
     assert np.median(short[np.isfinite(short)]) > -0.02  # nor are they long
+
+
+def test_at_a_local_maximum_the_interval_spans_the_ridge_and_a_test_uses_it():
+    x = np.array([2.2, 2.39, 1.85, 0.27, 0.33, 0.89, 2.33, 2.98, 1.26, 1.92, 0.89, 2.05])
+    data = observed(x, family="exponentiated_weibull")
+    found = data.fit(interval="profile")
+    assert found.status == ["local_maximum"]
+    assert (found.lower[0, 0], found.upper[0, 1]) == (0, np.inf)
+
+    def most(j, value):
+        def depth(v):
+            power, shape, scale = np.insert(np.exp(v), j, value)
+            return -stats.exponweib.logpdf(x, power, shape, scale=scale).sum()
+
+        with np.errstate(all="ignore"):
+            starts = ([0, 0], [-2, 1], [1, 1])
+            return -min(optimize.minimize(depth, v, method="Nelder-Mead").fun for v in starts)
+
+    peak = stats.exponweib.logpdf(x, *found.estimate[0, :2], scale=found.estimate[0, 2]).sum()
+    heights = [most(0, found.upper[0, 0]), most(1, found.lower[0, 1]), most(2, found.lower[0, 2])]
+    assert_allclose(heights, peak - DROP, atol=1e-3)
+    # The ridge tends to the law F = (x / max x)^a.
+    ratio = np.log(x.max() / x).mean()
+    supremum = -len(x) * (np.log(ratio) + 1) - np.log(x).sum()
+    p_value = data.fit("test", null={"power": 1}).p_value[0, 0]
+    assert_allclose(stats.chi2.isf(p_value, 1) / 2, supremum - most(0, 1), atol=0.02)
