@@ -17,6 +17,7 @@ _LEAST_SUMMED = 4  # among fewer small numbers, one is often the sum of the rest
 _ROUNDING = 2e-3  # relative; a total or a mean may be printed to three digits
 
 
+@np.errstate(invalid="ignore", over="ignore")  # open bounds are infinite
 def without_totals(table: Table, column: str, choice: str | None) -> tuple[Table, list[str]]:
     """The table without such rows, and a note for each. `column` has the times.
 

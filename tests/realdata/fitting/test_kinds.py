@@ -57,6 +57,7 @@ def test_estimates_covariance_and_profile_agree_with_scipy():
         assert 2 * (held.fun - best.fun) == approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_posterior_agrees_with_quadrature():
     shape, scale = np.meshgrid(np.linspace(0.7, 3.5, 70), np.linspace(6, 15, 70))
     weight = np.exp(height(shape, scale) - 0.1 * (shape + scale)) * shape * scale
@@ -82,6 +83,7 @@ def test_the_bootstrap_draws_whole_units():
     assert fits.best.intervals["scale"] == expected and "whole units" in repr(fits)
 
 
+@pytest.mark.slow
 def test_counts_are_resampled_as_their_units():
     table = {"a": [0, 2, 4, 6], "b": [2, 4, 6, None], "count": [100, 300, 400, 200]}
     wald, drawn = (
