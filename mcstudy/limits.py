@@ -15,3 +15,4 @@ FORMULA_DEPTH = 30
 STUDY_BYTES = 5_000_000
 STUDY_DEPTH = 8
 DATA_BYTES = 2_000_000_000
+STEPS = 200  # of a stress profile: each adds a term to the compiled likelihood

@@ -16,12 +16,13 @@ class Status(IntEnum):
     POOR_CHAIN = 2
     LOCAL_MAXIMUM = 3
     UNSTABLE = 4
-    NO_MAXIMUM = 5
-    NOT_CONVERGED = 6
-    NOT_IDENTIFIABLE = 7
-    IMPROPER = 8
-    UNDEFINED = 9
-    ERROR = 10
+    NO_FAILURES = 5  # of one cause or group, whose own parameters alone have no estimates
+    NO_MAXIMUM = 6
+    NOT_CONVERGED = 7
+    NOT_IDENTIFIABLE = 8
+    IMPROPER = 9
+    UNDEFINED = 10
+    ERROR = 11
 
 
 STATUS_NAMES = tuple(status.name.lower() for status in Status)

@@ -60,14 +60,16 @@ class Setting:
     def well_specified(self) -> bool:
         """Whether theory about the fitted model holds for the simulated data."""
         truth = self.truth
-        if truth is None or truth.family is not self.family:
+        if truth is None or truth.law.identity != self.model.identity:
             return False
         return all(truth.values[name] == value for name, value in self.known.items())
 
     def estimable(self, also: Sequence[str] = (), pointwise: bool = True) -> tuple[Estimand, ...]:
         """The estimands that follow from the free parameters, and from those named in `also`."""
         have = {*self.model.parameters, *also}
-        pointwise = pointwise and self.observes_only(RANKED_KINDS)  # else no failure is an `x`
+        pointwise = (
+            pointwise and self.model.is_family and self.observes_only(RANKED_KINDS)
+        )  # else no failure is an `x`
         found = tuple(
             e
             for e in self.estimands
@@ -75,7 +77,7 @@ class Setting:
             and e.depends_on - self.known.keys()
             and (pointwise or not e.pointwise)
         )
-        if not found and self.truth and self.truth.family is not self.family:
+        if not found and self.truth and self.truth.law.identity != self.model.identity:
             raise InputError(
                 f"it fits {self.family.name} to {self.truth.family.name} data, whose parameters "
                 "are not comparable: add estimands that both have, such as "

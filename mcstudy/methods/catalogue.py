@@ -11,6 +11,7 @@ from mcstudy.methods.bayes import expansion, expected
 from mcstudy.methods.bayes import method as bayes
 from mcstudy.methods.bayes.lindley import Lindley
 from mcstudy.methods.bayes.tierney_kadane import TierneyKadane
+from mcstudy.methods.estimators.components import by_components
 from mcstudy.methods.estimators.distances import Distance, Spacings
 from mcstudy.methods.estimators.em import em
 from mcstudy.methods.estimators.matching import LMoments, Moments, Percentiles
@@ -53,7 +54,10 @@ _ESTIMATORS: dict[str, tuple[str, Callable[[Setting], Estimator]]] = {
 
 
 def _point(name: str, setting: Setting, keys: Keys) -> Method:
-    return point.PointMethod(name, _ESTIMATORS[name][1](setting), setting, keys)
+    make = _ESTIMATORS[name][1]
+    whole = setting.model.is_family or name == "mle"
+    estimator = make(setting) if whole else by_components(setting, make, make)
+    return point.PointMethod(name, estimator, setting, keys)
 
 
 _OF_TOTAL = RANKED_KINDS | {Kind.RECORD}  # these have a total time on test
@@ -114,7 +118,7 @@ METHODS = {
     ),
     "test": Entry(
         "a likelihood-ratio, Wald or goodness-of-fit test",
-        ("kind", "null", "resamples"),
+        ("kind", "null", "equal", "resamples"),
         Test,
         ALL_KINDS,
     ),

@@ -10,6 +10,7 @@ import numpy as np
 from mcstudy.errors import InputError
 from mcstudy.families.domains import Domain
 from mcstudy.families.family import Family, parameter_matrix, parameter_symbols
+from mcstudy.families.validity import parameter_values
 from mcstudy.symbolic.calculus import substitute
 from mcstudy.symbolic.expr import Expr
 
@@ -51,12 +52,26 @@ class Model:
     def family(self) -> Family:
         """For what is defined only for a single distribution."""
         if not self.is_family:
-            raise InputError("it needs a single population with no covariates")
+            raise InputError("it needs a single population with no covariates: use mle or bayes")
         return self.populations[0].family
 
     @cached_property
     def symbols(self) -> dict[str, Expr]:
         return parameter_symbols(self.parameters)
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        """Those that the user named."""
+        return (self.family,)
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        """The parameters that are given, never estimated."""
+        return self.family.fixed
+
+    def checked(self, given: Mapping[str, float]) -> dict[str, float]:
+        """These values of some parameters, in the model's order."""
+        return parameter_values(self.family, given, complete=False)
 
     def matrix(self, values: Mapping[str, Any]) -> np.ndarray:
         """(rows, parameters), from numbers or arrays by name."""

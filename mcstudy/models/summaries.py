@@ -10,7 +10,7 @@ Whatever has no closed form becomes a Part: a symbol in the expression, worked o
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,9 @@ class Evaluator:
         """(expressions, ...)."""
         columns = np.broadcast_arrays(*[values[name] for name in self._names] or [0.0])
         return self._map.elementwise(np.array(columns, dtype=float))
+
+
+evaluator = cache(Evaluator)
 
 
 class Summaries:

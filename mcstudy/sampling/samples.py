@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from mcstudy.compiler.programs import Map
-from mcstudy.sampling.sections import LOWER, RIGHT_CENSORED, Kind, Section, Sections
+from mcstudy.sampling.sections import LOWER, RIGHT_CENSORED, Kind, Section, Sections, Stratum
 from mcstudy.symbolic.expr import symbol
 from mcstudy.symbolic.functions import log
 
@@ -33,6 +33,7 @@ class Samples:
     # By name, (rows or 1, width): covariates, and what a kind needs beside the time.
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)
     logs: np.ndarray | None = None  # of the times, where sampling gave them for nothing
+    strata: tuple[Stratum, ...] = ()  # if there are any, times ascend only within each
 
     @classmethod
     def single(cls, time: np.ndarray, failures: np.ndarray, withdrawn: np.ndarray) -> "Samples":
@@ -144,7 +145,7 @@ class Samples:
 
         columns = {name: own(values) for name, values in self.columns.items()}
         logs = None if self.logs is None else self.logs[rows]
-        return Samples(self.time[rows], own(self.counts), self.sections, columns, logs)
+        return Samples(self.time[rows], own(self.counts), self.sections, columns, logs, self.strata)
 
     def flipped(self) -> "Samples":
         """The same times as a sample of the censoring law."""

@@ -34,6 +34,14 @@ class Section(NamedTuple):
     population: int = 0  # its place in the model
 
 
+class Stratum(NamedTuple):
+    """The columns of a sample that hold one group of units, with their times ascending."""
+
+    arm: int  # its place among the model's
+    start: int
+    stop: int
+
+
 Sections = tuple[Section, ...]
 
 # The sections of every sample begin with these two, even where they are empty.

@@ -3,25 +3,31 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from mcstudy.errors import InputError, located, unknown
-from mcstudy.families.family import Family
+from mcstudy.families.family import Family, parameter_matrix
 from mcstudy.families.validity import check_distribution, parameter_values
-from mcstudy.formulas.keys import Keys, finite_number, spelt
+from mcstudy.formulas.keys import finite_number, spelt
 from mcstudy.models.estimands import Truth
+from mcstudy.models.model import Model
+from mcstudy.models.specification import Specification
 from mcstudy.numerics.streams import Streams
 from mcstudy.plugins.calling import Log, Signature, plain_value
 from mcstudy.plugins.registry import PlugIn
 from mcstudy.plugins.sources import Generator, PlugInScheme
 from mcstudy.records import RESERVED_NAMES
 from mcstudy.sampling.schemes.base import Scheme
-from mcstudy.sampling.schemes.catalogue import SCHEMES, TrueLaw, factors_of, sample_size
+from mcstudy.sampling.schemes.catalogue import TrueLaw
 from mcstudy.sampling.schemes.random import RandomCensoring
+from mcstudy.sampling.schemes.stratified import Stratified
 from mcstudy.study.placing import placed
+from mcstudy.study.schemes import read_scheme
+from mcstudy.study.structured.model import is_structured, read_structured
+from mcstudy.study.structured.sample import read_sample
 from mcstudy.study.vocabulary import Vocabulary
 from mcstudy.symbolic.parser import NAME
 
@@ -39,8 +45,9 @@ class StudyModel:
     values: dict[str, Any]  # the parameters, then the model's own factors
     identity: Any
     description: str
-    population: TrueLaw | None = None
+    law: Family | Specification | None = None
     generator: PlugIn | None = None
+    formulas: dict[str, str] = field(default_factory=dict)  # for parameters, as written
 
 
 @dataclass(frozen=True)
@@ -67,19 +74,33 @@ class Cell:
         # A generator's data may be of any size, so few are held at once.
         return self.source.width if isinstance(self.source, Scheme) else 8192
 
+    @property
+    def model(self) -> Model:
+        """The one simulated."""
+        assert self.truth
+        if isinstance(self.source, Stratified):
+            return self.source.model
+        return Model.of(self.truth.family)
+
     def draw(self, streams: Streams, log: Log) -> Any:
         if isinstance(self.source, Generator):
             return self.source.draw(streams, log)
         assert self.truth and self.params is not None
         if isinstance(self.source, PlugInScheme):
             return self.source.draw(self.truth.family, self.params, streams, log)
-        return self.source.draw(self.truth.family, self.params, streams)
+        return self.source.simulate(self.model, self.params, streams)
 
 
 def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> StudyModel:
     given = spelt(table, ("family", "generator", "factors"), others=True)
     with located(".factors"):
         factors = _own_factors(given.pop("factors", {}))
+    with located(".family"):
+        family = vocabulary.family(given["family"]) if "family" in given else None
+    if "generator" not in given and is_structured(given, family):
+        law, values, formulas = read_structured(given, factors, vocabulary)
+        identity = [law.identity, values, factors]
+        return StudyModel(values | factors, identity, _in_words(law, formulas), law, None, formulas)
     if ("family" in given) == ("generator" in given):
         raise InputError('name its family, as in family = "weibull", or else a plug-in generator')
     if "generator" in given:
@@ -88,8 +109,8 @@ def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> StudyModel:
         assert generator
         values = factors | _generator_values(generator, given, factors)
         return StudyModel(values, generator.name, generator.description, generator=generator)
-    with located(".family"):
-        family = vocabulary.family(given.pop("family"))
+    assert family
+    del given["family"]
     for name in factors.keys() & family.parameters.keys():
         raise InputError(
             f".factors.{name} is a parameter of {family.name}: give it outside factors"
@@ -98,13 +119,23 @@ def read_model(table: dict[str, Any], vocabulary: Vocabulary) -> StudyModel:
         family, _numbers(placed(given, family.parameters, others=True), family, factors)
     )
     check_distribution(family, values)
-    population = TrueLaw(family, family.matrix(values), vocabulary.family)
     return StudyModel(
         values | factors,
         [family.identity, values, factors],
         f"{family.name}: {family.description}",
-        population,
+        family,
     )
+
+
+def _in_words(specification: Specification, formulas: dict[str, str]) -> str:
+    components = specification.components
+    parts = [f"{f.name}: {f.description}" for f in dict.fromkeys(c.family for c in components)]
+    for kind, names in (
+        ("groups", specification.groups),
+        ("independent competing causes", dict.fromkeys(c.cause for c in components)),
+    ):
+        parts += [f"{kind} {', '.join(filter(None, names))}"] * any(names)
+    return "; ".join([*parts, *(f"{name} = {text}" for name, text in formulas.items())])
 
 
 def _own_factors(table: object) -> dict[str, Any]:
@@ -138,34 +169,25 @@ def _generator_values(
 def read_cell(seed: int, model: StudyModel, table: dict[str, Any], vocabulary: Vocabulary) -> Cell:
     if model.generator:
         return _generated_cell(seed, model, model.generator, table)
-    assert model.population
-    family, given = model.population.family, spelt(table, ["censoring"], others=True)
-    with located(".censoring"):
-        name, plug_in = vocabulary.find("scheme", given.pop("censoring", "none"))
-    identity: list[Any] = [name]
-    if plug_in:
-        scheme, read = _plugged_scheme(plug_in, given, model)
-        shown = read
+    assert model.law
+    parameters = {name: model.values[name] for name in model.law.parameters}
+    params = parameter_matrix(model.law.parameters, parameters)
+    if isinstance(model.law, Specification):
+        sampling = read_sample(table, model.law, model.values, vocabulary)
     else:
-        _refuse_keys_of_others(name, given)
-        keys = Keys(placed(given, SCHEMES[name].keys), SCHEMES[name].keys, model.values)
-        scheme, read = SCHEMES[name].build(keys, model.population), keys.read
-        scheme = vocabulary.keep(repr((name, read)), scheme)
-        shown = factors_of(keys)
-    identity += [own.identity for own in scheme.own_families]
-    parameters = {parameter: model.values[parameter] for parameter in family.parameters}
-    if isinstance(scheme, RandomCensoring):
+        population = TrueLaw(model.law, params, vocabulary.family)
+        sampling = read_scheme(table, model.values, population, vocabulary)
+    if isinstance(scheme := sampling.scheme, RandomCensoring):
         parameters |= {f"censor_{parameter}": value for parameter, value in scheme.values.items()}
-    sampling = {"n": read["n"], "censoring": name} | shown
     return Cell(
-        content_key(seed, model.identity, identity, read),
-        _displayed({"family": family.name}, model.values, sampling),
-        sampling | model.values | parameters,
-        (model.description, plug_in.description if plug_in else SCHEMES[name].description),
+        content_key(seed, model.identity, sampling.identity, sampling.read),
+        _displayed({"family": model.law.name}, model.values | model.formulas, sampling.factors),
+        sampling.factors | model.values | parameters,
+        (model.description, *sampling.descriptions),
         scheme,
-        Truth(family, parameters),
-        model.population.params,
-        plug_in.identity if plug_in else "",
+        Truth(model.law, parameters),
+        params,
+        sampling.code,
     )
 
 
@@ -177,28 +199,6 @@ def distinct(cells: Iterable[Cell]) -> list[Cell]:
             cell = replace(cell, key=content_key(cell.key, name))
         kept.setdefault(cell.key, cell)
     return list(kept.values())
-
-
-def _refuse_keys_of_others(name: str, given: dict[str, Any]) -> None:
-    for key in map(str.lower, given):
-        if key == "m" and "failures" in SCHEMES[name].keys:
-            raise InputError(".m is the key failures: write that, and keep m for formulas")
-        users = [other for other, entry in SCHEMES.items() if key in entry.keys]
-        if users and name not in users:
-            raise InputError(
-                f'.{key} does not go with censoring = "{name}": '
-                f"remove it, or set censoring to one of {', '.join(users)}"
-            )
-
-
-def _plugged_scheme(
-    plug_in: PlugIn, given: dict[str, Any], model: StudyModel
-) -> tuple[Scheme, dict[str, Any]]:
-    signature = Signature(plug_in, 1, ["rng"])
-    given = placed(given, ["n", *signature.options])
-    n = sample_size(Keys(given, given, model.values))
-    read = signature.values(given, model.values | {"n": n}) | {"n": n}
-    return PlugInScheme(signature.bind(read, model.values), n), read
 
 
 def _generated_cell(seed: int, model: StudyModel, generator: PlugIn, table: dict[str, Any]) -> Cell:

@@ -41,12 +41,10 @@ class StudyEstimands:
         """For the simulated family; or, for another fitted one, those that name no parameter."""
         assert cell.truth
         truth, found, factors = cell.truth, [], numeric(cell.values)
-        for name, text in (
-            self.formulas or {name: name for name in truth.family.parameters}
-        ).items():
+        for name, text in (self.formulas or {name: name for name in truth.law.parameters}).items():
             try:
                 estimand = Estimand(
-                    name, text, family or truth.family, tuple(truth.values), factors, truth
+                    name, text, family or truth.law, tuple(truth.values), factors, truth
                 )
             except InputError as error:
                 self._problems.setdefault(name, error)

@@ -74,6 +74,8 @@ def _is_axis(key: str, value: object) -> bool:
 
 def _axes(key: str, value: Any, named: bool, within_axis: bool = False) -> Any:
     """`value` as a tree of axes, crossed parts and single values."""
+    if isinstance(value, dict) and named and key.lower() == "steps":  # all its values are lists
+        return _Crossed([(name, _axes("times", item, named)) for name, item in value.items()])
     if isinstance(value, dict) and named and key.lower() in NAMED_KEYS:
         if not value:
             raise InputError(f'.{key} is an empty table: name a pattern, as in {{ I = "even" }}')

@@ -175,7 +175,7 @@ class Study:
         seen = set()
         for at, (cell, methods) in enumerate(zip(self.cells, self.methods, strict=True)):
             kind = (
-                cell.truth and cell.truth.family,
+                cell.truth and cell.model,
                 type(cell.source),
                 getattr(cell.source, "sections", ()),
             )
@@ -197,7 +197,7 @@ class Study:
         if not isinstance(source, Scheme) or truth is None or params is None:
             return np.nan
         with np.errstate(all="ignore"):
-            return source.censored_fraction(truth.family, params)
+            return source.censored_fraction(truth.law, params)  # type: ignore[arg-type]
 
     def snapshot(self) -> dict[str, Any]:
         return {"content": self._content, "folder": str(self._folder)}

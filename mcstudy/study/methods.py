@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.families.family import Family
 from mcstudy.families.structure import confounded
-from mcstudy.families.validity import parameter_values
 from mcstudy.formulas.keys import Keys, finite_number, spelt
 from mcstudy.losses import Loss
 from mcstudy.methods.base import Method, Setting
@@ -28,6 +27,7 @@ from mcstudy.study.cells import Cell, content_key, numeric
 from mcstudy.study.estimands import StudyEstimands
 from mcstudy.study.grid import Entry
 from mcstudy.study.placing import placed
+from mcstudy.study.structured.identifiability import check_identifiable
 from mcstudy.study.vocabulary import Vocabulary
 from mcstudy.symbolic.parser import find_name
 
@@ -134,7 +134,7 @@ class Builder:
         identity: list[Any] = [plan.name, level]
         if cell.truth:
             setting = self._setting(keys, cell, level, [e for e in own if isinstance(e, Estimand)])
-            identity += [setting.family.identity, setting.known]
+            identity += [setting.model.identity, setting.known]
             method = (
                 self._plugged(plan, cell, keys, level, setting)
                 if plan.plug_in
@@ -173,14 +173,16 @@ class Builder:
 
     def _setting(self, keys: Keys, cell: Cell, level: float, estimands: list[Estimand]) -> Setting:
         assert cell.truth and isinstance(cell.source, Scheme)
-        family = cell.truth.family
+        model = cell.model
         if "family" in keys:
+            if not model.is_family:
+                keys.refuse("family", "cannot change a model of groups, causes or covariates")
             with located(".family"):
-                family = self.vocabulary.family(keys.raw("family"))
-        if family is not cell.truth.family:
-            estimands = self.estimands.of(cell, family)
+                model = Model.of(self.vocabulary.family(keys.raw("family")))
+        if model is not cell.model:
+            estimands = self.estimands.of(cell, model.family)
         with located(".known"):
-            known = _known(keys, family)
+            known = _known(keys, model)
         chosen = tuple(self._chosen(keys, estimands))
 
         def fitted(family: Family) -> Family:
@@ -193,8 +195,10 @@ class Builder:
 
         if isinstance(cell.source, RandomCensoring):
             fitted(cell.source.censor)
+        for family in model.families:
+            fitted(family)
         return Setting(
-            Model.of(fitted(family)),
+            model,
             known,
             cell.source,
             level,
@@ -218,7 +222,10 @@ class Builder:
     def _built_in(self, plan: Plan, keys: Keys, setting: Setting) -> Method:
         if not setting.free:
             raise InputError(".known leaves no parameter to estimate")
-        if plan.name not in ("bayes", "select") and (
+        if not setting.model.is_family:
+            if plan.name != "bayes":
+                check_identifiable(setting)
+        elif plan.name not in ("bayes", "select") and (
             lost := confounded(setting.family, setting.free)
         ):
             raise InputError(
@@ -242,6 +249,7 @@ class Builder:
         if not isinstance(aim, Setting):
             return PlugInMethod(bound, level, aim, ignored=ignored)
         aim.require(RANKED_KINDS)
+        ignored += aim.family.parameters
         estimands = [
             e
             for e in aim.estimands
@@ -251,11 +259,10 @@ class Builder:
             raise InputError(
                 "it has no estimand here: add one that is a single number and is not known"
             )
-        ignored += aim.family.parameters
         return PlugInMethod(bound, level, aim.targets(estimands), estimands, known, ignored)
 
 
-def _known(keys: Keys, family: Family) -> dict[str, float]:
+def _known(keys: Keys, model: Model) -> dict[str, float]:
     """A list holds parameters at their true values; a table, at any."""
     given = keys.raw("known", [])
     if not isinstance(given, dict):
@@ -263,13 +270,14 @@ def _known(keys: Keys, family: Family) -> dict[str, float]:
         given = dict.fromkeys(map(str, names))
     values = {}
     for name, value in (
-        dict.fromkeys(family.fixed) | spelt(given, family.parameters, others=True)
+        dict.fromkeys(model.fixed) | spelt(given, model.parameters, others=True)
     ).items():
-        if name not in family.parameters:
-            raise unknown(f"parameter of {family.name}", name, family.parameters)
+        if name not in model.parameters:
+            whose = model.family.name if model.is_family else "the model"
+            raise unknown(f"parameter of {whose}", name, model.parameters)
         if value is None and name not in keys.factors:
             raise InputError(
                 f"the model has no {name}: give its value, as in known = {{ {name} = 2 }}"
             )
         values[name] = finite_number(keys.factors[name] if value is None else value, keys.factors)
-    return parameter_values(family, values, complete=False)
+    return model.checked(values)

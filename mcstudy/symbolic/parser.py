@@ -153,8 +153,9 @@ class _Parser:
     def _call(self, name: str) -> Expr:
         self._expect("(")
         count, build = self._functions[name]
-        arguments, named = [self._comparison()], {}
-        while self._take(","):
+        arguments: list[Expr] = []
+        named: dict[str, Expr] = {}
+        while not (arguments or named) or self._take(","):
             key, sign = (token for token, _ in (self._tokens + self._tokens[-1:])[self._at :][:2])
             if sign != "=" or not NAME.fullmatch(key):
                 arguments.append(self._comparison())

@@ -7,16 +7,20 @@ from mcstudy.families.domains import Domain
 from mcstudy.likelihood.coordinates.base import CENTRE, FIRST, LAST, SPREAD, Coordinates
 from mcstudy.likelihood.coordinates.family import FamilyCoordinates
 from mcstudy.likelihood.coordinates.mixture import MixtureCoordinates, components
+from mcstudy.likelihood.coordinates.structured import StructuredCoordinates
 from mcstudy.models.model import Model
+from mcstudy.models.specification import StructuredModel
 
 __all__ = ["CENTRE", "FIRST", "LAST", "SPREAD", "Coordinates", "coordinates"]
 
 
 @cache
 def _coordinates(model: Model, domains: tuple[tuple[str, Domain], ...]) -> Coordinates:
-    if model.is_family and components(model.family):
-        return MixtureCoordinates(model, dict(domains))
-    kind = FamilyCoordinates if model.is_family else Coordinates
+    if isinstance(model, StructuredModel):
+        return StructuredCoordinates(model, dict(domains))
+    if not model.is_family:
+        return Coordinates(model, dict(domains))
+    kind = MixtureCoordinates if components(model.family) else FamilyCoordinates
     return kind(model, dict(domains))
 
 

@@ -5,12 +5,11 @@ step of 1 is a moderate change in every variable and 0 is an unremarkable value 
 Schnabel 1996, Numerical Methods for Unconstrained Optimization, section 7.1).
 
 Here each parameter is mapped on its own: by a log, a logit or asinh. A subclass knows more of its
-model, and may override `define`, `measure` and `guesses`. Points are (p, rows), and the numbers
+model, and may override `define`. Points are (p, rows), and the numbers
 that describe the samples are (constants, rows).
 """
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,7 +21,6 @@ from mcstudy.families import structure
 from mcstudy.families.domains import REAL, Domain
 from mcstudy.families.structure import LocationParameter
 from mcstudy.models.model import Model
-from mcstudy.sampling.samples import Samples
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative, substitute
 from mcstudy.symbolic.expr import Expr, symbol, total
@@ -98,19 +96,7 @@ class Coordinates:
 
     def define(self) -> None:
         """Replace entries of `natural`, `inverse`, `reach` and `finite_ends`; append to
-        `constants` the symbols that `measure` gives values to."""
-
-    def measure(self, samples: Samples, known: Mapping[str, float], constants: np.ndarray) -> None:
-        """Fill in the rows of `constants` that `define` added. The earlier ones are there."""
-
-    def guesses(
-        self, samples: Samples, known: Mapping[str, float], constants: np.ndarray
-    ) -> np.ndarray | None:
-        """The model's own starting points as variables, (rows or 1, guesses, p); NaN for none.
-
-        `point` turns parameters into variables. The first should be the best.
-        """
-        return None
+        `constants` any further symbols, which its starts give values to."""
 
     @cached_property
     def absolute(self) -> bool:

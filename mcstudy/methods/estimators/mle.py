@@ -8,8 +8,10 @@ from mcstudy.families import structure
 from mcstudy.likelihood.coordinates import coordinates
 from mcstudy.likelihood.objective import likelihood, log_likelihood
 from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed, status_where
+from mcstudy.methods.estimators.components import by_components
 from mcstudy.methods.estimators.maximiser import Maximiser
 from mcstudy.methods.rates import RateModel, rate_model
+from mcstudy.models.specification import StructuredModel
 from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import RIGHT_CENSORED
@@ -23,6 +25,8 @@ def newton_mle(setting: Setting) -> Maximiser:
 def mle(setting: Setting) -> Estimator:
     if not setting.free:
         return _Given(setting.known)
+    if isinstance(setting.model, StructuredModel):
+        return by_components(setting, mle, newton_mle)
     if not setting.model.is_family:
         return newton_mle(setting)
     if structure.confounded(setting.family, setting.free):

@@ -22,7 +22,9 @@ from mcstudy.families.domains import REAL, Domain
 from mcstudy.families.family import Family
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.coordinates.mixture import MixtureCoordinates
+from mcstudy.likelihood.coordinates.structured import StructuredCoordinates
 from mcstudy.methods.estimators.mixture_starts import mixture_guesses
+from mcstudy.methods.estimators.structured_starts import structured_start
 from mcstudy.numerics.optimise import batched
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import LOWER, Kind
@@ -142,10 +144,11 @@ class Starts:
             last[:] = _last_alive(samples, np.where(first > 0, 0.0, first - spread))
         for row, name in zip(self.constants[space.known_rows], space.known, strict=True):
             row[:] = known[name]
-        space.measure(samples, known, self.constants)
-        self.own = space.guesses(samples, known, self.constants)
+        self.own = None  # (rows, guesses, p): the starts that the model's structure gives
         if isinstance(space, MixtureCoordinates):
             self.own = mixture_guesses(space, known, samples, self.constants, _plain_start)
+        elif isinstance(space, StructuredCoordinates):
+            self.own = structured_start(space, known, samples, self.constants, Starts)
 
     def take(self, rows: np.ndarray) -> "Starts":
         part, shared = copy(self), self._hazards.shape[1] == 1

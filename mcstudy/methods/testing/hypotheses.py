@@ -12,13 +12,13 @@ import numpy as np
 
 from mcstudy import limits
 from mcstudy.errors import InputError, located
-from mcstudy.families.validity import parameter_values
-from mcstudy.formulas.keys import Keys, finite_number, spelt
+from mcstudy.formulas.keys import Keys, find_choice, finite_number, spelt
 from mcstudy.likelihood.coordinates import coordinates
 from mcstudy.methods.base import Fit, Method, Setting, Work, estimates_of, status_where
 from mcstudy.methods.intervals import bootstrap
 from mcstudy.methods.testing import goodness
 from mcstudy.methods.testing.supremum import SharedFit
+from mcstudy.models.specification import StructuredModel, structured_model
 from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
 from mcstudy.sampling.sections import RANKED_KINDS
 
@@ -45,23 +45,30 @@ class Test(Method):
             self.corrections = bootstrap.corrections(setting, "mle")
             return
         keys.refuse("resamples", "goes only with a test of fit")
-        self._null = _read_null(setting, keys)
+        self._tied = _read_equal(setting, keys)
+        self._null = {} if self._tied else _read_null(setting, keys)
+        self._degrees = len(self._tied or self._null)
         domains = setting.model.parameters
         self._on_edge = any(value == domains[name].low for name, value in self._null.items())
         if self._on_edge and self._kind == "wald":
             raise InputError(
                 '.null: at the end of a range the Wald statistic is not chi-square: use kind = "lr"'
             )
-        self._restricted = SharedFit(replace(setting, known=setting.known | self._null))
-        hypothesis = ", ".join(f"{name} = {value:g}" for name, value in self._null.items())
-        self.targets = (Target(hypothesis, np.nan),)
+        restricted = replace(setting, known=setting.known | self._null)
+        if self._tied and isinstance(model := setting.model, StructuredModel):
+            tied = structured_model(model.specification.tied(self._tied), model.arms)
+            restricted = replace(setting, model=tied)
+        self._restricted = SharedFit(restricted)
+        equations = [f"{name} = {value:g}" for name, value in self._null.items()]
+        equations += [f"{first} = {name}" for name, first in self._tied.items()]
+        self.targets = (Target(", ".join(equations), np.nan),)
 
     def run(self, work: Work) -> Estimates:
         fit = self._full.fit(work)
         if self._kind == "lr":
             p_value, status = self._likelihood_ratio(work)
         elif self._kind == "wald":
-            p_value, status = _chi_square_tail(len(self._null), self._wald(fit)), fit.status
+            p_value, status = _chi_square_tail(self._degrees, self._wald(fit)), fit.status
         else:
             p_value, status = self._tests_of_fit(work, fit)[self._kind], fit.status
         lost = np.isnan(p_value) & (status < FIRST_FAILURE)
@@ -79,7 +86,7 @@ class Test(Method):
 
     def _likelihood_ratio(self, work: Work) -> tuple[np.ndarray, np.ndarray]:
         (above, one), (below, other) = self._full.supremum(work), self._restricted.supremum(work)
-        statistic, degrees = np.maximum(2 * (above - below), 0), len(self._null)
+        statistic, degrees = np.maximum(2 * (above - below), 0), self._degrees
         p_value = _chi_square_tail(degrees, statistic)
         if self._on_edge:
             # Half the estimates fall on the edge, where one degree of freedom is lost.
@@ -93,8 +100,10 @@ class Test(Method):
         assert fit.factors
         statistic = np.zeros(len(fit.status))
         earlier: list[tuple[np.ndarray, np.ndarray]] = []
-        for name, value in self._null.items():
-            gap, factor = fit.values[name] - value, fit.factors[name]
+        values, factors = fit.values, fit.factors
+        gaps = [(values[name] - value, factors[name]) for name, value in self._null.items()]
+        gaps += [(values[a] - values[b], factors[a] - factors[b]) for a, b in self._tied.items()]
+        for gap, factor in gaps:
             for other_gap, other in earlier:
                 overlap = sum(factor * other)
                 gap, factor = gap - overlap * other_gap, factor - overlap * other
@@ -108,6 +117,32 @@ def _chi_square_tail(degrees: int, statistic: np.ndarray) -> np.ndarray:
     from scipy.special import chdtrc
 
     return np.asarray(chdtrc(degrees, statistic))
+
+
+def _read_equal(setting: Setting, keys: Keys) -> dict[str, str]:
+    """Each parameter that the hypothesis sets equal to another. It is all that the groups or the
+    causes have of their own, unless `equal` names some, or there is a `null`."""
+    model = setting.model
+    if not isinstance(model, StructuredModel) or len(model.specification.components) < 2:
+        keys.refuse("equal", "compares groups or causes, and the model has none")
+        return {}
+    if "null" in keys:
+        keys.refuse("equal", "cannot go with null")
+        return {}
+    alike = model.specification.counterparts()
+    alike = {name: own for name, own in alike.items() if setting.known.keys().isdisjoint(own)}
+    chosen = list(alike) if keys.raw("equal", True) is True else keys.texts("equal")
+    with located(".equal"):
+        chosen = [find_choice("parameter that each has of its own", n, alike) for n in chosen]
+        if not chosen or ("equal" not in keys and len(model.families) > 1):
+            raise InputError(
+                "they have no parameter of their own in one family to compare: "
+                'name some, as in equal = ["scale"], or give a null'
+            )
+        tied = {name: alike[short][0] for short in sorted(chosen) for name in alike[short][1:]}
+        if tied.keys() & coordinates(model, setting.free).thresholds.keys():
+            raise InputError("the statistic is not chi-square for an end of the support")
+    return dict(keys.note("equal", tied))
 
 
 def _read_null(setting: Setting, keys: Keys) -> dict[str, float]:
@@ -124,7 +159,7 @@ def _read_null(setting: Setting, keys: Keys) -> dict[str, float]:
                 "the statistic is not chi-square for an end of the support: use an exact interval"
             )
         if setting.model.is_family:
-            return dict(keys.note("null", parameter_values(setting.family, values, complete=False)))
+            return dict(keys.note("null", setting.model.checked(values)))
         for name, value in values.items():
             if not (domain := setting.model.parameters[name]).low < value < domain.high:
                 raise InputError(f".{name} is {value:g} but must be {domain}")

@@ -15,7 +15,7 @@ from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import RIGHT_CENSORED, Sections
 
 # Lifetimes simulated for a censored fraction that has no formula: its error is about 0.1%.
-_FRACTION_DRAWS = 400_000
+FRACTION_DRAWS = 400_000
 
 
 class LifetimeLaw(Protocol):
@@ -56,6 +56,7 @@ class Scheme:
     # exponentials, which is what the exact pivots need.
     pivotal_failures: int | None = None
     sections: Sections = RIGHT_CENSORED  # of its samples
+    masked = 0.0  # the share of failures whose cause is hidden
     waits_for_failures = True  # so it might never end if some units never fail
 
     @property
@@ -80,7 +81,11 @@ class Scheme:
         """`draw` from a model. A scheme for several populations overrides this instead."""
         return self.draw(model.family, params, streams)
 
+    def alone_in(self, arms: set[int]) -> "Scheme | None":
+        """The ordinary scheme of these arms' units, if they are one group on a test of its own."""
+        return None
+
     def censored_fraction(self, law: LifetimeLaw, params: np.ndarray, /) -> float:
         """The expected share of units whose failure is not seen; simulated if need be."""
-        streams = Streams.of("censored fraction", 0, max(1, _FRACTION_DRAWS // self.width))
+        streams = Streams.of("censored fraction", 0, max(1, FRACTION_DRAWS // self.width))
         return float(1 - self.draw(law, params, streams).failed.mean() / self.units)

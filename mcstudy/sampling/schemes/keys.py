@@ -14,6 +14,7 @@ from mcstudy.families.family import Family
 from mcstudy.formulas.keys import Keys, finite_number, shown
 from mcstudy.formulas.numbers import number
 from mcstudy.sampling.removals import even_removals, format_removals, parse_removals
+from mcstudy.sampling.schemes.base import LifetimeLaw
 from mcstudy.sampling.stopping import StoppingRule, parse_rule
 from mcstudy.symbolic.parser import find_name
 
@@ -24,7 +25,7 @@ NAMED_KEYS = ("removals", "removed_share")  # a table of these is an axis: the f
 class TrueLaw:
     """What is put on test. Some keys, such as `censored`, mean nothing without it."""
 
-    family: Family
+    family: LifetimeLaw
     params: np.ndarray  # one row
     find: Callable[[str], Family]
 

@@ -1,0 +1,1 @@
+"""Reads the models and samples of groups, causes and covariates."""

@@ -1,0 +1,42 @@
+"""Whether a design can identify a model: the scores of simulated samples must span every direction.
+
+That is the rank condition on the expected information of Rothenberg (1971), Econometrica 39.
+"""
+
+import numpy as np
+
+from mcstudy.errors import InputError
+from mcstudy.likelihood.coordinates import coordinates
+from mcstudy.likelihood.objective import log_likelihood_jet
+from mcstudy.methods.base import Setting
+from mcstudy.numerics.streams import Streams
+
+_PILOTS = 64, 4096  # samples; the second is for what few samples show, such as a late step
+_NUMBERS = 1 << 24  # bounds the second's memory
+_LEAST_SINGULAR_VALUE = 1e-9  # with columns of length 1; rounding reaches 1e-14
+
+
+def check_identifiable(setting: Setting) -> None:
+    model, free, scheme = setting.model, setting.free, setting.scheme
+    coordinates(model, free)  # it has the plainer message, for too few levels
+    assert setting.truth
+    values = setting.truth.values | setting.known
+    most = max(2 * len(free), _NUMBERS // (scheme.width * len(free) ** 2))
+    for rows in _PILOTS:
+        streams = Streams.of("identifiability", 0, min(rows, most))
+        samples = scheme.simulate(model, model.matrix(values), streams)
+        scores = log_likelihood_jet(model, values, samples, free)[1 : 1 + len(free)].T
+        if len(scores := scores[np.isfinite(scores).all(axis=1)]) < len(free):
+            return
+        lengths = np.linalg.norm(scores, axis=0)
+        _, sizes, directions = np.linalg.svd(scores / np.where(lengths > 0, lengths, 1), False)
+        if not len(null := directions[sizes < _LEAST_SINGULAR_VALUE]):
+            return
+    lost = [name for name, part in zip(free, np.abs(null).max(axis=0), strict=True) if part > 1e-5]
+    stepped = any(len(arm.steps) > 1 for arm in getattr(model, "arms", ()))
+    raise InputError(
+        f"the design cannot identify {' and '.join(lost)}: "
+        f"{'they can change together' if lost[1:] else 'it can change'} without changing the law "
+        f"of the sample. {'See that the test reaches each step, or hold' if stepped else 'Hold'} "
+        f'one fixed, as in known = ["{lost[-1]}"]'
+    )
