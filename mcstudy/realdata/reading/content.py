@@ -63,7 +63,8 @@ class Content:
     @cached_property
     def is_whole(self) -> bool:
         values = self.values
-        return bool(self.is_numeric and (values >= 0).all() and (values == values.round()).all())
+        whole = (values >= 0) & (values == values.round())
+        return bool(self.is_numeric and len(values) and whole.all())
 
     @cached_property
     def is_unique(self) -> bool:

@@ -150,6 +150,7 @@ def test_a_harmless_heading_does_not_excuse_telling_content(name):
         ("qx", [85] * N),
         ("qx", ["steel"] * N),
         ("qx", [""] * N),
+        ("qx", [np.inf] * N),
         ("qx", TIME * 24),
         ("qx", np.arange(N) * 7 + 3),
         ("Unit", rng.choice(500, N, replace=False)),
