@@ -5,6 +5,7 @@ import pytest
 from methods.harness import drawn
 from numpy.testing import assert_allclose
 
+from mcstudy.families.catalogue import Catalogue
 from mcstudy.likelihood.information import Expectations
 from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
@@ -47,3 +48,16 @@ def test_simulation_agrees_with_quadrature(design, monkeypatch):
         one, many = getattr(exact, part)[..., 0], getattr(drawn_, part)
         assert (np.abs(many.mean(axis=-1) - one) < 4.5 * many.std(axis=-1) / np.sqrt(30)).all()
     assert drawn_.bias[0].std() < 0.06 * exact.bias[0, 0]
+
+
+def test_a_kink_that_the_quadrature_misses_is_simulated():
+    table = {
+        "parameters": {"a": "positive", "b": "positive"},
+        "cumulative_hazard": "a*min(x, 1) + b*max(x - 1, 0)",
+    }
+    model = Model.of(Catalogue({"steps": table}).find("steps"))
+    own = Expectations(model, Progressive(np.zeros(40)), ("a", "b"))
+    found = own.cumulants({"a": 0.7, "b": 2.0}, Streams.of("cumulants", 0, 20))
+    # The later rate is an exponential one, from the 40 exp(-a) units that are expected to reach it.
+    assert found.simulated.all()
+    assert_allclose(found.bias[1].mean(), 2 / (40 * np.exp(-0.7)), rtol=0.04)

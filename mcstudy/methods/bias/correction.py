@@ -10,6 +10,7 @@ from mcstudy.likelihood.information import Expectations, require_regular
 from mcstudy.methods.base import Estimator, Fit, Setting, Work, status_where
 from mcstudy.methods.bias import first_order, jackknife
 from mcstudy.methods.intervals.bootstrap import Bootstrap
+from mcstudy.methods.intervals.runaway import ends
 from mcstudy.models.estimands import Estimand
 from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.resampling import ResampledUnits
@@ -66,6 +67,9 @@ class BiasCorrection:
         leaves its range or has no correction; another estimand that has none is just missing."""
         corrected = self._corrected(work, fit, estimate)
         corrected[~np.isfinite(corrected) & (self._kind != "firth")] = np.nan
+        if self._kind != "bootstrap":  # whose stored results hold such values
+            low, high = np.array([ends(estimand) for estimand in self._estimands]).T[:, :, None]
+            corrected[(corrected < low) | (corrected > high)] = np.nan
         lost = np.isnan(corrected).all(axis=0)
         for value, plain, estimand in zip(corrected, estimate, self._estimands, strict=True):
             if estimand.parameter:

@@ -1,11 +1,13 @@
 """Bias corrections, against known terms, direct calculation and simulation."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from methods.harness import WEIBULL, drawn, observed, study, weibull_mle
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special
 
+import mcstudy
 from mcstudy.errors import InputError
 
 KINDS = ["cox-snell", "firth", "bootstrap", "jackknife"]
@@ -149,3 +151,24 @@ def test_most_of_the_bias_goes(design, kinds):
             plain.mean() - 1.5
         )
         assert np.isnan(removed).mean() < 0.01
+
+
+@pytest.mark.parametrize("kind", ["cox-snell", "jackknife"])
+def test_an_estimand_corrected_out_of_range_is_missing_and_the_others_stay(kind):
+    found = drawn({"n": 10}, "exponential", (1,)).fit(
+        "mle", ["scale", "sf(20)"], bias_correction=kind
+    )
+    assert found.status == ["ok"] * 2
+    assert np.isfinite(found.estimate[:, 0]).all() and np.isnan(found.estimate[:, 1]).all()
+
+
+def test_the_jackknife_of_real_intervals_leaves_out_each_unit():
+    table = pd.DataFrame({"a": [0, 1, 1, 2, 2, 2, 3, 4], "b": [1, 2, 2, 3, 3, 4, 5, np.inf]})
+
+    def shape(rows, **options):
+        return mcstudy.fit(rows, "weibull", lower="a", upper="b", **options).best.estimates["shape"]
+
+    expected = 8 * shape(table) - 7 * np.mean([shape(table.drop(i)) for i in range(8)])
+    assert_allclose(shape(table, bias_correction="jackknife"), expected, rtol=1e-5)
+    with pytest.raises(InputError, match="which a file does not show"):
+        shape(table, bias_correction="firth")
