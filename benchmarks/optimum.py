@@ -75,6 +75,8 @@ def main(count: int = 1000) -> bool:
             samples = cell.draw(Streams.of(cell.key, 0, count), Log())
             with np.errstate(all="ignore"):
                 reached = method.estimator.search(samples)[1].value
+                if (ridge := method.estimator(samples).ridge) is not None:
+                    reached = np.fmax(reached, ridge)
             slow = np.array(Parallel(-1)(delayed(slow_search)(series, row) for row in samples.time))
             shares.append(np.mean(reached > slow - 1e-4))
             print(

@@ -1,4 +1,9 @@
-"""Lays samples out as a Sum program reads them: only the points that weigh."""
+"""Lays samples out as a Sum program reads them: only the points that weigh.
+
+After the header, each section has its columns one after another, `stride` numbers apart: the time,
+its log, the weight, and any further ones. A column is padded with zero weights to whole vectors.
+For a batched program, the k-th vector of a column holds the k-th point of each of LANES samples.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +13,7 @@ from mcstudy.compiler.emitter import LANES
 from mcstudy.compiler.jit import subroutine
 from mcstudy.compiler.sums import HEADER, OWN_COLUMNS
 
-_LONGEST_BATCHED = 512
+_LONGEST_BATCHED = 512  # a longer sample fills its own vectors, and eight would leave the cache
 
 
 class Rows(NamedTuple):

@@ -17,7 +17,7 @@ from mcstudy.symbolic.expr import ZERO, Expr, symbol
 
 # The data starts with HEADER numbers: each section's length, a multiple of LANES, and last the
 # total weight. Then come the sections, each with its columns `stride` apart.
-HEADER = 128
+HEADER = 128  # so a sample has at most 127 sections
 LOG_TIME, WEIGHT = symbol("#log_time"), symbol("#weight")
 OWN_COLUMNS = 3  # the time, LOG_TIME and WEIGHT, which any further columns follow
 

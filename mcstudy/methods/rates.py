@@ -19,9 +19,13 @@ from mcstudy.models.estimands import Estimand
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import RIGHT_CENSORED, UPPER_RECORDS
 
+_WHOLE = 1e-12  # a power this near a whole number is one, but for rounding
+_PROBES = np.array([0.0, 1.0, -7.0, 9.0])  # log rates, far enough apart to show any curvature
+_STRAIGHT = 1e-9  # logs that stay this near a line over them are a power; numerical parts err less
+
 
 def _tidied(power: float) -> float:
-    return float(round(power)) if abs(power - round(power)) < 1e-12 else power
+    return float(round(power)) if abs(power - round(power)) < _WHOLE else power
 
 
 @dataclass(frozen=True)
@@ -57,10 +61,10 @@ class RateModel:
         """(c, q) if the estimand is c * rate^q."""
         if estimand.pointwise:
             return None
-        values = estimand(self.values(np.exp([0.0, 1.0, -7.0, 9.0]))) + np.zeros(4)
+        values = estimand(self.values(np.exp(_PROBES))) + np.zeros(len(_PROBES))
         with np.errstate(all="ignore"):
             logs = np.log(values / values[0])
-        is_power = np.abs(logs - logs[1] * np.array([0, 1, -7, 9])).max() < 1e-9 < abs(logs[1])
+        is_power = np.abs(logs - logs[1] * _PROBES).max() < _STRAIGHT < abs(logs[1])
         return (float(values[0]), _tidied(float(logs[1]))) if is_power else None
 
 

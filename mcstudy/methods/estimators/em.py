@@ -8,6 +8,9 @@ log-likelihood is then linear in them, for any baseline:
 
 Each cycle is an EM step and then two Newton steps with Louis's information, which are kept only
 if they raise the likelihood. So it never falls, and convergence is quadratic.
+
+Dempster, Laird and Rubin (1977), Journal of the Royal Statistical Society B 39, 1-38; Louis (1982),
+the same journal, 44, 226-233.
 """
 
 from functools import cache

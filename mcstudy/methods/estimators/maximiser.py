@@ -136,7 +136,8 @@ class Maximiser(Estimator):
         for j, (name, domain) in enumerate(self.space.domains.items()):
             if not len(rows := np.flatnonzero(at_edge[j])):
                 continue
-            falling, rising = domain.low, domain.high
+            falling: np.ndarray | float = domain.low
+            rising = domain.high
             if end := self.space.ends.get(name):
                 edge = self.space.edge(name, constants[:, rows])
                 # A formula's rounding could put the end inside the data, so it stays a hair off.

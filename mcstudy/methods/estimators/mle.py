@@ -1,4 +1,13 @@
-"""Maximum likelihood: in closed form where there is one, else by Newton's method."""
+"""Maximum likelihood: in closed form where there is one, else by Newton's method.
+
+With m failures (Lawless 2003, Statistical Models and Methods for Lifetime Data, chapters 4 and 5):
+
+- a parameter that scales the cumulative hazard has the rate m / T, for the total time on test T;
+- the shifted exponential has its location at the first failure, and the scale T / m from there;
+- the complete lognormal has the mean and the standard deviation (divisor n) of the log times.
+
+These hold for exact and right-censored times, the first also for upper records.
+"""
 
 from dataclasses import replace
 
@@ -15,6 +24,8 @@ from mcstudy.models.specification import StructuredModel
 from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import RIGHT_CENSORED
+
+_EXTREME = 1e290  # a total beyond this, or below its inverse, has terms that left the doubles
 
 
 def newton_mle(setting: Setting) -> Maximiser:
@@ -95,9 +106,8 @@ class _Rate(Estimator):
         value = blank_failed(model.values(failed / total)[model.name], status)
         factor = value / (abs(model.power) * np.sqrt(failed))
         # T is 0, or has left the doubles, which the search's own coordinates avoid.
-        if len(
-            hard := np.flatnonzero(~((total > 1e-290) & (total < 1e290)) & (status == Status.OK))
-        ):
+        ordinary = (total > 1 / _EXTREME) & (total < _EXTREME)
+        if len(hard := np.flatnonzero(~ordinary & (status == Status.OK))):
             fit = newton_mle(self._setting)(samples.take(hard))
             assert fit.factors
             value[hard], factor[hard], status[hard] = (

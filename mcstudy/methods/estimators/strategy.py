@@ -16,7 +16,7 @@ import numpy as np
 from mcstudy.compiler.packing import Rows
 from mcstudy.likelihood.objective import Objective
 from mcstudy.methods.estimators.starts import ORDINARY, Starts
-from mcstudy.methods.estimators.verdicts import SIGNS, is_grouped
+from mcstudy.methods.estimators.verdicts import SIGNS, is_grouped, too_few_inspections
 from mcstudy.numerics.optimise import batched, newton
 from mcstudy.numerics.optimise.newton import Search
 from mcstudy.numerics.optimise.outcomes import (
@@ -80,8 +80,9 @@ class Survey:
             self._put_in_order()
         # With grouped data or covariates, a likelihood can be level among ordinary values.
         if (suspect := is_grouped(samples) | (not space.model.is_family)).any():
+            few = too_few_inspections(space, samples)
             for found in (self.highest, self.peak):
-                level = ~((found.root**2).sum(axis=1).max(axis=0) < SIGNS.level)
+                level = few | ~((found.root**2).sum(axis=1).max(axis=0) < SIGNS.level)
                 level &= suspect & (found.outcome == CONVERGED)
                 found.outcome[level], found.curvature[:, level] = LEVELLED, np.inf
         # Many shapes can combine moderate values into extreme ones.

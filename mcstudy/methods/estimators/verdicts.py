@@ -40,13 +40,17 @@ def is_grouped(samples: Samples) -> np.ndarray:
     return samples.count(*_GROUPED).sum(axis=1) == samples.failed
 
 
-def _inspections(samples: Samples) -> np.ndarray:
-    """The number of distinct times at which the likelihood reads the cdf."""
+def too_few_inspections(space: Coordinates, samples: Samples) -> np.ndarray:
+    """Whether grouped data read one cdf at fewer times than it has unknowns."""
+    grouped = is_grouped(samples) & space.model.is_family
+    if not grouped.any():
+        return grouped
     times = np.where((samples.counts != 0).any(axis=1), samples.time, np.nan)
     if LOWER in samples.columns:
         starts = np.where(samples.count(Kind.INTERVAL) > 0, samples.columns[LOWER], np.nan)
         times = np.hstack([times, np.broadcast_to(starts, times.shape)])
-    return 1 + (np.diff(np.sort(times, axis=1), axis=1) > 0).sum(axis=1)
+    distinct = 1 + (np.diff(np.sort(times, axis=1), axis=1) > 0).sum(axis=1)
+    return grouped & (distinct < len(space.free))
 
 
 def judge(space: Coordinates, found: Optimum, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
@@ -61,9 +65,8 @@ def judge(space: Coordinates, found: Optimum, samples: Samples) -> tuple[np.ndar
     cornered = (outcome == LEVELLED) & (found.curvature == CORNER).any(axis=0)
     furthest = np.abs(u).max(axis=0)
     level = (outcome == LEVELLED) & (furthest < SIGNS.ordinary) & ~grouped & ~cornered
-    if grouped.any() and space.model.is_family:
-        few = grouped & (_inspections(samples) < len(u)) & (found.value < SIGNS.certain)
-        level |= few & (outcome < INFEASIBLE)
+    few = too_few_inspections(space, samples)
+    level |= few & (found.value < SIGNS.certain) & (outcome < INFEASIBLE)
     verdicts = {
         Status.NOT_IDENTIFIABLE: level,
         Status.OK: cornered | (edged & (at_edge <= meets_data).all(axis=0)),

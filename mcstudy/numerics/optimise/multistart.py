@@ -52,7 +52,6 @@ class Search(NamedTuple):
     surrogate: int  # EM's expected objective given the second point, or 0
     tries: int
     iterations: int
-    prefer_local: bool = False
     clearance: int = 0  # a program whose value tends to 0 at a singularity; or 0
     profiled: int = 0  # a bit for each variable whose profile is followed
     held: int = 0  # the number, from 1, of a variable that keeps its starting value; or 0

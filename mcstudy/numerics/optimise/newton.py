@@ -42,7 +42,7 @@ def explore(
     data, picks = rows.buffers()
     ends = Ends(*highest.arrays), Ends(*peak.arrays)
     task = Task(search, limits, np.zeros(WORKSPACE), data, picks.shape[1], *ends)
-    search_rows(task, rows, np.require(starts, float, "CW"), np.empty(candidates), picks)
+    search_rows(task, rows, np.require(starts, float, ["C", "W"]), np.empty(candidates), picks)
     return highest, peak
 
 

@@ -22,6 +22,7 @@ class Convergence(NamedTuple):
     ordinary_stalls: int = 30  # so there a climb goes on until its steps shrink
     at_limit: float = 1e-9  # a step cut short at a limit reaches it to rounding
     far: float = 12.0  # a factor of 160,000 in a parameter: only ridges lead there
+    linear: float = 1e3  # a variable with a wider limit is no log, and is not far at 12
     flat: float = 1e3  # a variance above this, that far out, may rest on rounding errors
 
 

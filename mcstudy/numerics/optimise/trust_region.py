@@ -111,11 +111,11 @@ def _heads_for_best(w: np.ndarray, p: int, best: float) -> bool:
 
 
 @subroutine
-def _far_and_flat(w: np.ndarray, p: int) -> bool:
+def _far_and_flat(w: np.ndarray, limits: np.ndarray) -> bool:
     """After `newton_step`. Far along a level ridge, rounding errors can pass for a maximum."""
-    far = flat = False
+    p, far, flat = len(limits), False, False
     for i in range(p):
-        far = far or abs(w[i]) > CONVERGENCE.far
+        far = far or (abs(w[i]) > CONVERGENCE.far and limits[i] < CONVERGENCE.linear)
         flat = flat or w[MATRIX + i * p + i] < -CONVERGENCE.flat
     return far and flat
 
@@ -181,7 +181,7 @@ def climb(
                 for i in range(p):
                     w[i] += w[STEP + i]
                 w[JET] += predicted
-                return LEVELLED if _far_and_flat(w, p) else CONVERGED
+                return LEVELLED if _far_and_flat(w, limits) else CONVERGED
         if concave and _heads_for_best(w, p, best):
             return DUPLICATE
         held_back = not (concave and length <= w[RADIUS])

@@ -214,7 +214,7 @@ def test_em_climbs_to_the_mle_and_louis_gives_the_observed_information(family, v
     start = np.full((1, 1, len(best)), -1.5)
     reached = [
         newton.maximise(
-            newton.Search(*programs, 1, cycles, False), rows, start, estimator.space.limits
+            newton.Search(*programs, 1, cycles), rows, start, estimator.space.limits
         ).value
         for cycles in range(1, 9)
     ]
