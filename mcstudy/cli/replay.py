@@ -112,7 +112,10 @@ def _data_text(replay: "Replay", data: Any) -> str:
     else:
         return f"{title}\n{one_line(', '.join(factors))}\n\n{pprint.pformat(data, width=100)}\n\n"
     rows = [
-        (f"{time:.7g}", *(f"{own[at]:.0f}" for own in counts.values()))
+        (
+            f"{time:.7g}",
+            *(own[at] if own.dtype.kind == "U" else f"{own[at]:.7g}" for own in counts.values()),
+        )
         for at, time in enumerate(times[:_TIMES_SHOWN])
     ]
     if hidden := len(times) - len(rows):

@@ -74,7 +74,7 @@ def from_smaller(log_cdf: Expr, log_sf: Expr) -> tuple[Expr, Expr]:
     return below, above
 
 
-def _integrand(log_rate: Expr, x: Expr, lower: Expr, upper: Expr) -> tuple[Integrand, Expr]:
+def integrand_of(log_rate: Expr, x: Expr, lower: Expr, upper: Expr) -> tuple[Integrand, Expr]:
     """A density or hazard in T, and T at x."""
     places = []
     for test in cuts(log_rate, x):
@@ -92,7 +92,7 @@ def from_density(
 ) -> tuple[Law, Expr]:
     """By its pdf; and the log of the formula's integral."""
     log_pdf = fn.log(formula)
-    integrand, t = _integrand(log_pdf, x, lower, upper)
+    integrand, t = integrand_of(log_pdf, x, lower, upper)
     log_total = integrand.log_total if normalise else ZERO
     log_cdf, log_sf = (Tail(integrand, log_total, upper)(t) for upper in (False, True))
     law = Law(x, lower, upper, log_cdf, log_sf, stabilise(log_pdf) - log_total, None)
@@ -101,7 +101,7 @@ def from_density(
 
 def from_hazard(formula: Expr, x: Expr, lower: Expr, upper: Expr) -> Law:
     log_hazard = fn.log(formula)
-    integrand, t = _integrand(log_hazard, x, lower, upper)
+    integrand, t = integrand_of(log_hazard, x, lower, upper)
     log_sf = -fn.exp(integrand.log_integral(t, const(-1)))
     return Law(x, lower, upper, fn.log1mexp(log_sf), log_sf, stabilise(log_hazard) + log_sf, None)
 

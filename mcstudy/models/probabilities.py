@@ -69,7 +69,8 @@ def incidence(
     log_ratios = [_log_hazard_ratio(law, laws[rivals.index(component)]) for law in laws]
     if None not in log_ratios:
         share = 1 / fn.hold(total((1.0, fn.exp(e)) for e in log_ratios if e))
-        return share if time is None else share * curve("cdf", unit, time)
+        whole = law_of(specification, component.group, given.keywords)
+        return share if time is None else share * curve("cdf", whole, time)
     return summaries.integral(curve("pdf", unit, variable(laws)), laws, None, time)
 
 

@@ -110,7 +110,7 @@ class Specification:
     def unit(
         self, group: str, steps: tuple[Levels, ...] = ((),), cause: str | None = None
     ) -> Population:
-        """The law of a unit's life; with a `cause`, the density is that of failing from it."""
+        """The law of a unit's life; with a `cause`, its sub-distribution."""
         components = self.of_group(group)
         each = [component.population(steps) for component in components]
         if len(each) == 1:

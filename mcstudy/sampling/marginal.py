@@ -25,7 +25,7 @@ def marginal(model: StructuredModel, samples: Samples, stratum: Stratum, cause: 
     counts = np.zeros((len(samples.counts), len(sections), stratum.stop - stratum.start))
     for s, (kind, population) in enumerate(samples.sections):
         if population in places:
-            seen = Kind.RIGHT if kind is Kind.EXACT and population != own else kind
+            seen = Kind.RIGHT if kind.fails and population != own else kind
             counts[:, sections.index(Section(seen))] += samples.counts[:, s, part]
     return Samples(
         np.ascontiguousarray(samples.time[:, part]),

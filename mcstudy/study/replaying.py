@@ -12,6 +12,7 @@ from mcstudy.formulas.keys import find_choice
 from mcstudy.plugins.sample import sample_at
 from mcstudy.records import COLUMNS, STATUS_NAMES, Block, CellDesign, Estimates, MethodDesign
 from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.schemes.stratified import Stratified
 from mcstudy.sampling.sections import RANKED_KINDS, Kind
 from mcstudy.study.loading import Study
 
@@ -37,6 +38,23 @@ def _counts(sample: Samples, kinds: set[Kind]) -> Counts:
         return Counts(times=sample.time[0, :: 1 if Kind.RECORD in kinds else -1])
     columns = {name: sample.count(*own)[0] for name, own in _HEADINGS.items()}
     return Counts(times=sample.time[0], **{k: v for k, v in columns.items() if v.any()})
+
+
+def _counts_by_group(sample: Samples, scheme: Stratified) -> Counts:
+    """With each time's group and covariates, and the failures by cause."""
+    widths = [stratum.stop - stratum.start for stratum in sample.strata]
+    columns = {"group": np.repeat([group.name for group in scheme.groups], widths)}
+    columns |= {name: c[0] for name, c in sample.columns.items() if not name.startswith("#")}
+    causes = {place: cause for (_, cause), place in scheme.model.places.items()}
+    counts: dict[str, Any] = {}
+    for (kind, place), count in zip(sample.sections, sample.counts[0], strict=True):
+        name = next((name for name, kinds in _HEADINGS.items() if kind in kinds), "units")
+        if kind.fails and any(causes.values()):
+            name = f"{name}_{causes[place] or 'masked'}"
+        counts[name] = counts.get(name, 0) + count
+    seen = sample.counts[0].any(axis=0)
+    shown = {name: c[seen] for name, c in (columns | counts).items() if any(c.tolist())}
+    return Counts({"times": sample.time[0, seen]} | shown)
 
 
 @dataclass(frozen=True)
@@ -74,6 +92,8 @@ class Replay:
         data, _ = self._study.replay(self.cell.number - 1, [], self.replicate - 1)
         if not isinstance(data, Samples):
             return data[0]
+        if isinstance(scheme := self._study.cells[self.cell.number - 1].source, Stratified):
+            return _counts_by_group(data, scheme)
         kinds = {section.kind for section in data.sections}
         return sample_at(data, 0) if kinds <= RANKED_KINDS else _counts(data, kinds)
 

@@ -9,12 +9,13 @@ Lawless (2003), Statistical Models and Methods for Lifetime Data, 2nd edition, c
 from collections.abc import Sequence
 from functools import cache, reduce
 
+from mcstudy.families.derivation import integrand_of
 from mcstudy.families.domains import Domain
 from mcstudy.families.family import Family
 from mcstudy.families.law import Law
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import substitute
-from mcstudy.symbolic.expr import INF, Expr, product, symbol, total
+from mcstudy.symbolic.expr import Expr, const, product, symbol, total
 
 
 def of_cause(name: str, cause: int) -> str:
@@ -25,7 +26,7 @@ def of_cause(name: str, cause: int) -> str:
 def first_to_fail(causes: tuple[Family, ...], cause: int | None = None) -> Family:
     """Its parameters are each cause's, named by `of_cause`.
 
-    With a `cause`, the density is that cause's sub-density, and all else is the unit's.
+    With a `cause` it is that cause's sub-distribution, whose cdf is the cumulative incidence.
     """
     laws = [family.law for family in causes]
     x = symbol("x", min(law.x.low for law in laws), max(law.x.high for law in laws))
@@ -46,30 +47,18 @@ def first_to_fail(causes: tuple[Family, ...], cause: int | None = None) -> Famil
         total((1.0, e) for e in (log_pdfs[c], *log_sfs[:c], *log_sfs[c + 1 :]))
         for c in range(len(causes))
     ]
-    law = Law(
-        x,
-        _least(lowers),
-        _least(uppers),
-        fn.log1mexp(fn.hold(log_sf)),
-        log_sf,
-        reduce(_log_of_sum, log_subdensities) if cause is None else log_subdensities[cause],
-        None,
-        cured=product((share, 1) for share in cured),
-    )
+    if cause is None:
+        log_pdf, never = reduce(fn.log_add, log_subdensities), product((e, 1) for e in cured)
+        tails = fn.log1mexp(fn.hold(log_sf)), log_sf
+        law = Law(x, _least(lowers), _least(uppers), *tails, log_pdf, None, cured=never)
+    else:
+        ends = lowers[cause], uppers[cause]
+        integrand, t = integrand_of(log_subdensities[cause], x, *ends)
+        log_cdf = integrand.log_integral(t, const(-1))
+        law = Law(x, *ends, log_cdf, fn.log1mexp(log_cdf), log_subdensities[cause], None)
     name = f"the first to fail of {' and '.join(family.name for family in causes)}"
     return Family(name, parameters, law, name, ["first", [f.identity for f in causes], cause])
 
 
 def _least(ends: Sequence[Expr]) -> Expr:
     return reduce(lambda a, b: a if a == b else fn.where_below(a, b, a, b), ends)
-
-
-def _log_of_sum(a: Expr, b: Expr) -> Expr:
-    """log(e^a + e^b), where either may be -inf, as before a cause's support begins."""
-    both = fn.where_below(a, b, b + fn.softplus(a - b), a + fn.softplus(b - a))
-    return fn.where_below(-_bare(a), INF, fn.where_below(-_bare(b), INF, both, a), b)
-
-
-def _bare(e: Expr) -> Expr:
-    """Without bounds, which would fold a test for infinity away."""
-    return Expr("hold", (e,))

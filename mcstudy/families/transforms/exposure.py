@@ -104,7 +104,7 @@ def _by_step(at: Expr, starts: Sequence[Expr], choices: Sequence[Expr]) -> Expr:
         return choices[0]
     half = len(choices) // 2
     earlier, later = (_by_step(at, starts[s], choices[s]) for s in (slice(half), slice(half, None)))
-    return fn.where_below(starts[half], at, later, earlier)
+    return fn.where_below(starts[half], at, later, earlier, fn.CUT)
 
 
 def _exposed(base: Law, values: list[Values], speeds: list[Expr], starts: list[Expr]) -> Law:

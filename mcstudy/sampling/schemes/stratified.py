@@ -21,8 +21,9 @@ from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.marginal import in_order, side_by_side
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import FRACTION_DRAWS, Scheme
+from mcstudy.sampling.schemes.inspection import IntervalCensoring, ProgressiveTypeI
 from mcstudy.sampling.schemes.unlike_units import observe
-from mcstudy.sampling.sections import RIGHT_CENSORED, Kind, Section, Sections, Stratum
+from mcstudy.sampling.sections import LOWER, RIGHT_CENSORED, Kind, Section, Sections, Stratum
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import symbol
 
@@ -49,13 +50,13 @@ class Group:
 
 
 def sections_of(model: StructuredModel, kinds: list[tuple[int, Kind]]) -> Sections:
-    """For these kinds of observation, each with its arm. An exact failure may have a cause."""
+    """For these kinds of observation, each with its arm. A failure may have a cause."""
     sections = list(RIGHT_CENSORED)
     for arm, kind in kinds:
         sections += [
             Section(kind, place)
             for (own, cause), place in model.places.items()
-            if own == arm and (not cause or kind is Kind.EXACT)
+            if own == arm and (not cause or kind.fails)
         ]
     if len(found := tuple(dict.fromkeys(sections))) >= HEADER:
         raise InputError(
@@ -135,6 +136,9 @@ class Stratified(Scheme):
             self._with_causes(model, group, part, params, streams.named(f"causes {group.name}"))
             for group, part in zip(self.groups, parts, strict=True)
         ]
+        for at, group in enumerate(self.groups):
+            if isinstance(scheme := self.scheme_of(group), IntervalCensoring):
+                parts[at] = _inspected(parts[at], scheme.times, group.alike)
         stops = np.cumsum([part.time.shape[1] for part in parts]).tolist()
         strata = map(Stratum, (group.arm for group in self.groups), [0, *stops], stops)
         return replace(side_by_side(parts, self.sections), strata=tuple(strata))
@@ -169,7 +173,7 @@ class Stratified(Scheme):
         places = [model.places[group.arm, ""] for group in groups]
         families = [model.populations[place].family for place in places]
         own = [family_params(model, p, params, c) for p, c in zip(places, columns, strict=True)]
-        scheme, test = self.scheme_of(groups[0]), streams.named(f"test {groups[0].name}")
+        scheme, test = _timed(self.scheme_of(groups[0])), streams.named(f"test {groups[0].name}")
         if not self.joint and groups[0].alike:
             part = scheme.draw(families[0], own[0][:, 0], test)
             return [replace(part, columns={**part.columns, **_spread(columns[0], part)})]
@@ -210,6 +214,34 @@ class Stratified(Scheme):
             counts[:, s] = part.counts[:, 0] * (cause == c)
         by_cause = (Section(Kind.EXACT, place) for place in causes)
         return replace(part, counts=counts, sections=(*sections, *by_cause))
+
+
+def _timed(scheme: Scheme) -> Scheme:
+    """The same test with its failures timed, since a cause depends on the time."""
+    if isinstance(scheme, IntervalCensoring):
+        return ProgressiveTypeI(scheme.units, scheme.times, scheme.removals, scheme.shares)
+    return scheme
+
+
+def _inspected(timed: Samples, times: np.ndarray, alike: bool) -> Samples:
+    """What inspections at these times see. Units that are `alike` are counted together."""
+    visit = np.searchsorted(times, timed.time)
+    counts = {}
+    for (kind, population), own in zip(timed.sections, timed.counts.swapaxes(0, 1), strict=True):
+        if kind is Kind.EXACT:
+            counts[Section(Kind.LEFT, population)] = own * (visit == 0)
+            counts[Section(Kind.INTERVAL, population)] = own * (visit > 0)
+        else:
+            counts[Section(kind, population)] = own
+    stacked, columns = np.stack(list(counts.values()), axis=1), timed.columns
+    if alike:
+        stacked = np.stack(
+            [(stacked * (visit == k)[:, None]).sum(axis=2) for k in range(len(times))], -1
+        )
+        columns = {name: np.repeat(c[:, :1], len(times), axis=1) for name, c in columns.items()}
+        visit = np.tile(np.arange(len(times)), (len(timed), 1))
+    lower = times[np.maximum(visit - 1, 0)]
+    return Samples(times[visit], stacked, tuple(counts), {**columns, LOWER: lower})
 
 
 def _covariates(group: Group, streams: Streams) -> Columns:

@@ -18,7 +18,6 @@ from mcstudy.sampling.schemes.hybrid import BinomialRemovals, Hybrid
 from mcstudy.sampling.schemes.inspection import ROUNDING, IntervalCensoring, ProgressiveTypeI
 from mcstudy.sampling.schemes.progressive import Progressive
 from mcstudy.sampling.schemes.random import RandomCensoring
-from mcstudy.sampling.sections import LOWER
 from mcstudy.sampling.stopping import StoppingRule
 
 _REMOVAL_ORDER = 2  # the part of the streams; the schemes themselves use 0 and 1
@@ -93,11 +92,6 @@ def observe(scheme: Scheme, lifetimes: np.ndarray, streams: Streams) -> Samples:
     time, rank = _outcomes(scheme, lifetimes, streams)
     counts = np.zeros((len(time), len(scheme.sections), time.shape[1]))
     counts[:, 1] = rank < 0
-    if isinstance(scheme, IntervalCensoring):
-        visit = np.searchsorted(scheme.times, time)
-        counts[:, 2], counts[:, 3] = (rank > 0) & (visit == 0), (rank > 0) & (visit > 0)
-        lower = scheme.times[np.maximum(visit - 1, 0)]
-        return Samples(scheme.times[visit], counts, scheme.sections, {LOWER: lower})
     skipped = scheme.skipped if isinstance(scheme, Progressive) else 0
     counts[:, 0] = rank > skipped
     if skipped:

@@ -33,7 +33,7 @@ _OWN_KEYS = ("group", "joint", "masked", "steps", "covariates")
 _SCHEME_KEYS = {"censoring", *(key for entry in SCHEMES.values() for key in entry.keys)}
 _POOLED_UNITS = 256  # that stand for a drawn covariate's law: a fraction is then right to 0.1%
 # A failure of these kinds has a cause that is known, and that its likelihood has no term for.
-_WITHOUT_CAUSES = (Kind.INTERVAL, Kind.LEFT, Kind.RECORD, Kind.LOWER_RECORD)
+_WITHOUT_CAUSES = (Kind.RECORD, Kind.LOWER_RECORD)
 
 
 class _Plan(NamedTuple):
@@ -235,9 +235,7 @@ class _Tests:
         if any(c.cause for plan in plans for c in specification.of_group(plan.arm.group)) and any(
             section.kind in _WITHOUT_CAUSES for section in scheme.sections
         ):
-            raise InputError(
-                f"competing causes need exact failure times, which {name} does not give"
-            )
+            raise InputError(f"competing causes go with a life test, and not with {name}")
         return test
 
 

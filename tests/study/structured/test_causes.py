@@ -93,6 +93,29 @@ def test_with_a_shared_shape_a_cause_with_no_failure_is_left_out():
     assert list(np.isfinite(found["se"].iloc[row])) == [True, True, False]
 
 
+def test_causes_found_at_inspections_are_fitted_as_scipy_fits_them():
+    sample = 'n = 300\ncensoring = "interval"\ntimes = [0.7, 1.5, 2.2, 3]\nmasked = 0.1'
+    study = study_of(MIXED[: MIXED.index("n = 80")] + sample)
+    samples, found = draw(study, 3), results(study, 3)
+    assert set(found["status"]) == {"ok"} and (samples.units == 300).all()
+    data, (nodes, weights) = units(study, samples, 0), np.polynomial.legendre.leggauss(60)
+    failed, running = data[data.kind != "right"], data[data.kind == "right"]
+    lower = np.where(failed.kind == "left", 0, failed["#lower"])[:, None]
+    half = (failed.time.values[:, None] - lower) / 2
+    x, cause = lower + half * (1 + nodes), failed.cause.values[:, None]
+
+    def log_likelihood(mu, *logs):
+        sigma, shape, scale = np.exp(logs)
+        early, wear = stats.lognorm(sigma, 0, np.exp(mu)), stats.weibull_min(shape, 0, scale)
+        density = (cause != "wear") * early.pdf(x) * wear.sf(x)
+        density += (cause != "early") * wear.pdf(x) * early.sf(x)
+        survival = early.logsf(running.time) + wear.logsf(running.time)
+        return failed["count"] @ np.log(half * density @ weights) + running["count"] @ survival
+
+    mu, *logs = maximise(log_likelihood, [1, 0, 1, 1])[0]
+    np.testing.assert_allclose(found["estimate"].iloc[0], [mu, *np.exp(logs)], rtol=1e-4)
+
+
 def test_causes_that_cannot_be_seen_are_refused():
-    with pytest.raises(InputError, match="need exact failure times"):
+    with pytest.raises(InputError, match="go with a life test"):
         study_of(MIXED.replace('"type1"\ntime = 2.8', '"records"'))
