@@ -240,19 +240,16 @@ class _Tests:
 
 
 def _factors(plans: list[_Plan], tests: dict[str, Sampling], scheme: Stratified) -> dict[str, Any]:
-    """A group's own are named after it. `n` counts all the units."""
-    kinds = dict.fromkeys(test.factors["censoring"] for test in tests.values())
-    found: dict[str, Any] = {"n": scheme.units, "censoring": ", ".join(kinds)}
-    if scheme.joint:
-        found |= tests[""].factors
-    for plan, group in zip(plans, scheme.groups, strict=True):
-        own = {"n": group.units} if scheme.joint else dict(tests[plan.name].factors)
-        if len(kinds) == 1:
-            own.pop("censoring", None)
-        if "scheme" in own and all(
-            t.factors.get("scheme") == own["scheme"] for t in tests.values()
-        ):
-            found["scheme"] = own.pop("scheme")
-        for key, value in (own | plan.stresses.factors()).items():
-            found[f"{plan.name}_{key}" if plan.name else key] = value
+    """`n` counts all the units. A group's own are named after it, and the rest stand once."""
+    each = {
+        plan.name: ({"n": group.units} if scheme.joint else tests[plan.name].factors)
+        | plan.stresses.factors()
+        for plan, group in zip(plans, scheme.groups, strict=True)
+    }
+    own = {"n", *(key for plan in plans for key in plan.own)} - {"censoring"}
+    found: dict[str, Any] = {"n": scheme.units} | (tests[""].factors if scheme.joint else {})
+    for name, factors in each.items():
+        for key, value in factors.items():
+            common = key not in own and all(other.get(key) == value for other in each.values())
+            found[key if common or not name else f"{name}_{key}"] = value
     return found

@@ -102,7 +102,7 @@ def test_causes_found_at_inspections_are_fitted_as_scipy_fits_them():
     failed, running = data[data.kind != "right"], data[data.kind == "right"]
     lower = np.where(failed.kind == "left", 0, failed["#lower"])[:, None]
     half = (failed.time.values[:, None] - lower) / 2
-    x, cause = lower + half * (1 + nodes), failed.cause.values[:, None]
+    x, cause = lower + half * (1 + nodes), failed.cause.to_numpy(str)[:, None]
 
     def log_likelihood(mu, *logs):
         sigma, shape, scale = np.exp(logs)
