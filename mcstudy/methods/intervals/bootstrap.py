@@ -16,11 +16,13 @@ from mcstudy.likelihood.information import inverse_root, require_regular, times,
 from mcstudy.likelihood.objective import log_likelihood_jet
 from mcstudy.methods import revisions
 from mcstudy.methods.base import Estimator, Fit, Setting, Work
+from mcstudy.methods.estimators.mle import newton_mle
 from mcstudy.methods.intervals import percentiles, runaway, wald
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.streams import Streams
 from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.repeated import Runs, simulated_runs
+from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import RIGHT_CENSORED
 
 RESAMPLES = 1000
@@ -72,6 +74,7 @@ class Bootstrap:
         """Methods with the same `name` and `count` share their resamples."""
         self._setting, self._estimator, self.name = setting, estimator, name
         self._estimands, self.count = estimands, count
+        self._is_mle = name == setting.stream_name("mle")
 
     def require(self, interval: str) -> None:
         if interval == "bootstrap-bca":
@@ -152,9 +155,10 @@ class Bootstrap:
                 values[name][places] = again.values[name]
             for name, factor in (again.factors or {}).items():
                 factors[name][:, places] = factor
-            if len(at := np.flatnonzero((again.status == Status.NO_MAXIMUM) & ~empty[places])):
+            at = np.flatnonzero((again.status == Status.NO_MAXIMUM) & ~empty[places])
+            if len(at) and again.ended_at:
                 unbounded.append(places[at])
-                paths.append(runaway.ridge_paths(setting, estimator, samples, again, at))
+                paths.append(self._ridge_paths(samples, again, at))
         if len(places := np.flatnonzero(empty & (status >= FIRST_FAILURE))):
             rows, which = np.unique(places // self.count, return_inverse=True)
             unbounded.append(places)
@@ -167,6 +171,17 @@ class Bootstrap:
             places,
             runaway.Paths(np.concatenate(paths, axis=2), empty[places]),
         )
+
+    def _ridge_paths(self, samples: Samples, again: Fit, at: np.ndarray) -> np.ndarray:
+        """A likelihood that was fitted by components is searched whole, which shows its ridge."""
+        setting = self._setting
+        paths = runaway.ridge_paths(setting, self._estimator, samples, again, at)
+        if again.point is None and not setting.model.is_family and self._is_mle:
+            joint, samples = newton_mle(setting), samples.take(at)
+            fit = joint(samples)
+            if len(away := np.flatnonzero(fit.status == Status.NO_MAXIMUM)):
+                paths[:, :, away] = runaway.ridge_paths(setting, joint, samples, fit, away)
+        return paths
 
     def _acceleration(self, work: Work, fit: Fit) -> np.ndarray:
         """(estimands, rows): a sixth of the skewness, over the resamples, of the score at the
