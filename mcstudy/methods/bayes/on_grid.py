@@ -1,6 +1,7 @@
 """Bayes estimates, standard deviations and limits on one grid, each with its signs of error."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from mcstudy.methods.bayes.decision import least_risk
 from mcstudy.methods.bayes.posterior import Request, from_moments
 from mcstudy.numerics.quadrature import quantiles
 from mcstudy.numerics.quadrature.grid import Grid
-from mcstudy.numerics.quadrature.integrals import Integral, integrate
+from mcstudy.numerics.quadrature.integrals import Integral, integrate, integrate_exp
 
 # Estimates and limits are promised to 0.5%. The ripple bounds the error even across a jump.
 RIPPLE = 2e-3
@@ -21,6 +22,7 @@ _NEAR_END = 1e-3  # the same for the HPD limits of a positive estimand, which ma
 _AT_EDGE = 1e-5  # an integrand with a greater share at the grid's depth is followed further
 AT_LIMIT = 1e-3  # and with a greater share where a line was cut short, it is in doubt
 _DIVERGENT = 0.1  # an integrand that has stopped falling has a share of 1/3 or more at the end
+_LARGE = 40.0  # the log of a number beside which 1 is lost
 _UNDEFINED = 1e-5  # of the posterior, where an estimand may be NaN, as a log is below 0
 
 
@@ -38,13 +40,11 @@ class OnGrid:
     def __init__(self, grid: Grid, mass: Integral, g: np.ndarray, log_g: np.ndarray) -> None:
         self._grid, self._mass, self._g, self._log_g = grid, mass, g, log_g
         self._centre = np.nan_to_num(g[grid.heaviest], posinf=0.0, neginf=0.0)
-        self._gap = g - grid.spread_out(self._centre)
-        self._mean: Found | None = None
 
     def estimate(self, request: Request, wanted: np.ndarray) -> Found:
         loss = request.loss
         if loss.powers == (1, 0):
-            return self.mean()
+            return self.mean
         if loss.powers:
             a, b = (self._log_moment(power) for power in loss.powers)
             return Found(
@@ -60,19 +60,18 @@ class OnGrid:
             return self._quantiles(value[:1], error[:1], 2 * (value[2] - value[1]), 0.0, 0.5)
         return self._linex(loss.parameter) if loss.kind == "linex" else self._by_formula(loss)
 
+    @cached_property
     def mean(self) -> Found:
-        if self._mean is None:
-            log = np.where(self._g < 0, np.log(-np.minimum(self._g, -0.0)), self._log_g)
-            found, sign = self._expectation(log, self._g)
-            self._mean = replace(found, value=sign * np.exp(found.value))
-        return self._mean
+        found, sign = self._expectation(integrate(self._grid, self._g))
+        return replace(found, value=sign * np.exp(found.value))
 
     def se(self, request: Request, wanted: np.ndarray) -> Found:
-        mean = self.mean().value[0]
-        gap = self._g - self._grid.spread_out(np.where(np.isfinite(mean), mean, self._centre))
-        log = 2 * np.where(gap == np.inf, self._log_g, np.log(np.abs(gap)))
-        found, _ = self._expectation(log, np.ones(len(log)), _SD_RIPPLE)
-        return replace(found, value=np.exp(found.value / 2))
+        mean = self.mean.value[0]
+        centre = np.where(np.isfinite(mean), mean, self._centre)
+        unit = np.where(centre == 0, 1, np.abs(centre))  # so that the square stays in the doubles
+        gap = (self._g - self._grid.spread_out(centre)) * self._grid.spread_out(1 / unit)
+        found, _ = self._expectation(integrate(self._grid, gap * gap), _SD_RIPPLE)
+        return replace(found, value=unit * np.exp(found.value / 2))
 
     def limits(self, request: Request, wanted: np.ndarray) -> Found:
         given, tail = (self._grid, self._g, self._log_g, wanted), (1 - request.level) / 2
@@ -87,7 +86,7 @@ class OnGrid:
         self, value: np.ndarray, error: np.ndarray, width: np.ndarray, floor: float, tail: float
     ) -> Found:
         grid = self._grid
-        signed = np.add.reduceat(np.r_[self._g < 0, False], grid.starts[:-1]) > 0
+        signed = np.logical_or.reduceat(np.append(self._g < 0, False), grid.starts[:-1])
         finite = np.where(np.isfinite(width), width, 0)
         least = np.where(signed, _NEAR_ZERO * finite, floor * np.minimum(finite, abs(self._centre)))
         allowed = np.fmin(_QUANTILE_ERROR * np.maximum(np.abs(value), least), _SPREAD_ERROR * width)
@@ -101,11 +100,9 @@ class OnGrid:
         no = np.zeros(len(grid.rows), bool)
         return Found(value, errors, no, no)
 
-    def _expectation(
-        self, log_size: np.ndarray, sign: np.ndarray, ripple: float = RIPPLE
-    ) -> tuple[Found, np.ndarray]:
+    def _expectation(self, found: Integral, ripple: float = RIPPLE) -> tuple[Found, np.ndarray]:
         """log E|f|, which is inf if it diverges, and E[f] / E|f|."""
-        found, mass = integrate(self._grid, log_size, sign), self._mass
+        mass = self._mass
         # Where the posterior itself is cut short, so is every integrand, and the status says so.
         at_limit = np.where(mass.at_limit > AT_LIMIT, 0, found.at_limit)
         defined = found.undefined <= _UNDEFINED * np.exp(mass.log_size)
@@ -120,24 +117,22 @@ class OnGrid:
         ), np.where(divergent, one_way, found.sign)
 
     def _log_moment(self, power: float) -> Found:
-        log = power * self._log_g if power else np.zeros(len(self._g))
-        return self._expectation(log, np.ones(len(log)))[0]
+        found = integrate_exp(self._grid, power * self._log_g) if power else self._mass
+        return self._expectation(found)[0]
 
     def _linex(self, a: float) -> Found:
         """Through E[exp(-a gap) - 1], which keeps its digits in any unit."""
-        x = -a * self._gap
-        found, sign = self._expectation(np.where(x > 40, x, np.log(np.abs(np.expm1(x)))), x)
-        log = np.where(found.value > 40, found.value, np.log1p(sign * np.exp(found.value)))
+        x = -a * (self._g - self._grid.spread_out(self._centre))
+        log_size = np.where(x > _LARGE, x, np.log(np.abs(np.expm1(x))))
+        found, sign = self._expectation(integrate_exp(self._grid, log_size, x))
+        log = np.where(found.value > _LARGE, found.value, np.log1p(sign * np.exp(found.value)))
         return replace(found, value=self._centre - log / a)
 
     def _by_formula(self, loss: Loss) -> Found:
         grid = self._grid
-        weight = np.exp(grid.log_weight) * (grid.log_weight > -2 * grid.depth)
-        estimate, is_root = least_risk(loss, self._g, weight, grid.sizes, self._centre)
+        estimate, is_root = least_risk(loss, self._g, grid.weight, grid.sizes, self._centre)
         slope = loss.slope(grid.spread_out(estimate), self._g)
-        found, sign = self._expectation(np.log(np.abs(slope)), slope)
+        found, sign = self._expectation(integrate(grid, slope))
+        value = np.where(is_root & (found.value < np.inf), estimate, np.nan)
         # A tail that pulls the estimate up without end makes it infinite, as for the mean.
-        value = np.select(
-            [found.divergent & (sign < 0), found.divergent | ~is_root], [np.inf, np.nan], estimate
-        )
-        return replace(found, value=value[None] + 0 * np.minimum(np.abs(found.value), 1))
+        return replace(found, value=np.where(found.divergent & (sign < 0), np.inf, value))

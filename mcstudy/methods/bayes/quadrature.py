@@ -121,7 +121,7 @@ class _Block:
                 active[:, grid.rows[grid.sizes == 0]] = False
                 if not grid.starts[-1]:
                     continue
-                mass = integrate(grid, *np.zeros((2, grid.starts[-1])))
+                mass = integrate(grid, 1.0)
                 if first:
                     self.status[grid.rows] = self._status(grid, mass)
                     active[:, grid.rows] &= self.status[grid.rows] <= Status.UNSTABLE

@@ -17,22 +17,28 @@ is from Naylor and Smith (1982), Applied Statistics 31.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcstudy.compiler.jit import invoke, kernel, subroutine
 from mcstudy.compiler.packing import Rows, pack
+from mcstudy.compiler.programs import Map
+from mcstudy.symbolic import functions as fn
+from mcstudy.symbolic.expr import symbol
 
 MOST_VARIABLES = 3
 MOST_NODES = 1_500_000  # of one sample: about 100 MB and half a second
-INDEX_BITS = 20  # a node's key has this many for its place along each level
-_ORIGIN = 1 << (INDEX_BITS - 1)
-_NODES_AT_ONCE = 16_000  # samples are laid until there are this many, which the cache holds
+_INDEX_BITS = 20  # a node's key has this many for its place along each level
+_ORIGIN = 1 << (_INDEX_BITS - 1)
+# A node's marks: its place along each level modulo PHASES, and whether a line was cut short there.
+PHASES, PHASE_BITS, AT_LIMIT = 5, 3, 1 << 9
+_NODES_AT_ONCE = 60_000  # samples are laid until there are this many, to share Python's overhead
 _EVEN = 3.0  # A: nodes are evenly spaced for this many spreads, and geometrically beyond
 _WIDEST = 1.0  # of a spread: variables are of order 1, and a level stretch may end in a cliff
 _BRACKET_DROP = 2.5  # in logs: within this of its mode a line is near enough to a parabola
-LINKED_DEPTH = 25.0  # in logs: lighter nodes cannot move a quantile, so they get no neighbours
+LINKED_DEPTH = 21.0  # in logs: lighter nodes cannot move a quantile, so they get no neighbours
 
 # The rows of a walk's state, which has a column for each level. Level 0 is the innermost.
 _VARIABLE, _LIMIT, _STEP, _CENTRE, _SPREAD, _INDEX, _RISING, _OUT, _TOTALS = *range(7), 8, 9
@@ -60,14 +66,17 @@ class Grid:
     depth: float
     point: np.ndarray  # (p, nodes)
     log_weight: np.ndarray  # the greatest of each sample is 0
-    key: np.ndarray
-    at_limit: np.ndarray  # whether a line was cut short there
+    marks: np.ndarray
     neighbours: np.ndarray  # (nodes, levels, 2): the nodes before and after, or -1
     heaviest: np.ndarray  # (rows,): a node
     # (rows, 2, levels): the greatest log weight at a low or high limit that was still rising
     rising: np.ndarray
 
-    @property
+    @cached_property
+    def weight(self) -> np.ndarray:
+        return exp(self.log_weight)
+
+    @cached_property
     def sizes(self) -> np.ndarray:
         """0 where the density is nowhere finite, or the nodes would be too many."""
         return np.diff(self.starts)
@@ -77,11 +86,21 @@ class Grid:
         return np.repeat(by_row, self.sizes, axis=-1)
 
 
+@cache
+def _exponential() -> Map:
+    return Map([fn.exp(symbol("a"))], [], [symbol("a")])
+
+
+def exp(values: np.ndarray) -> np.ndarray:
+    """Several times as quick as NumPy's, on most processors."""
+    return _exponential().elementwise(values[None])[0]
+
+
 def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> Iterator[Grid]:
     """Grids for these rows of the block, with a `step` (rows, levels) for each."""
     p, room = len(density.order), MOST_NODES + _NODES_AT_ONCE
     # Memory that is never written to costs nothing.
-    nodes, key, at_limit = np.empty((p + 1, room)), np.empty(room, np.int64), np.empty(room, bool)
+    nodes, key, marks = np.empty((p + 1, room)), np.empty(room, np.int64), np.empty(room, np.int16)
     neighbours, table = np.empty((room, p, 2), np.int32), np.empty(4 * room, np.int32)
     state = np.zeros((_SAVED + 2 * MOST_VARIABLES, 4))
     state[_VARIABLE, :p], state[_LIMIT, :p] = density.order, density.limits[density.order]
@@ -89,7 +108,7 @@ def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> I
     own, start = density.rows.take(rows), np.ascontiguousarray(density.start[:, rows])
     data, picks = own.buffers()
     w = np.zeros(2 * p + len(own.constants))
-    walk = density.program, picks.shape[1], w, data, state, nodes, key, at_limit
+    walk = density.program, picks.shape[1], w, data, state, nodes, key, marks
     step, first = np.ascontiguousarray(step), 0
     while first < len(rows):
         starts, heaviest = np.zeros((2, len(rows) - first + 1), np.int64)
@@ -99,7 +118,7 @@ def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> I
         chosen, n = slice(first, first + count), starts[count]
         yield Grid(
             rows[chosen], starts[: count + 1], step[chosen], depth, nodes[:p, :n], nodes[p, :n],
-            key[:n], at_limit[:n], neighbours[:n], heaviest[:count], rising[:count],
+            marks[:n], neighbours[:n], heaviest[:count], rising[:count],
         )  # fmt: skip
         first += count
 
@@ -113,13 +132,15 @@ def _log_density(walk: Any, level: int) -> float:
 
 @subroutine
 def _add_node(walk: Any, level: int, log_cell: float) -> float:
-    w, _, state, nodes, key, at_limit = walk[2:]
+    w, _, state, nodes, key, marks = walk[2:]
     value, n, p = _log_density(walk, level) + log_cell, int(state[_TOTALS, _COUNT]), len(nodes) - 1
     if value > -math.inf:
-        key[n], at_limit[n], nodes[p, n] = 0, False, value
+        key[n], marks[n], nodes[p, n] = 0, 0, value
         for j in range(p):
             nodes[j, n] = w[j]
-            key[n] += (int(state[_INDEX, j]) + _ORIGIN) << (INDEX_BITS * j)
+            place = int(state[_INDEX, j]) + _ORIGIN
+            key[n] += place << (_INDEX_BITS * j)
+            marks[n] += (place % PHASES) << (PHASE_BITS * j)
         state[_TOTALS, _COUNT], state[_TOTALS, _BEST] = n + 1, max(state[_TOTALS, _BEST], value)
     return value
 
@@ -187,7 +208,7 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
     @subroutine
     def lay_line(walk: Any, level: int, log_cell: float) -> float:
         """Returns the greatest log weight. It leaves the inner centres as at its own middle."""
-        w, _, state, _, _, at_limit = walk[2:]
+        w, _, state, _, _, marks = walk[2:]
         if centre(walk, level) == -math.inf:
             return -math.inf
         c, s, step = state[_CENTRE, level], state[_SPREAD, level], state[_STEP, level]
@@ -207,7 +228,7 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
                     value = lay_inside(walk, level - 1, log_cell + cell)
                 if math.isnan(value):
                     for n in range(begin, end):
-                        at_limit[n] = True
+                        marks[n] |= AT_LIMIT
                     if rose:
                         row = _RISING + (side > 0)
                         state[row, level] = max(state[row, level], previous)
@@ -262,7 +283,7 @@ def _link(
             table[_slot(key, table, key[n])] = n
     for n in range(begin, end):
         for level in range(out.shape[1] if log_weight[n] > -LINKED_DEPTH else 0):
-            after = table[_slot(key, table, key[n] + (1 << (INDEX_BITS * level)))]
+            after = table[_slot(key, table, key[n] + (1 << (_INDEX_BITS * level)))]
             if after >= 0:
                 out[n, level, 1], out[after, level, 0] = after, n
 

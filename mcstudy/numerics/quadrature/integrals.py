@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mcstudy.compiler.jit import kernel
-from mcstudy.numerics.quadrature.grid import INDEX_BITS, Grid
+from mcstudy.numerics.quadrature.grid import AT_LIMIT, PHASE_BITS, PHASES, Grid, exp
 
-_COS, _SIN = np.cos(0.8 * np.pi * np.arange(5)), np.sin(0.8 * np.pi * np.arange(5))
+_COS, _SIN = (wave(4 * np.pi * np.arange(PHASES) / PHASES) for wave in (np.cos, np.sin))
 _EDGE = 3.0  # in logs: nodes this near the grid's depth are its edge
-_SKIPPED = 30.0  # in logs: a million terms this far below the greatest add 1e-7
-_FIELDS = 6
+_OVERSHOT = 2.0  # depths: a line's last node may lie so far out that f there means nothing
+_SIZE, _SIGNED, _AT_EDGE, _AT_LIMIT, _OUTER, _UNDEFINED, _WAVES = range(7)
 
 
 class Integral(NamedTuple):
@@ -31,52 +31,71 @@ class Integral(NamedTuple):
     ripple: np.ndarray  # (levels, rows)
 
 
-def integrate(grid: Grid, log_size: np.ndarray, sign: np.ndarray) -> Integral:
-    """f is given at each node by log |f| and by a number of its sign."""
-    out = np.zeros((len(grid.rows), _FIELDS + 2 * grid.step.shape[1]))
-    nodes = grid.starts, grid.log_weight, grid.key, grid.at_limit
-    _integrate(*nodes, grid.depth, np.ascontiguousarray(log_size), np.ascontiguousarray(sign), out)
-    log, signed, edge, limit, outer, undefined = out.T[:_FIELDS]
-    step, waves = grid.step.max(axis=1), out.T[_FIELDS:]
-    outer = outer / np.where(edge + limit > 0, edge + limit, 1)
-    ripple = np.hypot(waves[::2], waves[1::2])
-    return Integral(log, signed, edge / step, limit / step, outer, undefined, ripple)
+def integrate(grid: Grid, f: np.ndarray | float) -> Integral:
+    """From f at each node. The grid's weights must not underflow, so its depth is below 700."""
+    return _summed(grid, grid.weight * f, 0.0)
+
+
+def integrate_exp(grid: Grid, log_size: np.ndarray, sign: np.ndarray | float = 1.0) -> Integral:
+    """From log |f| and its sign, where f or the weights may be beyond the doubles."""
+    logs = grid.log_weight + log_size
+    top = np.fmax.reduceat(np.append(np.where(logs < np.inf, logs, -np.inf), 0), grid.starts)[:-1]
+    top = np.where(np.isfinite(top), top, 0)
+    return _summed(grid, np.copysign(exp(logs - grid.spread_out(top)), sign), top)
+
+
+def _summed(grid: Grid, terms: np.ndarray, log_unit: np.ndarray | float) -> Integral:
+    levels = grid.step.shape[1]
+    out, bins = np.zeros((_WAVES + 2 * levels, len(grid.rows))), np.empty((levels, 1 << PHASE_BITS))
+    _sum(grid.starts, grid.log_weight, grid.marks, grid.depth, terms, bins, out)
+    shares, outer = out / np.where(out[_SIZE] > 0, out[_SIZE], 1), out[_AT_EDGE] + out[_AT_LIMIT]
+    step = grid.step.max(axis=1)
+    return Integral(
+        np.log(out[_SIZE]) + log_unit,
+        shares[_SIGNED],
+        shares[_AT_EDGE] / step,
+        shares[_AT_LIMIT] / step,
+        out[_OUTER] / np.where(outer > 0, outer, 1),
+        out[_UNDEFINED],
+        np.hypot(shares[_WAVES::2], shares[_WAVES + 1 :: 2]),
+    )
 
 
 @kernel
-def _integrate(
+def _sum(
     starts: np.ndarray,
     log_weight: np.ndarray,
-    key: np.ndarray,
-    at_limit: np.ndarray,
+    marks: np.ndarray,
     depth: float,
-    log_size: np.ndarray,
-    sign: np.ndarray,
+    terms: np.ndarray,
+    bins: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for row in range(len(out)):
-        top, total, sums = -math.inf, 0.0, out[row]
-        for n in range(starts[row], starts[row + 1]):
-            if math.isnan(log_size[n]):
-                sums[5] += math.exp(log_weight[n])
-            # A line's last node may lie so far out that f overflows there and means nothing.
-            elif log_size[n] < math.inf or log_weight[n] > -2 * depth:
-                top = max(top, log_weight[n] + log_size[n])
-        for n in range(starts[row], starts[row + 1]):
-            log = log_weight[n] + log_size[n]
-            if not (top - _SKIPPED <= log <= top and log > -math.inf):
+    for row in range(out.shape[1]):
+        bins[:] = 0.0
+        size = edge = limit = outer = undefined = up = down = 0.0
+        for n in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            term = terms[n]
+            if not abs(term) < math.inf:
+                if math.isnan(term):
+                    undefined += math.exp(log_weight[n])
+                elif log_weight[n] > -_OVERSHOT * depth:
+                    up, down = max(up, term > 0), max(down, term < 0)
                 continue
-            size = math.exp(log - top) if top < math.inf else math.exp(max(log_weight[n], -700))
-            term = size if sign[n] >= 0 else -size
-            total, sums[1] = total + size, sums[1] + term
-            if at_limit[n] or log_weight[n] < _EDGE - depth or top == math.inf:
-                sums[3 if at_limit[n] else 2] += size
-                sums[4] += term
-            for level in range((len(sums) - _FIELDS) // 2):
-                phase = np.uint32((key[n] >> (INDEX_BITS * level)) & ((1 << INDEX_BITS) - 1)) % 5
-                sums[_FIELDS + 2 * level] += term * _COS[phase]
-                sums[_FIELDS + 2 * level + 1] += term * _SIN[phase]
-        for k in range(1, len(sums)):
-            if k != 5 and total > 0:
-                sums[k] /= total
-        sums[0] = top + math.log(total) if total > 0 else -math.inf
+            size += abs(term)
+            for level in range(len(bins)):
+                phase = (marks[n] >> (PHASE_BITS * level)) & ((1 << PHASE_BITS) - 1)
+                bins[level, np.uint64(phase)] += term
+            if marks[n] & AT_LIMIT:
+                limit, outer = limit + abs(term), outer + term
+            elif log_weight[n] < _EDGE - depth:
+                edge, outer = edge + abs(term), outer + term
+        if up or down:  # f is infinite somewhere
+            size, edge, limit, outer = math.inf, up + down, 0.0, up - down
+        out[_SIZE, row], out[_AT_EDGE, row], out[_AT_LIMIT, row] = size, edge, limit
+        out[_OUTER, row], out[_UNDEFINED, row] = outer, undefined
+        for phase in range(PHASES):
+            out[_SIGNED, row] += bins[0, phase]
+            for level in range(len(bins)):
+                out[_WAVES + 2 * level, row] += bins[level, phase] * _COS[phase]
+                out[_WAVES + 2 * level + 1, row] += bins[level, phase] * _SIN[phase]

@@ -25,13 +25,14 @@ from mcstudy.numerics.quadrature.grid import LINKED_DEPTH, Grid
 # the smoothing error.
 _WIDTHS = (0.85, 1.0625)
 _REACH, _PER_UNIT = 6.0, 256  # of the table of K, which is then right to 1e-6
+_LIGHTEST = math.exp(-LINKED_DEPTH - 1e-9)  # of the nodes that count, so all that have neighbours
 _FAR = 40.0  # y at the ends of the range of z
 _LEAST_SHARE = 12.0  # a shortest interval leaves at least e^-12 of its tail at each end, or none
 _LOW, _HIGH, _MIDDLE, _UNIT, _LOGGED, _BELOW, _ABOVE, _WIDTH, _LAST_LOW, _LAST_HIGH = range(10)
 
 
 def _table() -> np.ndarray:
-    x = np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 2) / _PER_UNIT
+    x = np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 3) / _PER_UNIT
     normal = np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
     cdf = np.array([math.erfc(-z / math.sqrt(2)) / 2 for z in x]) + normal * (7 * x - x**3) / 8
     return np.stack([cdf, normal * (15 - 10 * x**2 + x**4) / 8], axis=1)
@@ -58,7 +59,7 @@ def _found(
     grid: Grid, g: np.ndarray, log_g: np.ndarray, wanted: np.ndarray, at: np.ndarray, hpd: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     out, most = np.full((2, len(at), len(grid.rows)), np.nan), grid.sizes.max()
-    nodes = grid.starts, grid.log_weight, grid.neighbours, grid.heaviest, grid.step
+    nodes = grid.starts, grid.weight, grid.neighbours, grid.heaviest, grid.step
     values = np.ascontiguousarray(g), np.ascontiguousarray(log_g)
     room = np.empty(most), np.empty((most, 3)), np.empty(10)
     _find(*nodes, *values, np.ascontiguousarray(wanted), at, hpd, *room, out)
@@ -74,7 +75,7 @@ def _change(y: np.ndarray, neighbours: np.ndarray, n: int, begin: int) -> float:
         count = inverse = 0.0
         for side in range(2):
             other = neighbours[n, level, side]
-            if other >= 0 and math.isfinite(y[other - begin]):
+            if other >= 0 and abs(y[other - begin]) < math.inf:
                 count, inverse = count + 1, inverse + 1 / abs(y[other - begin] - y[n - begin])
         squares += (count / inverse) ** 2 if count else 0.0
     return math.sqrt(squares)
@@ -83,16 +84,15 @@ def _change(y: np.ndarray, neighbours: np.ndarray, n: int, begin: int) -> float:
 @subroutine
 def _cdf(points: np.ndarray, width: float, t: float) -> tuple[float, float]:
     """And the density. Each point is y, 1 / s and a weight."""
-    cdf = density = 0.0
+    cdf, density, narrowness = 0.0, 0.0, 1 / width
     for n in range(len(points)):
-        slope = points[n, 1] / width
+        slope = points[n, 1] * narrowness
         x = (t - points[n, 0]) * slope
         if x >= _REACH:
             cdf += points[n, 2]
         elif x > -_REACH:
             place = (x + _REACH) * _PER_UNIT
-            k = np.uint64(place)
-            after, part = k + np.uint64(1), place - k
+            k, after, part = np.uint32(place), np.uint32(place + 1), place - np.int32(place)
             cdf += points[n, 2] * (_KERNEL[k, 0] + part * (_KERNEL[after, 0] - _KERNEL[k, 0]))
             height = _KERNEL[k, 1] + part * (_KERNEL[after, 1] - _KERNEL[k, 1])
             density += points[n, 2] * slope * height
@@ -168,7 +168,7 @@ def _shortest(points: np.ndarray, scale: np.ndarray, level: float, x: float, str
 @kernel
 def _find(
     starts: np.ndarray,
-    log_weight: np.ndarray,
+    weights: np.ndarray,
     neighbours: np.ndarray,
     heaviest: np.ndarray,
     step: np.ndarray,
@@ -190,25 +190,25 @@ def _find(
             logged &= not g[n] < 0
         z, low, high = log_g if logged else g, math.inf, -math.inf
         for n in range(begin, end):
-            if math.isfinite(z[n]):
+            if abs(z[n]) < math.inf:
                 low, high = min(low, z[n]), max(high, z[n])
         for n in range(begin, end):
             if not low < z[n] < high:
                 y[n - begin] = math.inf if z[n] > low else -math.inf
-            elif log_weight[n] > -LINKED_DEPTH:
+            elif weights[n] > _LIGHTEST:
                 y[n - begin] = math.log((z[n] - low) / (high - z[n]))
         middle = y[heaviest[row] - begin]
         unit = 3 * _change(y, neighbours, heaviest[row], begin) / step[row, -1]
         middle, unit = middle if math.isfinite(middle) else 0.0, unit if 0 < unit < 30 else 3.0
         for n in range(begin, end):
-            if log_weight[n] > -LINKED_DEPTH:
+            if weights[n] > _LIGHTEST:
                 x = (y[n - begin] - middle) / unit
                 y[n - begin] = math.copysign(math.log(abs(x) + math.sqrt(1 + x * x)), x)
         count, total, lost, below, above = 0, 0.0, 0.0, 0.0, 0.0
         for n in range(begin, end):
-            if log_weight[n] <= -LINKED_DEPTH:
+            if weights[n] <= _LIGHTEST:
                 continue
-            weight, here = math.exp(log_weight[n]), y[n - begin]
+            weight, here = weights[n], y[n - begin]
             if math.isnan(z[n]):
                 lost += weight
                 continue
@@ -224,7 +224,7 @@ def _find(
         scale[_LOW], scale[_HIGH] = (low, high) if low <= high else (0.0, 0.0)
         scale[_MIDDLE], scale[_UNIT], scale[_LOGGED] = middle, unit, logged
         scale[_BELOW], scale[_ABOVE] = below / total, above / total
-        scale[_LAST_LOW], scale[_LAST_HIGH], x = -0.6 * (len(at) > 1), 0.6, 0.0
+        scale[_LAST_LOW], scale[_LAST_HIGH], x = -0.6, 0.6, 0.0  # as for a normal's 95%
         for k in range(2):
             scale[_WIDTH] = _WIDTHS[k]
             if hpd:

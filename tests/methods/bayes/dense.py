@@ -14,6 +14,7 @@ from scipy import special
 
 # Points, and a generator for each dimension: Fibonacci's in two, and a Korobov rule in three.
 LATTICES = {1: (20_001, [1]), 2: (121_393, [1, 75_025]), 3: (1_048_573, [1, 182_667, 469_891])}
+FINER = {1: (200_001, [1]), 2: (1_346_269, [1, 832_040]), 3: LATTICES[3]}
 PILOTS = {1: (4001, [1]), 2: (17_711, [1, 10_946]), 3: (65_521, [1, 18_395, 26_581])}
 OFFSETS = np.sqrt([[2], [3], [5]])
 
@@ -38,7 +39,8 @@ class Dense:
         return centre - self.log_mean_exp(gap) / a
 
     def quantiles(self, log_g, probabilities):
-        order = np.argsort(log_g)
+        order = np.flatnonzero(self.log_weight > -35)
+        order = order[np.argsort(log_g[order])]
         weight = np.exp(self.log_weight[order])
         return np.exp(np.interp(probabilities, weight.cumsum() - weight / 2, log_g[order]))
 
@@ -56,10 +58,10 @@ class Dense:
         return np.array([np.interp(at, np.arange(len(width)), end) for end in ends])
 
 
-def dense(log_density, to_logs, p, shift=0.5, reach=3e4):
+def dense(log_density, to_logs, p, shift=0.5, fine=False, reach=3e4):
     """`log_density` is in the p variables that `to_logs` turns into the parameters' logs."""
     centre, scale, low, high = np.zeros(p), np.full(p, 0.3), np.full(p, -reach), np.full(p, reach)
-    for count, generator in [PILOTS[p]] * 3 + [LATTICES[p]]:
+    for count, generator in [PILOTS[p]] * 3 + [(FINER if fine else LATTICES)[p]]:
         unit = (np.outer(generator, np.arange(count)) / count + shift * OFFSETS[:p]) % 1
         a, b = (np.arcsinh((end - centre) / scale)[:, None] for end in (low, high))
         t = a + (b - a) * unit
@@ -68,7 +70,7 @@ def dense(log_density, to_logs, p, shift=0.5, reach=3e4):
             log = log_density(*v) + np.log(np.cosh(t)).sum(axis=0)
         kept = log > np.nanmax(log) - 70
         v, t, log = v[:, kept], t[:, kept], log[kept] - special.logsumexp(log[kept])
-        if count == LATTICES[p][0]:
+        if count != PILOTS[p][0]:
             with np.errstate(all="ignore"):
                 return Dense(to_logs(*v), log)
         low = np.maximum(centre + scale * np.sinh(t.min(axis=1) - 0.3), -reach)
@@ -158,7 +160,7 @@ FAMILIES = {
 }
 
 
-def posterior_of(family, failures, withdrawn, prior, shift=0.5):
+def posterior_of(family, failures, withdrawn, prior, shift=0.5, fine=False):
     """`prior` is for each parameter's log. Another `shift` of the lattice shows its own error."""
     curves, variables = FAMILIES[family]
     centre = np.log(np.max([*failures, *withdrawn]))
@@ -172,7 +174,7 @@ def posterior_of(family, failures, withdrawn, prior, shift=0.5):
         return total
 
     p = variables.__code__.co_argcount - 1
-    return dense(log_density, lambda *v: variables(*v, centre)[0], p, shift)
+    return dense(log_density, lambda *v: variables(*v, centre)[0], p, shift, fine)
 
 
 def log_sf(family, posterior, time):
