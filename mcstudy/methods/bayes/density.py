@@ -7,6 +7,7 @@ import numpy as np
 from mcstudy.compiler.packing import Rows
 from mcstudy.compiler.programs import Map
 from mcstudy.likelihood.coordinates import Coordinates, coordinates
+from mcstudy.likelihood.coordinates.base import REACH
 from mcstudy.likelihood.objective import likelihood
 from mcstudy.methods.base import Setting, Work
 from mcstudy.methods.bayes.priors import JointPrior
@@ -17,8 +18,13 @@ from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative
 from mcstudy.symbolic.expr import Expr, symbol
 
-_FAR = (12.0, 20.0)  # of a variable: a prior that has not fallen between these does not integrate
-_LEVEL = 1e-4  # in logs: gamma(0.0001, b) falls by more, and rounding by less
+_FAR = (14.0, 22.0)  # of a variable: a prior that has not fallen between these does not integrate
+_LEVEL = 1e-7  # a fall that rounding could make
+_SLOW = 0.5  # a prior that falls faster keeps under 1e-7 of its weight past the limits
+# A search may go as far as it likes, but here a level ridge must be seen to be level. A formula
+# loses about e^u units of its last digit at a shape, or a threshold's gap, of e^u.
+_SHAPE, _GAP = 22.0, 16.0
+_SHIFT = 1e12  # a line's width in the shift can be 1 / shape, so its limit must not come first
 
 
 class PosteriorDensity:
@@ -38,21 +44,62 @@ class PosteriorDensity:
         return work.once((self.name, "mode"), lambda: self._search.search(work.samples))
 
     @cached_property
-    def open_ends(self) -> np.ndarray:
-        """(2, p): whether the prior fails to integrate as each variable falls, and as it rises."""
+    def _prior_falls(self) -> np.ndarray:
+        """(2, p): in logs a unit, far out, as each variable goes down and as it goes up."""
         space, p = self.space, len(self.space.u)
         points = np.einsum("jk,s,f->jksf", np.eye(p), [-1.0, 1.0], _FAR).reshape(p, 1, -1)
         # A sample of times near 1, in the order of the space's own constants.
         typical = np.r_[0.0, 1.0, 0.5, 1.5, np.ones(len(space.constants) - 4)]
+        typical[space.known_rows] = [self._search.known[name] for name in space.known]
         program = _along_each(space, self._prior.log_density, tuple(self._prior.numbers))
         logs = program(np.r_[typical, self._search.more_constants][None], points)
         near, far = np.einsum("jjsf->fsj", logs.reshape(p, p, 2, 2))
-        return (far > near - _LEVEL) & (far > -np.inf)
+        return np.where(far > -np.inf, (near - far) / (_FAR[1] - _FAR[0]), np.inf)
+
+    @property
+    def open_ends(self) -> np.ndarray:
+        """(2, p): whether the prior fails to integrate that way."""
+        return self._prior_falls < _LEVEL
+
+    @cached_property
+    def plateaus(self) -> np.ndarray:
+        """(2, p): the prior's fall where it is so slow as to keep weight past any limit, else 0.
+
+        Half of gamma(0.001, 0.001) lies below e^-690.
+        """
+        return np.where(~self.open_ends & (self._prior_falls < _SLOW), self._prior_falls, 0.0)
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        """(2, p): the range of each variable in which the likelihood keeps its digits."""
+        space = self.space
+        reach = np.tile(np.where(space.limits == REACH.shift, _SHIFT, space.limits), (2, 1))
+        is_shape = (space.limits > REACH.threshold) & (space.limits <= REACH.shape)
+        reach[self.open_ends & is_shape] = _SHAPE
+        reach[1, [name in space.thresholds for name in space.free]] = _GAP
+        return reach * [[-1.0], [1.0]]
 
     def values_of(
         self, estimand: Estimand, point: np.ndarray, constants: np.ndarray, sizes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The estimand and its log at `point` (p, nodes): `sizes` nodes for each of `constants`."""
+        g, log_g = self._values_of(estimand, point, constants, sizes)
+        if not self.plateaus.any():
+            return g, log_g
+        # Past a limit a formula may be 0 / 0. If it has levelled off there, that value holds.
+        held = np.clip(point, *self.limits[:, :, None])
+        if len(beyond := np.flatnonzero((held != point).any(axis=0))):
+            counts = np.diff(np.searchsorted(beyond, np.r_[0, np.cumsum(sizes)]))
+            at, inward = held[:, beyond], np.sign(held[:, beyond] - point[:, beyond])
+            there, log_there = self._values_of(estimand, at, constants, counts)
+            before = self._values_of(estimand, at + inward, constants, counts)[0]
+            level = np.abs(there - before) < 1e-9 * np.abs(there)
+            g[beyond[level]], log_g[beyond[level]] = there[level], log_there[level]
+        return g, log_g
+
+    def _values_of(
+        self, estimand: Estimand, point: np.ndarray, constants: np.ndarray, sizes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         space, constants = self.space, constants[: len(self.space.constants)]
         direct = _in_variables(space, estimand.expression, tuple(estimand.constants))
         if direct is None:

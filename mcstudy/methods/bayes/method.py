@@ -17,7 +17,7 @@ from mcstudy.methods.bayes.density import PosteriorDensity
 from mcstudy.methods.bayes.draws import DRAWS
 from mcstudy.methods.bayes.posterior import Posterior, Request, Summary, read_loss
 from mcstudy.methods.bayes.priors import JointPrior, joint_prior
-from mcstudy.methods.bayes.quadrature import NEGLIGIBLE, Quadrature
+from mcstudy.methods.bayes.quadrature import FARTHEST, NEGLIGIBLE, Quadrature
 from mcstudy.methods.rates import rate_model
 from mcstudy.methods.theory import exact_values
 from mcstudy.numerics.quadrature.grid import MOST_VARIABLES
@@ -25,7 +25,6 @@ from mcstudy.records import Estimates, Status
 
 KEYS = ("prior", "loss", "interval", "draws")
 SAMPLER_KEYS = ("sampler", "burn_in", "min_ess", "negligible")
-_FARTHEST = 1e-300  # how far out real data are looked at, for a warning
 
 
 def exact_posterior(
@@ -60,6 +59,7 @@ def _posterior(setting: Setting, keys: Keys) -> Posterior:
     draws, burn_in = read_draws(keys)
     least_ess = keys.number("min_ess", LEAST_ESS, above=0)
     negligible = keys.number("negligible", NEGLIGIBLE, 0, 1e-11)
+    negligible = max(negligible, FARTHEST)
     prior = joint_prior(setting, keys)
     exact = exact_posterior(setting, prior, negligible) if few else None
     if exact and sampler == "quadrature":
@@ -129,7 +129,7 @@ class Bayes(Method):
             remarks.append(f"the {mean} of {' and '.join(names[infinite])} is infinite")
         posterior = self._posterior.check if isinstance(self._posterior, Chain) else self._posterior
         if isinstance(posterior, Quadrature):
-            far, request = Quadrature(posterior.density, _FARTHEST), Request(self._request.loss)
+            far, request = Quadrature(posterior.density, FARTHEST), Request(self._request.loss)
             verdict, beyond = far.summarise(work, self._estimands, request, rounds=1)
             lost = np.array([np.isinf(one["estimate"][0]) for one in beyond]) & ~infinite
             cut = f"tails below {math.exp(-posterior.depth):.0e} of the peak are left out"

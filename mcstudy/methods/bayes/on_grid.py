@@ -19,8 +19,10 @@ _QUANTILE_ERROR = 1.5e-3  # of the value
 _SPREAD_ERROR = 5e-3  # of the interval's width, which binds in a large sample
 _NEAR_ZERO = 0.02  # a limit nearer to 0 than this share of the width is judged as if it were there
 _NEAR_END = 1e-3  # the same for the HPD limits of a positive estimand, which may be its end
+_ABSURD = 92.0  # past 1e40 or 1e-40, it is the log of a quantile that must be right
 _AT_EDGE = 1e-5  # an integrand with a greater share at the grid's depth is followed further
-AT_LIMIT = 1e-3  # and with a greater share where a line was cut short, it is in doubt
+_AT_LIMIT = 1e-3  # and with a greater share where a line was cut short, it is in doubt
+MATTERS = 16.0  # in logs: weights that rise at a limit from lower than this stay negligible
 _DIVERGENT = 0.1  # an integrand that has stopped falling has a share of 1/3 or more at the end
 _LARGE = 40.0  # the log of a number beside which 1 is lost
 _UNDEFINED = 1e-5  # of the posterior, where an estimand may be NaN, as a log is below 0
@@ -32,6 +34,11 @@ class Found:
     error: np.ndarray  # (levels, rows), in units of its tolerance
     unfinished: np.ndarray  # the integrand has not died out where the grid ends
     divergent: np.ndarray  # nor is it falling there
+
+
+def is_cut_short(grid: Grid, mass: Integral) -> np.ndarray:
+    """Whether the posterior may have weight where the likelihood cannot be computed."""
+    return (mass.at_limit > _AT_LIMIT) | (grid.rising > -MATTERS).any(axis=(1, 2))
 
 
 class OnGrid:
@@ -89,12 +96,15 @@ class OnGrid:
         signed = np.logical_or.reduceat(np.append(self._g < 0, False), grid.starts[:-1])
         finite = np.where(np.isfinite(width), width, 0)
         least = np.where(signed, _NEAR_ZERO * finite, floor * np.minimum(finite, abs(self._centre)))
-        allowed = np.fmin(_QUANTILE_ERROR * np.maximum(np.abs(value), least), _SPREAD_ERROR * width)
+        size = np.abs(np.log(np.abs(value)))
+        slack = np.where(size > _ABSURD, size, 1)
+        allowed = _QUANTILE_ERROR * np.maximum(np.abs(value), least) * slack
+        allowed = np.fmin(allowed, _SPREAD_ERROR * width * slack)
         # Limits that agree to rounding, as a reliability of 1 - 1e-15 does, are settled.
         excess = np.where(error > 1e-12 * np.abs(value), error / allowed, 0).max(axis=0)
         # The error in a tail's probability is about the ripple^1.5. A long tail magnifies it.
-        decades = np.where(signed | (floor > 0), 0, np.abs(np.log(value / self._centre)))
-        gain = np.minimum(np.nan_to_num(decades, posinf=0).max(axis=0), 100) / tail
+        reach = np.where(signed | (floor > 0), 0, np.abs(np.log(value / self._centre)) / slack)
+        gain = np.minimum(np.where(np.isfinite(reach), reach, 0).max(axis=0), _ABSURD) / tail
         rough = gain * self._mass.ripple**1.5 / (4 * _QUANTILE_ERROR)
         errors = np.maximum(np.maximum(excess, rough), self._mass.ripple / RIPPLE)
         no = np.zeros(len(grid.rows), bool)
@@ -104,7 +114,8 @@ class OnGrid:
         """log E|f|, which is inf if it diverges, and E[f] / E|f|."""
         mass = self._mass
         # Where the posterior itself is cut short, so is every integrand, and the status says so.
-        at_limit = np.where(mass.at_limit > AT_LIMIT, 0, found.at_limit)
+        at_limit = np.where(is_cut_short(self._grid, mass), 0, found.at_limit)
+        piled_up = at_limit > np.clip(10 * mass.at_limit, _AT_EDGE, _AT_LIMIT)
         defined = found.undefined <= _UNDEFINED * np.exp(mass.log_size)
         divergent = (found.at_edge + at_limit > _DIVERGENT) | (found.log_size == np.inf)
         log = np.where(divergent, np.inf, found.log_size - mass.log_size)
@@ -112,7 +123,7 @@ class OnGrid:
         return Found(
             np.where(defined, log, np.nan)[None],
             np.maximum(found.ripple / ripple, mass.ripple / RIPPLE) * defined,
-            ((found.at_edge > _AT_EDGE) | (at_limit > AT_LIMIT) | divergent) & defined,
+            ((found.at_edge > _AT_EDGE) | piled_up | divergent) & defined,
             divergent,
         ), np.where(divergent, one_way, found.sign)
 

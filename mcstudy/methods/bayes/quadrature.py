@@ -14,7 +14,7 @@ import numpy as np
 from mcstudy.families.domains import REAL
 from mcstudy.methods.base import Work
 from mcstudy.methods.bayes.density import PosteriorDensity
-from mcstudy.methods.bayes.on_grid import AT_LIMIT, Found, OnGrid
+from mcstudy.methods.bayes.on_grid import MATTERS, Found, OnGrid, is_cut_short
 from mcstudy.methods.bayes.posterior import Posterior, Request, Summary
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.quadrature.grid import MOST_NODES, Density, Grid, lay
@@ -22,12 +22,13 @@ from mcstudy.numerics.quadrature.integrals import Integral, integrate
 from mcstudy.records import Status
 
 NEGLIGIBLE = 1e-20  # of the greatest weight: the first grid ends there
+FARTHEST = 1e-300  # and no grid goes below this, but for LINEX, which is summed in logs
 _STEP = 0.5  # in standard deviations: fine enough at once for most samples of 20 or more
 _DEEPER = 5  # the second grid's depth, as a multiple of the first's
+_UNDERFLOW = -math.log(FARTHEST)
 _DEEPEST = 1e7  # for LINEX, whose finite integrand can peak a thousand standard deviations out
 _ROUNDS = 14  # of refinement: a jump in the integrand needs about ten
 _LAST_RESORT = 2.5  # tolerances: what passes when the grid can be no finer, and is still in 0.5%
-_INNER_DEPTH = 14.0  # a ridge that leaves by an inner variable's limit must matter to count
 _COLUMNS = {"estimate": ("estimate",), "se": ("se",), "limits": ("lower", "upper")}
 
 
@@ -78,16 +79,15 @@ class Quadrature(Posterior):
         status = np.zeros(count, np.int8)
         if self.density.space.thresholds:  # they are measured from the nearest failure
             status[work.samples.failed == 0] = Status.UNDEFINED
-        rows, mode = self.density.mode(work)
-        space, program = self.density.space, self.density.objective.value.address
-        start = np.nan_to_num(mode.point, nan=0.0, posinf=0.0, neginf=0.0)
-        block = _Block(
-            self, Density(program, rows, start, self._order, space.limits), status, rounds
-        )
-        for depth in (self.depth, _DEEPER * self.depth, _DEEPEST):
-            own = [t for t in tasks if depth < _DEEPEST or t.kind == "estimate"]
-            if depth < _DEEPEST or request.loss.kind == "linex":
-                block.refine(depth, own, estimands, request)
+        (rows, mode), own = self.density.mode(work), self.density
+        start = np.clip(np.nan_to_num(mode.point), *own.limits[:, :, None])
+        program = own.objective.value.address
+        density = Density(program, rows, start, self._order, own.limits, own.plateaus)
+        block = _Block(self, density, status, rounds)
+        for depth in sorted({self.depth, min(_DEEPER * self.depth, _UNDERFLOW)}):
+            block.refine(depth, tasks, estimands, request)
+        if request.loss.kind == "linex":
+            block.refine(_DEEPEST, [t for t in tasks if t.kind == "estimate"], estimands, request)
         for task in tasks:
             if task.kind == "se":  # the estimate is no worse for it
                 task.value[:, task.doubtful] = np.nan
@@ -131,7 +131,8 @@ class _Block:
                     going = wanted[k] & self._record(tasks[k], grid.rows, wanted[k], found)
                     active[k, grid.rows] = going
                     error = np.maximum(error, np.where(going, found.error, 0))
-                # Errors fall as step^6 at best.
+                # Errors fall as step^6 at best. Mending the worst level often mends the others.
+                error[error < error.max(axis=0) / 6] = 0
                 finer = np.select([error.T > 8, error.T > 1], [0.5, 0.68], 1.0)
                 room = np.log(0.8 * MOST_NODES / grid.sizes) / -np.log(finer).sum(axis=1)
                 step[grid.rows] *= finer ** np.clip(np.nan_to_num(room), 0, 1)[:, None]
@@ -169,11 +170,12 @@ class _Block:
 
     def _status(self, grid: Grid, mass: Integral) -> np.ndarray:
         """Improper where the weights still rise at a limit towards which the prior is improper."""
-        depths = np.r_[[_INNER_DEPTH] * (len(self.density.order) - 1), grid.depth]
+        # A ridge may leave by an inner variable's limit while it is still falling.
+        depths = np.r_[[MATTERS] * (len(self.density.order) - 1), grid.depth]
         open_ends = self.posterior.density.open_ends[:, self.density.order]
         improper = ((grid.rising > -depths) & open_ends).any(axis=(1, 2))
         return np.select(
-            [improper, grid.sizes == 0, mass.at_limit > AT_LIMIT],
+            [improper, grid.sizes == 0, is_cut_short(grid, mass)],
             [Status.IMPROPER, Status.UNDEFINED, Status.UNSTABLE],
             Status.OK,
         )

@@ -38,11 +38,14 @@ _NODES_AT_ONCE = 60_000  # samples are laid until there are this many, to share 
 _EVEN = 3.0  # A: nodes are evenly spaced for this many spreads, and geometrically beyond
 _WIDEST = 1.0  # of a spread: variables are of order 1, and a level stretch may end in a cliff
 _BRACKET_DROP = 2.5  # in logs: within this of its mode a line is near enough to a parabola
+_PLATEAU_END = 1e9  # where a fall of 1e-7 a unit has come to an end
+_SAME_FALL = 0.01  # relative: the fall at a limit is the expected one, within rounding
 LINKED_DEPTH = 21.0  # in logs: lighter nodes cannot move a quantile, so they get no neighbours
 
 # The rows of a walk's state, which has a column for each level. Level 0 is the innermost.
-_VARIABLE, _LIMIT, _STEP, _CENTRE, _SPREAD, _INDEX, _RISING, _OUT, _TOTALS = *range(7), 8, 9
-_SAVED = 10  # then two rows for each level
+_VARIABLE, _STEP, _CENTRE, _SPREAD, _INDEX, _OUT, _TOTALS, _GIVEN = range(8)
+_END, _LIMIT, _FALL, _RISING = range(8, 16, 2)  # each has a row for the low side and the high
+_SAVED = 16  # then two rows for each level
 _BEST, _DEPTH, _COUNT, _LAST = range(4)  # the columns of _TOTALS
 
 
@@ -53,7 +56,10 @@ class Density(NamedTuple):
     rows: Rows
     start: np.ndarray  # (p, rows): near the mode
     order: np.ndarray  # the variable at each level, innermost first
-    limits: np.ndarray  # of each variable's size
+    limits: np.ndarray  # (2, p): the least and the greatest value at which to call the program
+    # (2, p): where not 0, the density may go on past that limit, falling this much a unit in logs.
+    # It does so wherever it is seen to fall so at the limit.
+    falls: np.ndarray
 
 
 @dataclass
@@ -103,7 +109,9 @@ def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> I
     nodes, key, marks = np.empty((p + 1, room)), np.empty(room, np.int64), np.empty(room, np.int16)
     neighbours, table = np.empty((room, p, 2), np.int32), np.empty(4 * room, np.int32)
     state = np.zeros((_SAVED + 2 * MOST_VARIABLES, 4))
-    state[_VARIABLE, :p], state[_LIMIT, :p] = density.order, density.limits[density.order]
+    limits, falls = density.limits[:, density.order], density.falls[:, density.order]
+    ends = np.where(falls > 0, [[-_PLATEAU_END], [_PLATEAU_END]], limits)
+    state[_VARIABLE, :p], state[_END:_RISING, :p] = density.order, [*ends, *limits, *falls]
     state[_TOTALS, _DEPTH] = depth
     own, start = density.rows.take(rows), np.ascontiguousarray(density.start[:, rows])
     data, picks = own.buffers()
@@ -124,10 +132,29 @@ def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> I
 
 
 @subroutine
-def _log_density(walk: Any, level: int) -> float:
-    program, stride, w, data, state = walk[:5]
+def _log_density(walk: Any, innermost: int) -> float:
+    program, stride, w, data, state, nodes = walk[:6]
+    levels, beyond = len(nodes) - 1, False
+    for level in range(levels):
+        j = int(state[_VARIABLE, level])
+        state[_GIVEN, level] = w[j]
+        w[j] = min(max(w[j], state[_LIMIT, level]), state[_LIMIT + 1, level])
+        beyond |= w[j] != state[_GIVEN, level]
     invoke(program, w, data, state[_OUT], 0, stride)
-    return state[_OUT, 0] if state[_OUT, 0] < math.inf else math.nan
+    at_limit = state[_OUT, 0]
+    value = at_limit + 0.0
+    for level in range(levels if beyond else 0):
+        j, u = int(state[_VARIABLE, level]), state[_GIVEN, level]
+        limit = w[j]
+        if limit != u and value > -math.inf:
+            w[j] = limit - math.copysign(1.0, u)
+            invoke(program, w, data, state[_OUT], 0, stride)
+            w[j], fall = limit, state[_OUT, 0] - at_limit
+            level_off = abs(fall / state[_FALL + int(u > 0), level] - 1) < _SAME_FALL
+            value = value - fall * abs(u - limit) if level_off else math.nan
+    for level in range(levels if beyond else 0):
+        w[int(state[_VARIABLE, level])] = state[_GIVEN, level]
+    return value if value < math.inf else math.nan
 
 
 @subroutine
@@ -152,7 +179,7 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
     def height(walk: Any, level: int, u: float) -> float:
         """Past its limit the line falls as a parabola, so that it always has a mode."""
         w, state = walk[2], walk[4]
-        within = min(max(u, -state[_LIMIT, level]), state[_LIMIT, level])
+        within = min(max(u, state[_END, level]), state[_END + 1, level])
         w[int(state[_VARIABLE, level])] = within
         value = height_inside(walk, level - 1) - 0.5 * (u - within) ** 2
         return value if value > -math.inf else -math.inf
@@ -161,15 +188,15 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
     def centre(walk: Any, level: int) -> float:
         """Brackets the mode, and fits a parabola. Returns Laplace's log integral of the line."""
         state = walk[4]
-        c, s, limit = state[_CENTRE, level], state[_SPREAD, level], state[_LIMIT, level]
-        fc = -math.inf
+        c, s, fc = state[_CENTRE, level], state[_SPREAD, level], -math.inf
+        low, high = state[_LIMIT, level], state[_LIMIT + 1, level]
         for _ in range(8):
             a, b = c - s, c + s
             fa, fb, fc = height(walk, level, a), height(walk, level, b), height(walk, level, c)
             for _ in range(200):
                 dl, dr = fc - fa, fc - fb
                 if max(fa, fb, fc) == -math.inf:
-                    if a < -limit and b > limit:
+                    if a < low and b > high:
                         return -math.inf
                     a, b = c - 2 * (c - a) - 0.1, c + 2 * (b - c) + 0.1
                     fa, fb = height(walk, level, a), height(walk, level, b)
@@ -201,7 +228,7 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
                 s = _WIDEST if curvature == 0 else min(c - a, b - c)
             if b - a > 0.5 * s:  # else the bracket was too narrow to show the curvature
                 break
-        state[_CENTRE, level] = min(max(c, -limit), limit)
+        state[_CENTRE, level] = min(max(c, low), high)
         state[_SPREAD, level] = s = max(s, 1e-12 * (1 + abs(c)))
         return fc + math.log(s)
 
@@ -222,7 +249,7 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
             while totals[_COUNT] < totals[_LAST]:
                 u, value = c + 0.5 * _EVEN * s * (growth - 1 / growth), math.nan
                 count = int(totals[_COUNT])
-                if abs(u) <= state[_LIMIT, level] and abs(i) < _ORIGIN - 1:
+                if state[_END, level] <= u <= state[_END + 1, level] and abs(i) < _ORIGIN - 1:
                     w[int(state[_VARIABLE, level])], state[_INDEX, level] = u, i
                     cell = math.log(0.5 * s * step * (growth + 1 / growth))
                     value = lay_inside(walk, level - 1, log_cell + cell)
