@@ -16,6 +16,7 @@ from mcstudy.numerics.quadrature.integrals import Integral, integrate, integrate
 RIPPLE = 2e-3
 _SD_RIPPLE = 1e-2  # of a variance, so half that of its root
 _QUANTILE_ERROR = 1.5e-3  # of the value
+_REFINED = 0.3  # a step
 _SPREAD_ERROR = 5e-3  # of the interval's width, which binds in a large sample
 _NEAR_ZERO = 0.02  # a limit nearer to 0 than this share of the width is judged as if it were there
 _NEAR_END = 1e-3  # the same for the HPD limits of a positive estimand, which may be its end
@@ -98,7 +99,9 @@ class OnGrid:
         least = np.where(signed, _NEAR_ZERO * finite, floor * np.minimum(finite, abs(self._centre)))
         size = np.abs(np.log(np.abs(value)))
         slack = np.where(size > _ABSURD, size, 1)
-        allowed = _QUANTILE_ERROR * np.maximum(np.abs(value), least) * slack
+        # A grid that needed refining has a long tail, where the error falls slowly.
+        tolerance = _QUANTILE_ERROR * np.where(grid.step.max(axis=1) < _REFINED, 0.6, 1)
+        allowed = tolerance * np.maximum(np.abs(value), least) * slack
         allowed = np.fmin(allowed, _SPREAD_ERROR * width * slack)
         # Limits that agree to rounding, as a reliability of 1 - 1e-15 does, are settled.
         excess = np.where(error > 1e-12 * np.abs(value), error / allowed, 0).max(axis=0)
@@ -123,7 +126,7 @@ class OnGrid:
         return Found(
             np.where(defined, log, np.nan)[None],
             np.maximum(found.ripple / ripple, mass.ripple / RIPPLE) * defined,
-            ((found.at_edge > _AT_EDGE) | piled_up | divergent) & defined,
+            ((found.at_edge > _AT_EDGE * (ripple / RIPPLE) ** 2) | piled_up | divergent) & defined,
             divergent,
         ), np.where(divergent, one_way, found.sign)
 

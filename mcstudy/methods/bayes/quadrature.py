@@ -24,6 +24,9 @@ from mcstudy.records import Status
 NEGLIGIBLE = 1e-20  # of the greatest weight: the first grid ends there
 FARTHEST = 1e-300  # and no grid goes below this, but for LINEX, which is summed in logs
 _STEP = 0.5  # in standard deviations: fine enough at once for most samples of 20 or more
+# A location and a scale have no ridge to hide, and with this many failures their tails fall so
+# fast that a grid of half the size shows all. An integrand that says otherwise goes deeper.
+_MANY_FAILURES, _SHALLOW, _SHALLOW_LEVEL = 30, 19.0, 0.995
 _DEEPER = 5  # the second grid's depth, as a multiple of the first's
 _UNDERFLOW = -math.log(FARTHEST)
 _DEEPEST = 1e7  # for LINEX, whose finite integrand can peak a thousand standard deviations out
@@ -44,7 +47,7 @@ class _Task:
 
 
 class Quadrature(Posterior):
-    width = 2000  # a sample's work is a hundred fits', so blocks are small
+    width = 1000  # a sample's work is a hundred fits', so blocks are small
 
     def __init__(self, density: PosteriorDensity, negligible: float = NEGLIGIBLE) -> None:
         self.density, self.depth = density, -math.log(negligible)
@@ -84,6 +87,9 @@ class Quadrature(Posterior):
         program = own.objective.value.address
         density = Density(program, rows, start, self._order, own.limits, own.plateaus)
         block = _Block(self, density, status, rounds)
+        is_usual = self.depth <= -math.log(NEGLIGIBLE) and request.level <= _SHALLOW_LEVEL
+        if own.space.simple and is_usual:
+            block.refine(_SHALLOW, tasks, estimands, request, work.samples.failed >= _MANY_FAILURES)
         for depth in sorted({self.depth, min(_DEEPER * self.depth, _UNDERFLOW)}):
             block.refine(depth, tasks, estimands, request)
         if request.loss.kind == "linex":
@@ -105,16 +111,21 @@ class _Block:
     rounds: int
 
     def refine(
-        self, depth: float, tasks: list[_Task], estimands: Sequence[Estimand], request: Request
+        self,
+        depth: float,
+        tasks: list[_Task],
+        estimands: Sequence[Estimand],
+        request: Request,
+        among: np.ndarray | bool = True,
     ) -> None:
         """Settles at this depth each waiting task, or leaves it waiting."""
-        usable = self.status <= Status.UNSTABLE
+        usable = among & (self.status <= Status.UNSTABLE)
         active = np.array([task.waiting & usable for task in tasks]).reshape(-1, len(usable))
         step = np.full((len(usable), len(self.density.order)), _STEP)
         for round_ in range(self.rounds):
             if not len(rows := np.flatnonzero(active.any(axis=0))):
                 return
-            first = round_ == 0 and depth == self.posterior.depth
+            first = round_ == 0 and depth <= self.posterior.depth
             if first:
                 self.status[rows] = Status.UNDEFINED  # until a grid is laid
             for grid in lay(self.density, rows, step[rows], depth):

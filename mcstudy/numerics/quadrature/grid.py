@@ -46,7 +46,7 @@ LINKED_DEPTH = 21.0  # in logs: lighter nodes cannot move a quantile, so they ge
 _VARIABLE, _STEP, _CENTRE, _SPREAD, _INDEX, _OUT, _TOTALS, _GIVEN = range(8)
 _END, _LIMIT, _FALL, _RISING = range(8, 16, 2)  # each has a row for the low side and the high
 _SAVED = 16  # then two rows for each level
-_BEST, _DEPTH, _COUNT, _LAST = range(4)  # the columns of _TOTALS
+_BEST, _DEPTH, _COUNT, _LAST, _PLATEAUS = range(5)  # the columns of _TOTALS
 
 
 class Density(NamedTuple):
@@ -108,11 +108,11 @@ def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> I
     # Memory that is never written to costs nothing.
     nodes, key, marks = np.empty((p + 1, room)), np.empty(room, np.int64), np.empty(room, np.int16)
     neighbours, table = np.empty((room, p, 2), np.int32), np.empty(4 * room, np.int32)
-    state = np.zeros((_SAVED + 2 * MOST_VARIABLES, 4))
+    state = np.zeros((_SAVED + 2 * MOST_VARIABLES, 5))
     limits, falls = density.limits[:, density.order], density.falls[:, density.order]
     ends = np.where(falls > 0, [[-_PLATEAU_END], [_PLATEAU_END]], limits)
     state[_VARIABLE, :p], state[_END:_RISING, :p] = density.order, [*ends, *limits, *falls]
-    state[_TOTALS, _DEPTH] = depth
+    state[_TOTALS, _DEPTH], state[_TOTALS, _PLATEAUS] = depth, falls.any()
     own, start = density.rows.take(rows), np.ascontiguousarray(density.start[:, rows])
     data, picks = own.buffers()
     w = np.zeros(2 * p + len(own.constants))
@@ -135,7 +135,7 @@ def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> I
 def _log_density(walk: Any, innermost: int) -> float:
     program, stride, w, data, state, nodes = walk[:6]
     levels, beyond = len(nodes) - 1, False
-    for level in range(levels):
+    for level in range(levels if state[_TOTALS, _PLATEAUS] else 0):
         j = int(state[_VARIABLE, level])
         state[_GIVEN, level] = w[j]
         w[j] = min(max(w[j], state[_LIMIT, level]), state[_LIMIT + 1, level])

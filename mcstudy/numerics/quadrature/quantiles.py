@@ -14,21 +14,26 @@ positive, else g; and y is the asinh of the standardised logit of z within its r
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from mcstudy.compiler.jit import kernel, subroutine
+from mcstudy.compiler.jit import invoke, kernel, subroutine
+from mcstudy.compiler.programs import Map
 from mcstudy.numerics.quadrature.grid import LINKED_DEPTH, Grid
+from mcstudy.symbolic import functions as fn
+from mcstudy.symbolic.expr import Expr, function, symbol
 
 # c: at the first, the nodes' own spacing shows in K as 1e-4 of a step. The second has 3.8 times
-# the smoothing error.
-_WIDTHS = (0.85, 1.0625)
+# the smoothing error, and the third 14 times: it shows an error that the second hides by chance.
+_WIDTHS = (0.85, 1.0625, 1.33)
 _REACH, _PER_UNIT = 6.0, 256  # of the table of K, which is then right to 1e-6
 _LIGHTEST = math.exp(-LINKED_DEPTH - 1e-9)  # of the nodes that count, so all that have neighbours
 _FAR = 40.0  # y at the ends of the range of z
 _LEAST_SHARE = 12.0  # a shortest interval leaves at least e^-12 of its tail at each end, or none
 _LOW, _HIGH, _MIDDLE, _UNIT, _LOGGED, _BELOW, _ABOVE, _WIDTH, _LAST_LOW, _LAST_HIGH = range(10)
+_NEAR = 10
 
 
 def _table() -> np.ndarray:
@@ -58,13 +63,37 @@ def shortest(
 def _found(
     grid: Grid, g: np.ndarray, log_g: np.ndarray, wanted: np.ndarray, at: np.ndarray, hpd: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    out, most = np.full((2, len(at), len(grid.rows)), np.nan), grid.sizes.max()
+    out, most = np.full((len(_WIDTHS), len(at), len(grid.rows)), np.nan), grid.sizes.max()
     nodes = grid.starts, grid.weight, grid.neighbours, grid.heaviest, grid.step
     values = np.ascontiguousarray(g), np.ascontiguousarray(log_g)
-    room = np.empty(most), np.empty((most, 3)), np.empty(10)
-    _find(*nodes, *values, np.ascontiguousarray(wanted), at, hpd, *room, out)
-    # Half the gap, where theory says 1 / 2.8 of it.
-    return out[0], np.where(out[0] == out[1], 0.0, np.abs(out[0] - out[1]) / 2)
+    room = np.empty(most), np.empty((most, 3)), np.empty(_NEAR + 1)
+    # Lighter nodes hold a negligible share of the tail, whose size an HPD interval leaves open.
+    lightest = _LIGHTEST if hpd else max(_LIGHTEST, 1e-5 * min(at.min(), 1 - at.max()))
+    asked = np.ascontiguousarray(wanted), at, hpd, lightest
+    _find(_transforms(), *nodes, *values, *asked, *room, out)
+    # The whole gap. At order 6 the error is 1 / 2.8 of it, but a long tail delays that order.
+    gaps = np.where(out[0] == out[1:], 0.0, np.abs(out[0] - out[1:]))
+    return out[0], np.maximum(gaps[0], gaps[1] / 5)
+
+
+@cache
+def _transforms() -> tuple[int, int]:
+    """Programs from z to its logit less that of `middle`, and from that to y."""
+    z, low, high, middle, unit = map(symbol, ("z", "low", "high", "middle", "unit"))
+
+    def gap(a: Expr, b: Expr) -> Expr:
+        return fn.hold(a - b)
+
+    # Two forms, so that nothing cancels near any of the three.
+    divisor = gap(middle, low) * gap(high, z)
+    excess = gap(z, middle) * gap(high, low) / divisor
+    odds = function("log", gap(z, low) * gap(high, middle) / divisor)
+    logit = fn.where_below(excess, -0.5, odds, function("log1p", excess))
+    logit = fn.where_below(low, z, fn.where_below(z, high, logit, math.inf), -math.inf)
+    size = function("log", fn.absolute(z / unit) + fn.sqrt(1 + z * z / (unit * unit)))
+    params = [low, high, middle, unit]
+    first, second = (Map([e], params, [z]) for e in (logit, fn.where_below(z, 0, -size, size)))
+    return first.address, second.address
 
 
 @subroutine
@@ -107,7 +136,7 @@ def _solve(points: np.ndarray, scale: np.ndarray, p: float, last: int) -> tuple[
         cdf, density = _cdf(points, scale[_WIDTH], t)
         low, high = (t, high) if cdf < p else (low, t)
         move = math.log(p * (1 - cdf) / (cdf * (1 - p))) * cdf * (1 - cdf) / density
-        if density > 0 and abs(cdf - p) < 1e-3 * min(p, 1 - p):  # this step leaves about 1e-6
+        if density > 0 and abs(cdf - p) < scale[_NEAR] * min(p, 1 - p):
             t += move
             density *= math.exp((1 - 2 * p) * (p - cdf) / (p * (1 - p)))
             break
@@ -115,10 +144,14 @@ def _solve(points: np.ndarray, scale: np.ndarray, p: float, last: int) -> tuple[
         if high - low < 1e-10:
             break
     scale[last] = t if abs(t) < _FAR / 2 else 0.0
-    logit = scale[_MIDDLE] + scale[_UNIT] * math.sinh(t)
-    span = scale[_HIGH] - scale[_LOW]
-    above, below = span / (1 + math.exp(-logit)), span / (1 + math.exp(logit))
-    z = scale[_LOW] + above if logit < 0 else scale[_HIGH] - below
+    logit = scale[_UNIT] * math.sinh(t)
+    down, up = scale[_MIDDLE] - scale[_LOW], scale[_HIGH] - scale[_MIDDLE]
+    odds = math.exp(logit) * down / up if down + up > 0 else 1.0
+    above, below = (down + up) / (1 + 1 / odds), (down + up) / (1 + odds)
+    if abs(logit) < 1:  # from whichever is nearest, as the range may be 1e20 times the spread
+        z = scale[_MIDDLE] + down * math.expm1(logit) / (1 + odds)
+    else:
+        z = scale[_LOW] + above if above < below else scale[_HIGH] - below
     z = -math.inf if p < scale[_BELOW] else math.inf if 1 - p < scale[_ABOVE] else z
     log_density = math.log(max(density, 0.0) / (math.cosh(t) * above * below))
     return (math.exp(z), log_density - z) if scale[_LOGGED] else (z, log_density)
@@ -167,6 +200,7 @@ def _shortest(points: np.ndarray, scale: np.ndarray, level: float, x: float, str
 
 @kernel
 def _find(
+    programs: tuple[int, int],
     starts: np.ndarray,
     weights: np.ndarray,
     neighbours: np.ndarray,
@@ -177,6 +211,7 @@ def _find(
     wanted: np.ndarray,
     at: np.ndarray,
     hpd: bool,
+    lightest: float,
     y: np.ndarray,
     room: np.ndarray,
     scale: np.ndarray,
@@ -192,21 +227,16 @@ def _find(
         for n in range(begin, end):
             if abs(z[n]) < math.inf:
                 low, high = min(low, z[n]), max(high, z[n])
-        for n in range(begin, end):
-            if not low < z[n] < high:
-                y[n - begin] = math.inf if z[n] > low else -math.inf
-            elif weights[n] > _LIGHTEST:
-                y[n - begin] = math.log((z[n] - low) / (high - z[n]))
-        middle = y[heaviest[row] - begin]
+        low, high = (low, high) if low <= high else (0.0, 0.0)
+        middle = z[heaviest[row]] if low < z[heaviest[row]] < high else 0.5 * (low + high)
+        scale[_LOW], scale[_HIGH], scale[_MIDDLE], scale[_LOGGED] = low, high, middle, logged
+        invoke(programs[0], scale, z[begin:], y, end - begin, 0)
         unit = 3 * _change(y, neighbours, heaviest[row], begin) / step[row, -1]
-        middle, unit = middle if math.isfinite(middle) else 0.0, unit if 0 < unit < 30 else 3.0
-        for n in range(begin, end):
-            if weights[n] > _LIGHTEST:
-                x = (y[n - begin] - middle) / unit
-                y[n - begin] = math.copysign(math.log(abs(x) + math.sqrt(1 + x * x)), x)
+        scale[_UNIT] = unit if 0 < unit < 30 else 3.0
+        invoke(programs[1], scale, y, y, end - begin, 0)
         count, total, lost, below, above = 0, 0.0, 0.0, 0.0, 0.0
         for n in range(begin, end):
-            if weights[n] <= _LIGHTEST:
+            if weights[n] <= lightest:
                 continue
             weight, here = weights[n], y[n - begin]
             if math.isnan(z[n]):
@@ -221,12 +251,12 @@ def _find(
         points = room[:count]
         for n in range(count):
             points[n, 2] /= total
-        scale[_LOW], scale[_HIGH] = (low, high) if low <= high else (0.0, 0.0)
-        scale[_MIDDLE], scale[_UNIT], scale[_LOGGED] = middle, unit, logged
         scale[_BELOW], scale[_ABOVE] = below / total, above / total
         scale[_LAST_LOW], scale[_LAST_HIGH], x = -0.6, 0.6, 0.0  # as for a normal's 95%
-        for k in range(2):
-            scale[_WIDTH] = _WIDTHS[k]
+        for k in range(len(_WIDTHS)):
+            # Newton's last step squares the relative error that it starts from. A rough step
+            # will do for the wider kernels, but not where the density matters.
+            scale[_WIDTH], scale[_NEAR] = _WIDTHS[k], 1e-3 if hpd else 0.1 if k else 3e-3
             if hpd:
                 lower, upper, x = _shortest(points, scale, at[0], x, 0.05 if k else 0.5)
                 out[k, 0, row], out[k, 1, row] = lower, upper

@@ -7,7 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
 from mcstudy.errors import InputError
+from mcstudy.families.domains import POSITIVE
+from mcstudy.formulas.keys import Keys
 from mcstudy.losses import Loss
+from mcstudy.methods.bayes.priors import read_priors
 
 TIMES = np.array([0.3, 1, 2.2, 2.5, 4, 6])  # their total is 16
 LAW = stats.invgamma(9, 0, 20)  # the posterior of their scale under inverse_gamma(3, 4)
@@ -51,14 +54,8 @@ def test_a_joint_prior():
     ],
 )
 def test_hyperparameters_from_a_mean_and_a_variance(kind, law):
-    from mcstudy.families.domains import POSITIVE
-    from mcstudy.formulas.keys import Keys
-    from mcstudy.methods.bayes.priors import read_priors
-
-    keys = Keys(
-        {"prior": f"{kind}(mean = shape/5, variance = 1/n)"}, ["prior"], WEIBULL | {"n": 50}
-    )
-    del keys.factors["family"]
+    text = f"{kind}(mean = shape/5, variance = 1/n)"
+    keys = Keys({"prior": text}, ["prior"], {"shape": 1.5, "n": 50})
     (prior,) = read_priors(keys, {"shape": POSITIVE}).values()
     assert_allclose(law(prior.a, prior.b).stats(), [0.3, 0.02])
 

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import mcstudy
-from mcstudy.sampling.observed import observed_scheme
 from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.schemes.base import Scheme
 
 PROMISE, VAGUE = 0.005, "gamma(0.001, 0.001)"
 
@@ -153,7 +153,9 @@ def test_interval_censoring_and_late_entry():
         )
 
     reference = dense(log_density, lambda *logs: dict(enumerate(logs)), 2, reach=3.5)
-    data = Data(CATALOGUE.find("weibull"), observed_scheme(samples)[0], samples)
+    scheme = Scheme()
+    scheme.sections = samples.sections
+    data = Data(CATALOGUE.find("weibull"), scheme, samples)
     found = data.fit("bayes", prior="gamma(2, 1)")
     assert_allclose(found.estimate[0], [*map(reference.mean, reference.logs.values())], PROMISE)
 
