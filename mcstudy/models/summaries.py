@@ -21,7 +21,7 @@ from mcstudy.families.improper import Integral, Placed, has_cure
 from mcstudy.families.integrals import moment
 from mcstudy.families.law import HAZARD
 from mcstudy.symbolic import functions as fn
-from mcstudy.symbolic.expr import INF, ONE, Expr, const, symbol
+from mcstudy.symbolic.expr import INF, ONE, ZERO, Expr, const, symbol
 from mcstudy.symbolic.parser import parse
 
 Values = Mapping[str, Any]  # by name: numbers, or arrays that broadcast together
@@ -31,6 +31,7 @@ NUMBERS = ("mean", "median", "variance", "sd", "cv", "skewness", "kurtosis", "en
 VARIABLE = "#x"  # of integration
 
 _MOMENTS_AT_ONCE = 1024  # bounds the memory
+_NO_CURE = const(1e-80)  # a cured share below this is 0, moved just inside its range
 _NEAR_ONE = 1e-6  # Renyi's formula is 0 / 0 at order 1; this near it, Shannon's is the more exact
 
 # For the commonest families: far faster than quadrature, and a profile can differentiate them.
@@ -113,9 +114,7 @@ class Summaries:
             case "quantile":
                 return self._quantile(law, argument)
             case "mrl":
-                x = x if argument.low >= 0 else symbol(VARIABLE)
-                ratio = curve("sf", law, x) / curve("sf", law, argument)
-                return self.integral(ratio, [law], argument, None, x)
+                return self._residual_life(law, argument)
             case "entropy":
                 return self.integral(-f * fn.log(f), [law])
             case "renyi":
@@ -197,6 +196,16 @@ class Summaries:
 
         low = 0 if family.law.lower.low >= 0 else -INF
         return self._add(Part(symbol(_name("moment", [law], order), low), given.inputs, evaluate))
+
+    def _residual_life(self, law: Placed, t: Expr) -> Expr:
+        x = variable([law]) if t.low >= 0 else symbol(VARIABLE)
+        cured, alive = law.express(law.family.law.cured), curve("sf", law, t)
+        if cured == ZERO:
+            return self.integral(curve("sf", law, x) / alive, [law], t, None, x)
+        failing = self.integral(
+            fn.absolute(x - t) * curve("pdf", law, x) / alive, [law], t, None, x
+        )
+        return fn.where_below(_NO_CURE, cured, INF, failing)
 
     def _central(self, law: Placed, order: int) -> Expr:
         x, mean = variable([law]), self.of("mean", law)

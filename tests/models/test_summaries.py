@@ -136,7 +136,7 @@ def test_closed_forms_agree_with_their_integrals(family):
 def test_a_cure_fraction_makes_means_infinite_unless_it_is_nil():
     cured = np.array([0, 0.3, 0.97])
     values = {"scale": 2.0, "cured": cured}
-    for text, without in {"mean": 2, "variance": 4}.items():
+    for text, without in {"mean": 2, "mrl(1)": 2, "variance": 4}.items():
         assert_allclose(value(text, "curable", **values), [without, np.inf, np.inf])
     restricted = 3 * cured + 2 * (1 - cured) * (1 - math.exp(-1.5))
     assert_allclose(value("integral(S, 0, 3)", "curable", **values), restricted)
