@@ -19,7 +19,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed
+bench: .venv/installed .venv/lifelines/installed
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 wheel: .venv/installed-dev
@@ -27,6 +27,12 @@ wheel: .venv/installed-dev
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
+
+# A benchmark's rival, kept apart because it holds pandas back.
+.venv/lifelines/installed: | .venv/pyvenv.cfg
+	$(PYTHON) -m venv .venv/lifelines
+	.venv/lifelines/$(notdir $(BIN))/python -m pip install --quiet lifelines
+	touch $@
 
 .venv/installed: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable .

@@ -13,6 +13,8 @@ NAMES = (
     "compound",
     "joint_bayes",
     "new_distribution",
+    "populations",
+    "release",
     "waiting",
     "scale",
     "optimum",

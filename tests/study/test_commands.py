@@ -10,6 +10,7 @@ from engine_studies import command
 from scipy import stats
 
 import mcstudy
+from mcstudy.cli.new import TEMPLATES
 from mcstudy.families.catalogue import BUILT_IN
 from mcstudy.measures.catalogue import MEASURES
 from mcstudy.methods.catalogue import METHODS
@@ -141,3 +142,14 @@ def test_the_example_with_no_lifetimes(capsys):
 def test_a_long_heading_breaks_between_settings(capsys):
     heading = command(capsys, "replay", EXAMPLES / "new-distribution.toml", "--method", "mps")[1]
     assert heading.splitlines()[2].startswith("removals = (0*10, 1*20)")
+
+
+@pytest.mark.parametrize("template", TEMPLATES[1:])
+def test_each_template_runs_and_replays(template, capsys):
+    command(capsys, "new", "--template", template)
+    status, output, _ = command(capsys, "run", "study.toml", "--replicates", 8, "--jobs", 1)
+    assert status == 0 and "Coverage" in output
+    place = "--cell", 1, "--replicate", 2, "--format", "json"
+    replayed = json.loads(command(capsys, "replay", "study.toml", *place)[1])
+    assert {fit["stored"] for fit in replayed["fits"]} == {"equal"}
+    assert len(set(map(len, replayed["sample"].values()))) == 1
