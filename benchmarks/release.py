@@ -53,7 +53,8 @@ def main() -> bool:
     archive = subprocess.check_output(["git", "archive", RELEASE, "mcstudy"], cwd=HERE.parent)
     passed = True
     with tempfile.TemporaryDirectory() as folder, confined(1):
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
         with worker(HERE.parent) as now, worker(Path(folder)) as then:
             for name, (study, replicates) in CASES.items():
                 # The first round compiles, and the best of the rest counts.

@@ -187,6 +187,12 @@ MEASURES: dict[str, Measure] = {
         rate_of([slots.STATUS + Status.UNSTABLE]),
         is_share=True,
     ),
+    "no_failures_rate": Measure(
+        "No failures",
+        "share of fits in which a cause or a group had no failure",
+        rate_of([slots.STATUS + Status.NO_FAILURES]),
+        is_share=True,
+    ),
     "message_rate": Measure(
         "Messages",
         "share of fits with a message, such as a plug-in's exception or warning",

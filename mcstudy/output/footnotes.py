@@ -42,6 +42,7 @@ _KEPT = {
     "poor_chain": "from a poorly mixed chain",
     "local_maximum": "at a local maximum",
     "unstable": "with a posterior expectation that did not settle",
+    "no_failures": "in which a cause or a group had no failure",
 }
 
 

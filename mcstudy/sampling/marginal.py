@@ -17,7 +17,10 @@ def marginal_sections(model: StructuredModel, sections: Sections, arms: set[int]
 
 
 def marginal(model: StructuredModel, samples: Samples, stratum: Stratum, cause: str) -> Samples:
-    """The stratum's units. To a `cause`, a failure from another, or a masked one, is censored."""
+    """The stratum's units. To a `cause`, a failure from another, or a masked one, is censored.
+
+    The times are a view, which a kernel needs `contiguous`.
+    """
     part = slice(stratum.start, stratum.stop)
     sections = marginal_sections(model, samples.sections, {stratum.arm})
     own = model.places.get((stratum.arm, cause), model.places[stratum.arm, ""])
@@ -28,11 +31,11 @@ def marginal(model: StructuredModel, samples: Samples, stratum: Stratum, cause: 
             seen = Kind.RIGHT if kind.fails and population != own else kind
             counts[:, sections.index(Section(seen))] += samples.counts[:, s, part]
     return Samples(
-        np.ascontiguousarray(samples.time[:, part]),
+        samples.time[:, part],
         counts,
         sections,
         {name: column[:, part] for name, column in samples.columns.items()},
-        np.ascontiguousarray(samples.log_time[:, part]),
+        samples.log_time[:, part],
     )
 
 
@@ -81,6 +84,11 @@ def in_order(samples: Samples) -> Samples:
         columns=columns,
         logs=None if samples.logs is None else moved(samples.logs),
     )
+
+
+def contiguous(samples: Samples) -> Samples:
+    time, logs = (np.ascontiguousarray(a) for a in (samples.time, samples.log_time))
+    return replace(samples, time=time, logs=logs)
 
 
 def pooled(parts: list[Samples]) -> Samples:

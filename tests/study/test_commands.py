@@ -150,6 +150,6 @@ def test_each_template_runs_and_replays(template, capsys):
     status, output, _ = command(capsys, "run", "study.toml", "--replicates", 8, "--jobs", 1)
     assert status == 0 and "Coverage" in output
     place = "--cell", 1, "--replicate", 2, "--format", "json"
-    replayed = json.loads(command(capsys, "replay", "study.toml", *place)[1])
+    replayed = json.loads(command(capsys, "replay", "study.mcstudy", *place)[1])
     assert {fit["stored"] for fit in replayed["fits"]} == {"equal"}
     assert len(set(map(len, replayed["sample"].values()))) == 1

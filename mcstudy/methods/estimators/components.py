@@ -22,7 +22,7 @@ from mcstudy.models.specification import (
     structured_model,
 )
 from mcstudy.records import FIRST_FAILURE, Status
-from mcstudy.sampling.marginal import marginal, marginal_sections, pooled
+from mcstudy.sampling.marginal import contiguous, marginal, marginal_sections, pooled
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.sampling.sections import Kind, Section, Sections, Stratum
@@ -100,7 +100,7 @@ class _Separately(Estimator):
             self._components, self._settings, self.estimators, strict=True
         ):
             strata = (s for s in samples.strata if s.arm in _arms(model, component))
-            own = pooled([marginal(model, samples, s, component.cause) for s in strata])
+            own = contiguous(pooled([marginal(model, samples, s, component.cause) for s in strata]))
             part = estimator(own) if estimator else Fit(setting.known, np.zeros(rows, np.int8))
             fit.status = np.maximum(fit.status, part.status)
             height = part.objective

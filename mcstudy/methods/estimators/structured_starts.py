@@ -8,7 +8,7 @@ and gets that family's own start.
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ from mcstudy.likelihood.objective import likelihood
 from mcstudy.models.specification import Component, at_levels
 from mcstudy.models.summaries import evaluator
 from mcstudy.numerics.optimise import batched
-from mcstudy.sampling.marginal import in_order, marginal, pooled
+from mcstudy.sampling.marginal import contiguous, in_order, marginal, pooled
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import LOWER
 from mcstudy.symbolic.expr import Expr
@@ -73,7 +73,8 @@ def structured_start(
         own = [_residual(space, p, shifts) for p in parts if p.component == component]
         held = _held(space, component, tuple(known.items()))
         found[component] = _family_start(family_space, held, pooled(own), starts_of)
-    first, last = samples.time.min(axis=1), samples.time.max(axis=1)
+    first = reduce(np.minimum, (samples.time[:, stratum.start] for stratum in samples.strata))
+    last = reduce(np.maximum, (samples.time[:, stratum.stop - 1] for stratum in samples.strata))
     values: dict[str, Any] = {
         **known,
         FIRST.data: first,
@@ -220,7 +221,7 @@ def _family_start(
     point = candidates[:, 0].T
     if candidates.shape[1] > 1:
         objective = likelihood(space, samples.sections)
-        rows = objective.rows(samples, starts.constants)
+        rows = objective.rows(contiguous(samples), starts.constants)
         found = batched.maximise(objective.value, objective.jet, rows, candidates, space.limits)
         point = found.point
     point = np.broadcast_to(point, (len(space.free), len(samples)))
