@@ -184,7 +184,7 @@ class Starts:
 
     def peaks(self, objective: Sum, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """For a shift, a stretch and one shape: the best peaks of the shape's profile, or NaN;
-        and the samples for which the scan failed at a point that matters."""
+        and the samples for which the scan failed at a point that matters, or ended high."""
         space = self._space
         assert space.location
         moved = [space.free.index(name) for name in (space.location.name, space.scale)]
@@ -201,7 +201,10 @@ class Starts:
         each, best = np.arange(len(path))[:, None], best[:, : _SCAN.peaks]
         high = np.maximum(around[:, :-2], around[:, 2:]) > top - _SCAN.valley
         peaks = np.where(is_peak[each, best, None], path[each, best], np.nan)
-        return peaks, (high & ~settled).any(axis=1)
+        doubtful = (high & ~settled).any(axis=1)
+        if not space.model.family.law.compound:  # whose scan reaches the ends of its range
+            doubtful |= (heights[:, [0, -1]] > top - _SCAN.slack).any(axis=1)
+        return peaks, doubtful
 
     def _through_two_points(self, levels: tuple[float, ...]) -> np.ndarray:
         """For each candidate shape, the shift and stretch that match the two starts."""

@@ -9,6 +9,7 @@
 The last two are spared where the coordinates say that the model is `simple`.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ class _Effort(NamedTuple):
     more_when_wide: int = 2
     batched: int = 12  # unknowns of a simple model; the vector code grows as their cube
     few_failures: int = 20  # with fewer, a profile has peaks between the points of the scan
+    variance: float = 1.0  # with two unknowns and more failures, a smaller one hid no second peak
 
 
 class _Kink(NamedTuple):
@@ -51,13 +53,18 @@ _EFFORT, _KINK = _Effort(), _Kink()
 class Survey:
     """The searches of one block. `highest` is the best end of any kind, `peak` the best maximum."""
 
+    highest: Optimum
+
     def __init__(
         self, objective: Objective, plan: Search, starts: Starts, rows: Rows, wanted: np.ndarray
     ) -> None:
         """`wanted` marks the samples that have failures enough to be worth a second search."""
         self._objective, self._plan, self._starts, self._wanted = objective, plan, starts, wanted
         self.rows, self._space = rows, objective.space
-        self.highest = self.peak = Optimum.blank(len(self._space.free), len(wanted))
+
+    @cached_property
+    def peak(self) -> Optimum:
+        return Optimum.blank(len(self._space.free), len(self._wanted))
 
     def run(self, samples: Samples, near: np.ndarray | None, rugged: bool) -> None:
         """A `rugged` objective has several peaks in small samples, whatever the model."""
@@ -75,7 +82,7 @@ class Survey:
             ridge = self.highest.outcome != CONVERGED
             ridge &= unscanned | ((np.abs(self.highest.point) > SIGNS.far).sum(axis=0) > 1)
             self._climb_again(ridge & (self.peak.outcome != CONVERGED), "ordinary", 2)
-            self._follow_profiles(unscanned)
+            self._follow_profiles(unscanned | rugged)
         if space.relabels:
             self._put_in_order()
         # With grouped data or covariates, a likelihood can be level among ordinary values.
@@ -101,7 +108,7 @@ class Survey:
         return _EFFORT.climbs * p if p > 3 else _EFFORT.climbs if p == 3 or many_peaks else 1
 
     def _search_first(self, samples: Samples, near: np.ndarray | None, tries: int) -> np.ndarray:
-        """Returns the samples for which no scan has shown the whole profile."""
+        """Returns the samples whose profiles may hold more than this has shown."""
         space, objective, rows, starts = self._space, self._objective, self.rows, self._starts
         p, own, unscanned = len(space.free), starts.own, np.ones(len(samples), bool)
         plain = tries == 1 or (own is not None and space.simple and p <= _EFFORT.batched)
@@ -112,6 +119,10 @@ class Survey:
             found = batched.maximise(objective.value, objective.jet, rows, points, space.limits)
             found.value[found.outcome != CONVERGED] = -np.inf
             self.highest = found
+            if space.model.is_family and not space.simple:
+                variance = (found.root**2).sum(axis=1).max(axis=0)
+                unscanned = ~(variance < _EFFORT.variance) | (found.outcome != CONVERGED)
+                unscanned |= samples.failed < _EFFORT.few_failures
             self._climb_again(found.outcome != CONVERGED, "near", tries)
         elif rows.short and p == 3 and space.scale:
             points, unscanned = starts.peaks(objective.value, rows)
