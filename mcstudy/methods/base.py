@@ -1,6 +1,6 @@
 """What every method is given and what it gives back."""
 
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -33,6 +33,8 @@ class Setting:
     find: Callable[[str], Family]
     truth: Truth | None = None  # None for real data
     losses: tuple[Loss, ...] = ()
+    # The study's methods by label: each makes the method for some estimands, for a formula.
+    peers: Mapping[str, Callable[[Sequence[str]], "Method"]] = field(default_factory=dict)
 
     @property
     def family(self) -> Family:

@@ -5,22 +5,26 @@ from functools import partial
 from typing import NamedTuple
 
 from mcstudy.formulas.keys import Keys
-from mcstudy.methods import point
+from mcstudy.methods import nonparametric, point
 from mcstudy.methods.base import Estimator, Method, Setting
 from mcstudy.methods.bayes import expansion, expected
 from mcstudy.methods.bayes import method as bayes
 from mcstudy.methods.bayes.lindley import Lindley
 from mcstudy.methods.bayes.tierney_kadane import TierneyKadane
 from mcstudy.methods.estimators.components import by_components
-from mcstudy.methods.estimators.distances import Distance, Spacings
+from mcstudy.methods.estimators.distances import DISTANCES, distance
 from mcstudy.methods.estimators.em import em
 from mcstudy.methods.estimators.matching import LMoments, Moments, Percentiles
 from mcstudy.methods.estimators.menon import Menon
 from mcstudy.methods.estimators.mle import mle
+from mcstudy.methods.estimators.positions import POSITIONS
+from mcstudy.methods.estimators.rank_regression import rank_regression
+from mcstudy.methods.estimators.spacings import Spacings
 from mcstudy.methods.exponential.joint import Joint, LongestTime
 from mcstudy.methods.exponential.joint_bayes import joint_bayes
 from mcstudy.methods.exponential.regions import RegionMethod
 from mcstudy.methods.exponential.sufficient import Shrinkage, Umvue
+from mcstudy.methods.formula import method as formula
 from mcstudy.methods.testing.hypotheses import Test
 from mcstudy.methods.testing.selection import Selection
 from mcstudy.sampling.sections import ALL_KINDS, RANKED_KINDS, Kind
@@ -42,10 +46,7 @@ _ESTIMATORS: dict[str, tuple[str, Callable[[Setting], Estimator]]] = {
     "mle": ("maximum likelihood", mle),
     "em": ("maximum likelihood by accelerated EM, with Louis's standard errors", em),
     "mps": ("maximum product of spacings", Spacings),
-    "ls": ("least squares on the cdf", partial(Distance, kind="ls")),
-    "wls": ("weighted least squares on the cdf", partial(Distance, kind="wls")),
-    "cvm": ("minimum Cramer-von Mises distance", partial(Distance, kind="cvm")),
-    "ad": ("minimum Anderson-Darling distance", partial(Distance, kind="ad")),
+    **{name: (own.description, partial(distance, kind=name)) for name, own in DISTANCES.items()},
     "percentile": ("least squares on the quantiles", Percentiles),
     "moments": ("the method of moments", Moments),
     "lmoments": ("the method of L-moments", LMoments),
@@ -53,21 +54,56 @@ _ESTIMATORS: dict[str, tuple[str, Callable[[Setting], Estimator]]] = {
 }
 
 
-def _point(name: str, setting: Setting, keys: Keys) -> Method:
-    make = _ESTIMATORS[name][1]
+def _point(name: str, make: Callable[[Setting], Estimator], setting: Setting, keys: Keys) -> Method:
     whole = setting.model.is_family or name == "mle"
     estimator = make(setting) if whole else by_components(setting, make, make)
     return point.PointMethod(name, estimator, setting, keys)
 
 
+def _regression(on: str, setting: Setting, keys: Keys) -> Method:
+    positions = keys.choice("positions", POSITIONS, "median")
+    make = partial(rank_regression, on=on, positions=positions)
+    return _point(f"rr{on} {positions}", make, setting, keys)
+
+
+def _formula(setting: Setting, keys: Keys) -> Method:
+    others = {name: entry.build for name, entry in METHODS.items() if name not in _NO_ESTIMATES}
+    return formula.Formula(setting, keys, others)
+
+
+_NO_ESTIMATES = ("formula", "region", "test", "select")
 _OF_TOTAL = RANKED_KINDS | {Kind.RECORD}  # these have a total time on test
 
-METHODS = {
+METHODS: dict[str, Entry] = {
     **{
         name: Entry(
-            text, point.KEYS, partial(_point, name), ALL_KINDS if name == "mle" else RANKED_KINDS
+            text,
+            point.KEYS,
+            partial(_point, name, make),
+            ALL_KINDS if name == "mle" else RANKED_KINDS,
         )
-        for name, (text, _) in _ESTIMATORS.items()
+        for name, (text, make) in _ESTIMATORS.items()
+    },
+    **{
+        f"rr{on}": Entry(
+            f"rank regression on {on.upper()}", ("positions", *point.KEYS), partial(_regression, on)
+        )
+        for on in "xy"
+    },
+    "formula": Entry(
+        "an estimator of your own: formulas for the estimates, or one to minimise",
+        formula.KEYS,
+        _formula,
+        ALL_KINDS,
+    ),
+    **{
+        name: Entry(
+            f"the {name.title()} curve, which assumes no family",
+            ("interval",),
+            partial(nonparametric.ProductLimit, product=name == "kaplan-meier"),
+            nonparametric.KINDS,
+        )
+        for name in ("kaplan-meier", "nelson-aalen")
     },
     "bayes": Entry(
         "Bayes, by closed forms, adaptive quadrature or Metropolis",

@@ -274,6 +274,17 @@ class Estimand:
             return self._curve[0]
         return ""
 
+    def single_call(self) -> tuple[str, float]:
+        """If it is just a curve or a quantile at a given number, which and where; else "", NaN."""
+        kind, arguments = self._formula.calls.get(self._body, ("", ()))
+        if kind == "median":
+            return "quantile", 0.5
+        if kind in (*CURVES, "quantile") and len(arguments) == 1 and not self.pointwise:
+            argument = self._compile(arguments[0], self._family)
+            if argument.depends_on <= self.constants.keys():
+                return kind, float(argument(self.constants))
+        return "", np.nan
+
     def curve_time(self, values: Values) -> np.ndarray:
         assert self._curve
         return self._curve[1]({**self.constants, **values})

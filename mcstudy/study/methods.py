@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 from mcstudy.errors import InputError, located, unknown
@@ -12,6 +13,7 @@ from mcstudy.formulas.keys import Keys, finite_number, spelt
 from mcstudy.losses import Loss
 from mcstudy.methods.base import Method, Setting
 from mcstudy.methods.catalogue import METHODS
+from mcstudy.methods.formula.others import callable_name
 from mcstudy.methods.revisions import revision_of
 from mcstudy.models.estimands import Estimand
 from mcstudy.models.model import Model
@@ -45,6 +47,8 @@ class Plan:
     table: dict[str, Any]
     plug_in: PlugIn | None
     signature: Signature | None
+    # The study's plans by the names that a formula may call them; several where a name is shared.
+    peers: dict[str, list["Plan"]] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def description(self) -> str:
@@ -77,7 +81,10 @@ def read_plans(entries: Sequence[Entry], vocabulary: Vocabulary) -> list[Plan]:
     for group in namesakes.values():
         _tell_apart(group)
     labels = [plan.label for plan in plans]
+    peers = {callable_name(label): group for label, group in namesakes.items()}
+    peers |= {callable_name(plan.label): [plan] for plan in plans}
     for plan in plans:
+        plan.peers = peers
         if labels.count(plan.label) > 1:
             raise InputError(
                 f"{plan.place}: two methods are labelled '{plan.label}': give one another label"
@@ -114,7 +121,7 @@ def _tell_apart(group: list[Plan]) -> None:
         plan.label = " ".join([plan.label, *parts])
 
 
-_SELF_EVIDENT = ("name", "interval", "loss", "kind", "family", "criterion", "prior")
+_SELF_EVIDENT = ("name", "interval", "loss", "kind", "family", "criterion", "prior", "positions")
 
 
 @dataclass(frozen=True)
@@ -124,6 +131,7 @@ class Builder:
     level: float
     losses: tuple[Loss, ...]
     measures: Sequence[PlugIn]
+    within: tuple[str, ...] = ()  # the labels of the formulas for which a method is being built
 
     def build(
         self, plan: Plan, cell: Cell, own: list[Estimand] | list[Target]
@@ -134,6 +142,9 @@ class Builder:
         identity: list[Any] = [plan.name, level]
         if cell.truth:
             setting = self._setting(keys, cell, level, [e for e in own if isinstance(e, Estimand)])
+            if plan.name == "formula":
+                peers = {name: partial(self._peer, plan, name, cell, keys) for name in plan.peers}
+                setting = replace(setting, peers=peers)
             identity += [setting.model.identity, setting.known]
             method = (
                 self._plugged(plan, cell, keys, level, setting)
@@ -170,6 +181,29 @@ class Builder:
         return method, MethodDesign(
             plan.label, key, plan.description, level, method.targets, corrections
         )
+
+    def _peer(self, plan: Plan, name: str, cell: Cell, keys: Keys, texts: Sequence[str]) -> Method:
+        """The method that a formula calls `name`, for these estimands. Its key joins `keys`."""
+        other, *alike = plan.peers[name]
+        if any(_estimating(one.table) != _estimating(other.table) for one in alike):
+            labels = ", ".join(callable_name(one.label) for one in plan.peers[name])
+            raise InputError(f"several methods have that label: write one of {labels}")
+        if other.label in (within := (*self.within, plan.label)):
+            raise InputError(f"'{other.label}' would need its own estimate: call another method")
+        named = self.estimands.formulas
+        wanted = {text: named.get(find_name(text, named) or "", text) for text in texts}
+        estimands = StudyEstimands(wanted)
+        own = estimands.of(cell)
+        estimands.check_all_used()
+        table = _estimating(other.table) | {"estimands": list(texts)}
+        if not other.plug_in and "interval" in METHODS[other.name].keys:
+            table["interval"] = "none"
+        builder = replace(
+            self, estimands=StudyEstimands(named | wanted), measures=(), within=within
+        )
+        method, design = builder.build(replace(other, table=table), cell, own)
+        keys.note(f"method {name}", design.key)
+        return method
 
     def _setting(self, keys: Keys, cell: Cell, level: float, estimands: list[Estimand]) -> Setting:
         assert cell.truth and isinstance(cell.source, Scheme)
@@ -260,6 +294,11 @@ class Builder:
                 "it has no estimand here: add one that is a single number and is not known"
             )
         return PlugInMethod(bound, level, aim.targets(estimands), estimands, known, ignored)
+
+
+def _estimating(table: dict[str, Any]) -> dict[str, Any]:
+    """Without the keys that change no estimate."""
+    return {key: value for key, value in table.items() if key not in ("interval", "estimands")}
 
 
 def _known(keys: Keys, model: Model) -> dict[str, float]:

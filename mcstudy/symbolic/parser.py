@@ -17,6 +17,7 @@ _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|<=|>=|\S")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "[": "(", "]": ")"})
 
+VERBATIM = -1  # as a function's number of arguments: it takes the text in its brackets, unread
 _MISLEADING = ("phi",)  # it is the density to most readers, so it must not pass for `Phi`
 
 
@@ -150,9 +151,22 @@ class _Parser:
             return self._names[name]
         raise unknown("name", token, self._names)
 
+    def _bracketed(self) -> str:
+        """The text up to the bracket that closes the last one."""
+        start, depth = self._tokens[self._at][1], 0
+        while (token := self._tokens[self._at][0]) and (depth or token != ")"):
+            depth += (token == "(") - (token == ")")
+            self._at += 1
+        if not (text := self._text[start : self._tokens[self._at][1]].strip()):
+            raise self._error("these brackets are empty")
+        self._expect(")")
+        return text
+
     def _call(self, name: str) -> Expr:
         self._expect("(")
         count, build = self._functions[name]
+        if count == VERBATIM:
+            return build(self._bracketed())
         arguments: list[Expr] = []
         named: dict[str, Expr] = {}
         while not (arguments or named) or self._take(","):

@@ -1,4 +1,12 @@
-"""Estimators that match quantiles or moments, by least squares."""
+"""Estimators that match quantiles or moments, by Levenberg-Marquardt steps from the MLE.
+
+    percentile   minimises sum (x_i - Q(p_i))^2          Kao (1958), IRE Trans. Reliab. 13, 15-22
+    moments      solves E X^k = mean of x^k              for k up to the number of unknowns
+    lmoments     solves lambda_k = l_k likewise          Hosking (1990), JRSS B 52, 105-124
+
+A moment is the integral of a power of the quantile function, by the fixed rule of
+families/integrals.py. Points are (rows, p), in the variables of the MLE's coordinates.
+"""
 
 import math
 from collections.abc import Iterable
@@ -9,9 +17,10 @@ import numpy as np
 from mcstudy.compiler.programs import Map
 from mcstudy.errors import InputError
 from mcstudy.families.integrals import DIVERGENT, near_nodes, nodes
+from mcstudy.likelihood.coordinates import FIRST, LAST
 from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed
-from mcstudy.methods.estimators.distances import mean_ranks
 from mcstudy.methods.estimators.mle import newton_mle
+from mcstudy.methods.estimators.positions import plotting_positions
 from mcstudy.methods.estimators.starts import NEAR, Starts, grid
 from mcstudy.numerics.optimise.least_squares import Problem, descend
 from mcstudy.records import Status
@@ -20,7 +29,14 @@ from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import ZERO, symbol
 
 _X, _LAST, _BEFORE = symbol("quantile"), symbol("last quantile"), symbol("the one before")
-_FAR = 12.0  # a variable beyond this is running away
+_FAR = 12.0  # a variable beyond this, a factor of 160,000, is running away
+_SOLVED = 1e-16  # a sum of squares: each equation holds to 1e-8, a hundred times the rule's error
+_OTHER_MINIMUM = 1e-6  # a sum lower by this share is no rounding of the same minimum
+_AS_GOOD = 1e-9  # the end of a range is preferred to a point whose sum is lower by only this share
+_THRESHOLD_START = 0.1  # as a variable: a tenth of the data's range outside them
+# Candidates that are tried for a second start: the family's own, those of a plain grid, and, where
+# there are shapes, as many from each quarter of the own. Each costs a pass over the quantiles.
+_OWN_STARTS, _GRID_STARTS, _STARTS_A_QUARTER = 49, 125, 20
 
 
 class _Matching(Estimator):
@@ -51,17 +67,7 @@ class _Matching(Estimator):
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
         space, samples = self._space, samples.one_by_one()
         rows, found = self._mle.search(samples)
-        constants = rows.constants.copy()
-        # Matching may put a threshold inside the data, so let it pass the first or last time.
-        first, last = rows.constants[2:4]
-        for name, end in space.ends.items():
-            if end.always:
-                constants[2 if end.lower else 3] = last if end.lower else first
-                found.point[space.free.index(name)] = 0.1
-            else:  # a shape would be badly scaled against a time so far inside
-                values = space.values(found.point, constants)
-                constants[2 if end.lower else 3] = (first + last) / 2
-                found.point = space.point(np.array([values[n] for n in space.free]), constants)
+        constants = self._loosened(rows.constants, found.point)
         problem = self.problem(samples, constants)
 
         def look_again(chosen: np.ndarray, start: np.ndarray, slack: float) -> None:
@@ -80,11 +86,13 @@ class _Matching(Estimator):
             own = Starts(space, self._setting.known, samples.take(again)).candidates()
             for part in np.array_split(np.moveaxis(own, 1, 0), 4):
                 look_again(
-                    again, self._best_of(problem, again, part[:: 1 + len(part) // 20]), -1e-6
+                    again,
+                    self._best_of(problem, again, part[:: 1 + len(part) // _STARTS_A_QUARTER]),
+                    -_OTHER_MINIMUM,
                 )
         leaving = (u < -_FAR) & self._has_edge
         if len(again := np.flatnonzero(enough & leaving.any(axis=1))):
-            look_again(again, np.where(leaving, -np.inf, u)[again], 1e-9)
+            look_again(again, np.where(leaving, -np.inf, u)[again], _AS_GOOD)
         solved = self._solved(u, cost, moving)
         lost = moving & (np.abs(u).max(axis=1) < _FAR / 2)
         status = np.select(
@@ -96,16 +104,36 @@ class _Matching(Estimator):
         free = {name: blank_failed(ended[name], status) for name in space.free}
         return Fit(self._setting.known | free, status.astype(np.int8))
 
+    def _loosened(self, given: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """Constants that let an end of the support lie inside the data, as matching may put it.
+
+        `point` is moved to mean a start under them.
+        """
+        space, constants = self._space, given.copy()
+        first, last = (space.constants.index(e) for e in (FIRST, LAST))
+        for end in space.ends.values():
+            own, other = (first, last) if end.lower else (last, first)
+            constants[own] = given[other] if end.always else (given[first] + given[last]) / 2
+        if space.ends.keys() - space.thresholds.keys():
+            values = space.values(point, given)
+            point[:] = space.point(np.array([values[name] for name in space.free]), constants)
+        for name in space.thresholds:
+            point[space.free.index(name)] = _THRESHOLD_START
+        return constants
+
     def _solved(self, u: np.ndarray, cost: np.ndarray, moving: np.ndarray) -> np.ndarray:
         if self.solves_equations:
-            return ~moving & (cost < 1e-16)
+            return ~moving & (cost < _SOLVED)
         inside = (np.abs(u) < _FAR) | np.isinf(u) | self._of_any_size
         return ~moving & np.isfinite(cost) & inside.all(axis=1)
 
     def _best_start(self, problem: Problem, samples: Samples, chosen: np.ndarray) -> np.ndarray:
         p = len(self._space.free)
         own = Starts(self._space, self._setting.known, samples).candidates()
-        candidates = [*np.moveaxis(own, 1, 0)[:49], *grid(p, NEAR[:5])[:125, None]]
+        candidates = [
+            *np.moveaxis(own, 1, 0)[:_OWN_STARTS],
+            *grid(p, NEAR[:5])[:_GRID_STARTS, None],
+        ]
         return self._best_of(problem, chosen, candidates)
 
     def _best_of(
@@ -118,9 +146,9 @@ class _Matching(Estimator):
 
 
 @cache
-def _gaps() -> Map:
+def _gaps(logs: bool) -> Map:
     time, weight = symbol("time"), symbol("weight")
-    gap = fn.where_below(ZERO, weight, weight * (_X - time), 0)
+    gap = fn.where_below(ZERO, weight, weight * (fn.log(_X / time) if logs else _X - time), 0)
     return Map([gap], [], [_X, time, weight])
 
 
@@ -145,14 +173,21 @@ def _moment_terms(count: int, linear: bool) -> Map:
 
 
 class Percentiles(_Matching):
-    """Least squares between the failure times and the quantiles at their mean ranks."""
+    """Least squares between the failure times and the quantiles at their plotting positions, or
+    between their `logs`."""
 
     solves_equations = False
 
+    def __init__(self, setting: Setting, positions: str = "mean", logs: bool = False) -> None:
+        super().__init__(setting)
+        self._positions, self._logs = positions, logs
+
     def problem(self, samples: Samples, constants: np.ndarray) -> Problem:
-        weights = (samples.failures > 0) / np.abs(samples.time).max(axis=1, keepdims=True)
+        largest = np.abs(samples.time).max(axis=1, keepdims=True)
+        weights = (samples.failures > 0) / (np.ones(largest.shape) if self._logs else largest)
         none, columns = np.empty((len(samples), 0)), np.stack([samples.time, weights], axis=1)
-        return self._posed(_gaps(), constants, -np.log1p(-mean_ranks(samples)), none, columns, none)
+        hazard = -np.log1p(-plotting_positions(samples, self._positions))
+        return self._posed(_gaps(self._logs), constants, hazard, none, columns, none)
 
 
 class Moments(_Matching):

@@ -1,4 +1,9 @@
-"""Menon's (1963) estimator."""
+"""Weibull parameters from the moments of the log times, which have an extreme-value law.
+
+    shape = pi / (sd(log x) sqrt 6)        scale = exp(mean(log x) + Euler's constant / shape)
+
+Menon (1963), Technometrics 5, 175-182. Times are (rows, n), and the variance has divisor n - 1.
+"""
 
 import math
 
@@ -11,8 +16,6 @@ from mcstudy.sampling.samples import Samples
 
 
 class Menon(Estimator):
-    """Weibull parameters from the mean and variance (divisor n - 1) of the log times."""
-
     def __init__(self, setting: Setting) -> None:
         if setting.family.identity != "weibull" or setting.known or not setting.scheme.complete:
             raise InputError("it needs complete samples and the weibull family, with nothing known")

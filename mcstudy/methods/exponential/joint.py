@@ -25,7 +25,7 @@ from mcstudy.methods.base import (
     status_where,
 )
 from mcstudy.methods.bayes.posterior import finite_or_nan
-from mcstudy.methods.estimators.distances import Distance
+from mcstudy.methods.estimators.distances import distance
 from mcstudy.methods.estimators.matching import sample_l_moment
 from mcstudy.methods.intervals import wald
 from mcstudy.methods.intervals.pivots import location_limits
@@ -93,7 +93,7 @@ class Joint(Method):
             curve = replace(
                 setting.fitting(_unbounded_exponential(), known), scheme=Progressive(np.zeros(1))
             )
-            self._squares = Distance(curve, kind)
+            self._squares = distance(curve, kind)
         self._estimands = setting.estimable(CENSOR_NAMES, pointwise=False)
         self.targets = setting.targets(self._estimands)
 

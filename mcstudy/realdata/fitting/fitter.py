@@ -116,22 +116,34 @@ class Fitter:
             }
             for column in ("estimate", "se", "lower", "upper")
         )
-        values = setting.known | {name: estimates[name] for name in self._model.free}
+        values = setting.known | {name: estimates.get(name, math.nan) for name in self._model.free}
         search = method.fit(self._work) if isinstance(method, PointMethod) else None
         result = replace(
             self._assessed(status, values, search),
             estimates=estimates,
             se=se,
-            covariance=self._covariance({name: se[name] for name in self._model.free}, search),
+            covariance=self._covariance({n: se[n] for n in self._model.free if n in se}, search),
             intervals={name: (lower[name], upper[name]) for name in estimates},
         )
         if status == Status.OK and all(map(math.isnan, estimates.values())):
             result = replace(result, status=STATUS_NAMES[Status.UNDEFINED])
+        if lacking := [name for name in self._model.free if name not in estimates]:
+            result = self._without_family(result, lacking)
         if found.messages:  # the method's own words, or a plug-in's exception
             result = replace(result, message=found.messages[0])
         if request.resamples and result.distribution and self._model.has_statistics:
             result = replace(result, p_values=self._p_values(values))
         return self._with(beside, result) if beside else result
+
+    def _without_family(self, result: FamilyFit, lacking: list[str]) -> FamilyFit:
+        """The method does not estimate these parameters, so no distribution is fitted."""
+        if self._method.assumes_no_family:
+            missing = [name for name, value in result.estimates.items() if math.isnan(value)]
+            message = f"the curve does not reach {' or '.join(missing)}" if missing else ""
+            return replace(result, message=message, parametrisation="no family is assumed")
+        if result.status != STATUS_NAMES[Status.OK]:
+            return result
+        return replace(result, message=f"no distribution is fitted without {' and '.join(lacking)}")
 
     def _covariance(self, se: dict[str, float], search: Fit | None) -> covariance.Covariance:
         def spreads(formulas: Sequence[str]) -> list[float]:

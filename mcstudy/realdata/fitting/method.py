@@ -41,6 +41,10 @@ class Choice:
         return self.name.startswith("joint-")  # no function has such a name
 
     @property
+    def assumes_no_family(self) -> bool:
+        return self.among("kaplan-meier", "nelson-aalen")
+
+    @property
     def estimating(self) -> "Choice":
         """A region or a test estimates nothing, so maximum likelihood stands beside it."""
         return Choice("mle", {}) if self.among("region", "test") else self

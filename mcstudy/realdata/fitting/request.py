@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +61,10 @@ def read_request(
 ) -> Request:
     """`numbers` has level, seed and p_values."""
     definitions, vocabulary = read_definitions(define)
-    family = plain(family) if family is not None else list(definitions or _usual_families(method))
-    families = _families(family, definitions, vocabulary)
+    named = plain(family) if family is not None else list(definitions or _usual_families(method))
+    families = _families(named, definitions, vocabulary)
+    if family is None and method.assumes_no_family:  # any family that starts at 0 reads the data
+        families = (replace(vocabulary.family("exponential"), name=method.name),)
     with located("known"):
         held = _known(plain(known or {}), families)
     with located("estimands"):

@@ -18,7 +18,7 @@ from methods.harness import (
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
-from mcstudy.methods.estimators.distances import mean_ranks
+from mcstudy.methods.estimators.positions import mean_ranks
 
 TIED = observed([0.5, 0.5, 0.9, 1.4, 1.4, 1.4, 2, 2.7, 3.1, 3.1], [0.2, 1.4, 2.5, 4])
 

@@ -1,0 +1,1 @@
+"""Estimators written as formulas over the sample: in closed form, or as a minimum."""
