@@ -102,7 +102,8 @@ class _Matching(Estimator):
         )
         ended = space.values(u.T, constants)  # an infinite variable gives the end of a range
         free = {name: blank_failed(ended[name], status) for name in space.free}
-        return Fit(self._setting.known | free, status.astype(np.int8))
+        ended = {name: ended[name] for name in space.free}
+        return Fit(self._setting.known | free, status.astype(np.int8), ended_at=ended)
 
     def _loosened(self, given: np.ndarray, point: np.ndarray) -> np.ndarray:
         """Constants that let an end of the support lie inside the data, as matching may put it.
