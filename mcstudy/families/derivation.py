@@ -4,6 +4,7 @@ from mcstudy.errors import InputError
 from mcstudy.families.law import HAZARD, Law
 from mcstudy.families.support import comes_and_goes, on_line, typical_values
 from mcstudy.symbolic import functions as fn
+from mcstudy.symbolic.antiderivative import integral_from_zero
 from mcstudy.symbolic.asymptotes import Asymptote, is_infinite
 from mcstudy.symbolic.calculus import Derivative, cuts, solve, substitute
 from mcstudy.symbolic.expr import ZERO, Expr, const, split_scale, symbol
@@ -101,6 +102,14 @@ def from_density(
 
 def from_hazard(formula: Expr, x: Expr, lower: Expr, upper: Expr) -> Law:
     log_hazard = fn.log(formula)
+    closed = lower == ZERO and integral_from_zero(formula, x, typical_values(x, formula))
+    if closed:
+        log_sf = stabilise(-closed)
+        inverse = solve(-closed, -HAZARD, x)
+        log_pdf = stabilise(log_hazard) + log_sf
+        return Law(
+            x, lower, upper, fn.log1mexp(log_sf), log_sf, log_pdf, inverse and stabilise(inverse)
+        )
     integrand, t = integrand_of(log_hazard, x, lower, upper)
     log_sf = -fn.exp(integrand.log_integral(t, const(-1)))
     return Law(x, lower, upper, fn.log1mexp(log_sf), log_sf, stabilise(log_hazard) + log_sf, None)

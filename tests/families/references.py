@@ -21,7 +21,7 @@ USERS = {
         for generator in ("alpha_power", "inverse")
     },
     "by_pdf": {"parameters": positive("k", "s"), "pdf": "x^(k - 1) * exp(-x/s)", "normalise": True},
-    "by_hazard": {"parameters": positive("a", "b", "k"), "hazard": "a/(1 + x) + b * x^(k - 1)"},
+    "by_hazard": {"parameters": positive("a", "b", "k"), "hazard": "a/(1 + x^2) + b * x^(k - 1)"},
     "by_quantile": {"parameters": positive("a", "k"), "quantile": "(-log(1 - p))^k * (a + 1)"},
     "two_kinds": {"mixture": {"early": "exponential", "late": "weibull"}},
     "chen": {  # it hides the built-in one
@@ -250,7 +250,7 @@ CASES = [
     ),
     Case("inverse_lindley", (0.7,), lambda x, t: 1 - _lindley(1 / x, t)),
     Case("by_pdf", (0.6, 2), lambda x, a, s: mp.gammainc(a, 0, x / s, regularized=True)),
-    Case("by_hazard", (1, 2, 0.4), lambda x, a, b, k: 1 - mp.exp(-a * mp.log1p(x) - b * x**k / k)),
+    Case("by_hazard", (1, 2, 0.4), lambda x, a, b, k: 1 - mp.exp(-a * mp.atan(x) - b * x**k / k)),
     Case("by_quantile", (1, 0.5), lambda x, a, k: _weibull(x, 1 / k, a + 1)),
     Case(
         "two_kinds",
