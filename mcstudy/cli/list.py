@@ -40,10 +40,17 @@ def _section(heading: str, make_rows: Callable[[], Rows]) -> str:
 
 def _families() -> Rows:
     from mcstudy.families.catalogue import BUILT_IN, built_in
+    from mcstudy.families.transforms.generators import GENERATORS
 
     for name in BUILT_IN:
         family = built_in(name)
         yield name, family.description, f"parameters: {', '.join(family.parameters)}"
+    for name, generator in GENERATORS.items():
+        yield (
+            f"({name}_FAMILY)",
+            f"F(x) = {generator.cdf.format(*generator.parameters)}, where G is the cdf of FAMILY",
+            f"parameters: {', '.join(['those of FAMILY', *generator.parameters])}",
+        )
 
 
 def _schemes() -> Rows:

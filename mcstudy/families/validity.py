@@ -51,6 +51,13 @@ def check_distribution(family: Family, values: Mapping[str, float]) -> None:
     _check_order(family, values)
 
 
+def fault(family: Family, values: Mapping[str, float]) -> str:
+    """In words, what is wrong with its formula at estimates; nothing if it is a distribution."""
+    with np.errstate(all="ignore"):
+        problem = _problem(family, family.matrix(values))
+    return problem and f"the formula is not a distribution at these estimates: {problem}"
+
+
 def check_claims(family: Family) -> None:
     """At other values than a study's, as a misprint may vanish where a parameter is 1."""
     with np.errstate(all="ignore"):
@@ -99,7 +106,7 @@ def _wrong_total(family: Family, params: np.ndarray) -> str:
     total = np.exp(_claim(family, "total", params, np.ones(1))[0])
     if not _NOT_ONE < abs(total - 1) < np.inf:
         return ""
-    return (
+    return _negative(family, params) or (
         f"its pdf integrates to {total:.9g}, not to 1 "
         "(if only a constant factor is missing, add normalise = true)"
     )
@@ -159,7 +166,7 @@ def _problem(family: Family, params: np.ndarray) -> str:
         np.isnan(log_pdf) & (cdf > _ROUNDING) & (cdf < 1 - _ROUNDING)
     )
     if falls.any():
-        return f"the cdf falls near x = {grid[falls][0]:.4g}"
+        return _negative(family, params) or f"the cdf falls near x = {grid[falls][0]:.4g}"
     return _jump(family, params) or (_disagreement(family, params) if family.claims else "")
 
 

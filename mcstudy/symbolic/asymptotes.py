@@ -205,6 +205,8 @@ class Asymptote:
             return limit, _RESTS_AT_INFINITY[e.op](argument)
         if c == ZERO and e.op in _AT_ZERO:
             return const(_AT_ZERO[e.op]), whole
+        if e.op == "log1p" and abs(self.number(1 + c)) < _ROUNDING:
+            return const(-INF), fn.log(a)
         limit = rebuild(e, (c,))
         value = self.number(limit)
         if math.isinf(value) or (e.op == "tan" and abs(value) > 1 / _ROUNDING):

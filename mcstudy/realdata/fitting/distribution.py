@@ -46,7 +46,6 @@ class Distribution:
         # At an end the formula may be 0 * inf: its limit is found just inside.
         if math.isfinite(lower) and (unsettled := (flat == lower) & np.isnan(logs[2])).any():
             logs[2, unsettled] = self._log_density_towards(lower)
-        logs[:, flat == np.inf] = np.array([[0], [-np.inf], [-np.inf]])
         logs[:, flat == -np.inf] = np.array([[-np.inf], [0], [-np.inf]])
         logs[:, np.isnan(flat)] = np.nan
         return logs.reshape(3, *x.shape)

@@ -3,6 +3,7 @@
 import math
 
 from mcstudy.families.structure import confounded
+from mcstudy.families.validity import fault
 from mcstudy.methods.base import Setting
 from mcstudy.records import Status
 from mcstudy.sampling.samples import Samples
@@ -60,6 +61,8 @@ def doubt(setting: Setting, values: dict[str, float], loglik: float) -> str:
             return f"the estimate of {name} is out of its range, as it must be {domain}"
     if loglik == -math.inf:
         return "some of the data are impossible at these estimates, so the likelihood is 0"
+    if setting.model.is_family and not isinstance(setting.family.identity, str):  # typed in
+        return fault(setting.family, values)
     return ""
 
 
