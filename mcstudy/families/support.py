@@ -103,7 +103,7 @@ class Line(NamedTuple):
         values = typical_values(x, e, *self)
         for end, side, gap in zip(self, (1, -1), self.gaps, strict=True):
             if gap and end != ZERO:
-                e = substitute(Asymptote(x, end, side, values).whole(e), {fn.hold(x - end): gap})
+                e = Asymptote(x, end, side, values, gap).whole(e)
         return substitute(e, {x: self.x})
 
 

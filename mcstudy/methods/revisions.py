@@ -44,6 +44,9 @@ def revision_of(method: object) -> tuple[str, ...]:
     They are gathered here, since a method that forgot to pass one on would reuse wrong results.
     """
     names: set[str] = set()
+    setting = getattr(method, "setting", None)
+    if setting and any(population.family.rewritten for population in setting.model.populations):
+        names.add(FORMULA.name)  # it bears on every method
     seen, waiting = set(), [method]
     while waiting:
         if id(part := waiting.pop()) in seen:

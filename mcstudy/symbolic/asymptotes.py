@@ -77,11 +77,13 @@ def is_infinite(e: Expr) -> bool:
 class Asymptote:
     """As `x` tends to `end`, from above if `side` is 1 and from below if it is -1."""
 
-    def __init__(self, x: Expr, end: Expr, side: int, values: Mapping[Expr, Expr]) -> None:
-        """`values` has a typical constant for every other symbol."""
+    def __init__(
+        self, x: Expr, end: Expr, side: int, values: Mapping[Expr, Expr], gap: Expr | None = None
+    ) -> None:
+        """`values` has a typical constant for every other symbol. `gap` stands for x - end."""
         self._x, self._end, self._side, self._values = x, end, side, values
         self.gap = x if is_infinite(end) else x - end
-        self._known = {x: (end, fn.hold(self.gap))}
+        self._known = {x: (end, gap or fn.hold(self.gap))}
 
     def __call__(self, e: Expr) -> Parts:
         if self._x.data not in e.symbols:
