@@ -30,6 +30,7 @@ from mcstudy.sampling.sections import Kind, Section, Sections, Stratum
 Maker = Callable[[Setting], Estimator]
 # With these alone, the likelihood of several causes has a factor for each.
 _FACTORISING = {Kind.EXACT, Kind.RIGHT, Kind.ENTRY}
+_DELAY = 40.0  # in log time: a probability of failing is then lost beside 1
 
 
 class _Observed(Scheme):
@@ -228,7 +229,25 @@ class _WithoutEmpty(Estimator):
                     part.status < FIRST_FAILURE, Status.NO_FAILURES, part.status
                 )
                 _put(fit, chosen, part)
+                for component in dropped:
+                    self._send_away(component, fit, chosen, samples.time[chosen].max(axis=1))
         return fit
+
+    def _send_away(
+        self, component: Component, fit: Fit, rows: np.ndarray, last: np.ndarray
+    ) -> None:
+        """If its time scale is all that it has of its own, that has a limit, which a bootstrap
+        counts: `ended_at` gets a value that puts its failures long after the `last` time."""
+        specification, formulas = _model(self._setting).specification, dict(component.formulas)
+        own = _own_parameters(specification, component) - self._setting.known.keys()
+        plain = tuple(n for n in component.family.parameters if formulas[n].data in list(own))
+        if len(own) > 1 or component.family.law.lower.low < 0 or fit.ended_at is None:
+            return
+        for location in location_parameters(component.family, plain):
+            if not location.exponent:
+                moved = location.rate * (np.log(last) + _DELAY)
+                value = moved if location.additive else np.exp(moved)
+                fit.ended_at[formulas[location.name].data][rows] = value
 
     def _without(self, dropped: tuple[Component, ...]) -> _Reduced | None:
         """None if nothing would be left to estimate."""

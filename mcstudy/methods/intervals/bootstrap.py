@@ -155,7 +155,8 @@ class Bootstrap:
                 values[name][places] = again.values[name]
             for name, factor in (again.factors or {}).items():
                 factors[name][:, places] = factor
-            at = np.flatnonzero((again.status == Status.NO_MAXIMUM) & ~empty[places])
+            away = np.isin(again.status, (Status.NO_MAXIMUM, Status.NO_FAILURES))
+            at = np.flatnonzero(away & ~empty[places])
             if len(at) and again.ended_at:
                 unbounded.append(places[at])
                 paths.append(self._ridge_paths(samples, again, at))
@@ -179,7 +180,11 @@ class Bootstrap:
         if again.point is None and not setting.model.is_family and self._is_mle:
             joint, samples = newton_mle(setting), samples.take(at)
             fit = joint(samples)
-            if len(away := np.flatnonzero(fit.status == Status.NO_MAXIMUM)):
+            if len(
+                away := np.flatnonzero(
+                    np.minimum(fit.status, again.status[at]) == Status.NO_MAXIMUM
+                )
+            ):
                 paths[:, :, away] = runaway.ridge_paths(setting, joint, samples, fit, away)
         return paths
 

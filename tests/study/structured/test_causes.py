@@ -39,6 +39,21 @@ def test_the_counts_of_exponential_causes_are_binomial():
     np.testing.assert_allclose(found["estimate"]["a_mean"], exposure / counts)
 
 
+def test_the_bootstrap_counts_a_cause_with_no_failure_at_its_limit():
+    study = study_of("""
+    estimands = ["prob(a)", "b_scale"]
+    model = { family = "exponential", cause = { a.scale = 1, b.scale = 5 } }
+    sample.n = 12
+    method = { name = "mle", interval = "bootstrap", resamples = 2000 }
+    """)
+    found = results(study, 20)
+    row = np.flatnonzero(np.isclose(found["estimate"]["prob(a)"], 10 / 12))[0]
+    assert list(found["upper"].iloc[row]) == [1, np.inf]
+    assert found["lower"]["prob(a)"][row] == pytest.approx(
+        stats.binom(12, 10 / 12).ppf(0.025) / 12, abs=1 / 12
+    )
+
+
 def test_incidence_is_the_integral_and_the_share_simulated():
     study = study_of(
         'estimands = ["prob(early)", "incidence(wear, 2.8)", "sf(2)", "median"]' + MIXED
