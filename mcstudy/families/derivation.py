@@ -145,8 +145,8 @@ def ends_of_quantile(formula: Expr) -> tuple[Expr, Expr]:
             return Asymptote(LEVEL, const(level), 1 - 2 * level, values)(formula)[0]
         first, *others = signed
         sizes = (0.29 * max(first.low, -1), 0.31 * min(first.high, 1))
-        cases = (end(level, values | {first: const(size)}, others) for size in sizes)
-        return fn.where_below(first, 0, *cases)
+        negative, positive = (end(level, values | {first: const(z)}, others) for z in sizes)
+        return fn.where_below(first, 0, negative, positive)
 
     values = typical_values(LEVEL, formula)
     signed = [s for s in values if s.low < 0 < s.high]

@@ -64,7 +64,7 @@ def from_formulas(
     if normalise and kind != "pdf":
         raise InputError(".normalise goes only with a family that its pdf defines: remove it")
     parameters = (baseline.parameters if baseline else {}) | own
-    reader = _Reader(parameter_symbols(parameters), baseline and baseline.law)
+    reader = _Reader(parameter_symbols(parameters), baseline.law if baseline else None)
     with located(".quantile"):
         quantile = reader.quantile(texts["quantile"]) if "quantile" in texts else None
     with located(".support"):

@@ -63,6 +63,10 @@ def check_claims(family: Family) -> None:
     with np.errstate(all="ignore"):
         for params in typical_params(family)[:, None] if family.claims else ():
             _refuse(family, params, _wrong_total(family, params) or _disagreement(family, params))
+            if family.law.inverse is not None:
+                _refuse(
+                    family, params, _wrong_quantile(family, params, *_quantiles(family, params))
+                )
 
 
 def _refuse(family: Family, params: np.ndarray, problem: str) -> None:
@@ -132,6 +136,14 @@ def _disagreement(family: Family, params: np.ndarray) -> str:
     return ""
 
 
+def _wrong_quantile(family: Family, params: np.ndarray, x: np.ndarray, hazards: np.ndarray) -> str:
+    levels, cdf = -np.expm1(-hazards), _cdf(family, params, x)[0]
+    if not (wrong := np.flatnonzero(np.abs(cdf - levels) > _MISSED)).size:
+        return ""
+    k = wrong[np.argmin(np.abs(levels[wrong] - 0.5))]
+    return f"its quantile at p = {levels[k]:.4g} is {x[k]:.4g}, where the cdf is {cdf[k]:.4g}"
+
+
 def _cdf(family: Family, params: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The cdf, even where it is outside 0 to 1, and the log density."""
     log_cdf, log_sf, log_pdf = family.curves(params, x[None])[:, 0]
@@ -150,7 +162,7 @@ def _problem(family: Family, params: np.ndarray) -> str:
     found = family.cumulative_hazard(params, x[None])[0]
     missed = ~(np.abs(np.exp(-found) - np.exp(-hazards)) < _MISSED) | ~np.isfinite(x)
     if missed.any():
-        return _reason(family, params, x[missed], -np.expm1(-hazards[missed]))
+        return _reason(family, params, x[missed], hazards[missed])
     # Look between the quantiles, and past both ends.
     inside = (x[:-1, None] + np.diff(x)[:, None] * _BETWEEN).ravel()
     grid = np.r_[x[0] - (x[-1] - x[0]), (x[0] + lower) / 2, inside, x[-1] + (x[-1] - x[0]) / 2]
@@ -198,8 +210,8 @@ def _jump(family: Family, params: np.ndarray) -> str:
     return ""
 
 
-def _reason(family: Family, params: np.ndarray, times: np.ndarray, levels: np.ndarray) -> str:
-    """Why the `times` found for these `levels` do not have them as their cdf."""
+def _reason(family: Family, params: np.ndarray, times: np.ndarray, hazards: np.ndarray) -> str:
+    """Why the `times` found for these cumulative `hazards` do not have them."""
     if problem := _negative(family, params) or _jump(family, params):
         return problem
     x = times_across(family, params, _ACROSS)
@@ -222,9 +234,7 @@ def _reason(family: Family, params: np.ndarray, times: np.ndarray, levels: np.nd
             f"the cdf goes from {cdf[0]:.7g} at x = {x[0]:.4g} to {cdf[-1]:.7g} "
             f"at x = {x[-1]:.4g}, and it must rise from 0 to 1"
         )
-    k = int(np.argmin(np.abs(levels - 0.5)))
-    if np.isfinite(there := _cdf(family, params, times[k : k + 1])[0][0]):
-        return (
-            f"its quantile at p = {levels[k]:.4g} is {times[k]:.4g}, where the cdf is {there:.4g}"
-        )
-    return f"no time was found at which the cdf is {levels[k]:.7g}, and it must rise from 0 to 1"
+    return _wrong_quantile(family, params, times, hazards) or (
+        f"no time was found at which the cdf is {-np.expm1(-hazards[0]):.7g}, "
+        "and it must rise from 0 to 1"
+    )

@@ -72,7 +72,8 @@ class _Integrator:
         for u in nodes(rate):
             if self._varies(u) and not self._varies(slope := self._by_x(u)):
                 k = total((w, term * u) for w, term in _terms(rate)) / slope
-                if not self._varies(k):
+                # The form fails where k + 1 is 0, so that must be always or never.
+                if not self._varies(k) and not k.low < -1 < k.high:
                     return f * u / slope * (fn.log(u) if k + 1 == ZERO else 1 / (k + 1))
         return None
 

@@ -15,7 +15,7 @@ from collections.abc import Callable, Mapping
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import rebuild, substitute
 from mcstudy.symbolic.expr import INF, ONE, ZERO, Expr, const, function, product, total
-from mcstudy.symbolic.implicit import Tail
+from mcstudy.symbolic.implicit import Root, Tail
 
 Parts = tuple[Expr, Expr]  # the limit and the rest. With an infinite limit, the rest is the whole
 _ROUNDING = 1e-13  # terms that cancel to this share of their size add up to 0
@@ -193,6 +193,8 @@ class Asymptote:
             return limit, fn.hold(rest)
         if e.op == "log_gamma_tail" or isinstance(e.data, Tail):
             return self._tail(e)
+        if isinstance(e.data, Root) and is_infinite(target := self(e.args[0])[0]):
+            return target, e
         if len(e.args) > 1:
             return ZERO, e
         (c, a), argument = self(e.args[0]), self.whole(e.args[0])
@@ -202,8 +204,8 @@ class Asymptote:
             if limit == ZERO or is_infinite(limit):
                 return limit, whole
             if e.op == "atan":
-                beyond = fn.where_below(ZERO, argument * math.copysign(1, c.data), 0, 2)
-                return limit, -function("atan", 1 / argument) - limit * beyond
+                far, sign = -function("atan", 1 / argument), math.copysign(1, c.data)
+                return limit, fn.where_below(ONE, sign * argument, far, whole - limit)
             return limit, _RESTS_AT_INFINITY[e.op](argument)
         if c == ZERO and e.op in _AT_ZERO:
             return const(_AT_ZERO[e.op]), whole

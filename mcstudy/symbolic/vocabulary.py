@@ -37,6 +37,13 @@ def _normal_quantile(p: Expr) -> Expr:
     return function("ndtri_exp", fn.log(p))
 
 
+def _erfinv(y: Expr) -> Expr:
+    """In erfinv(2*p - 1) the sum would lose the tail, which p itself has."""
+    if y.op == "sum" and abs(sign := y.data[0]) == 1:
+        return -sign * _normal_quantile((1 - sign * y) / 2) / math.sqrt(2)
+    return function("erfinv", y)
+
+
 def _tanh(a: Expr) -> Expr:
     return fn.where_below(
         a, 0, fn.expm1(2 * a) * fn.sigmoid(-2 * a), -fn.expm1(-2 * a) * fn.sigmoid(2 * a)
@@ -100,7 +107,7 @@ FUNCTIONS: dict[str, Function] = {
     "acoth": (1, lambda a: 0.5 * fn.log1p(2 / (a - 1))),
     "erf": (1, fn.erf),
     "erfc": (1, lambda z: 2 * _normal_cdf(-math.sqrt(2) * z)),
-    "erfinv": (1, lambda y: function("erfinv", y)),
+    "erfinv": (1, _erfinv),
     "erfcinv": (1, lambda y: -_normal_quantile(y / 2) / math.sqrt(2)),
     "Phi": (1, _normal_cdf),
     "normal_pdf": (1, lambda z: fn.exp(-0.5 * z * z - 0.5 * math.log(2 * math.pi))),

@@ -47,6 +47,7 @@ def is_closed(family):
         ),
         ("a + max(x - b, 0)", lambda x, a, b: a + max(x - b, 0), True),
         ("if(x < b, a, log(2 + x))", lambda x, a, b: a if x < b else np.log(2 + x), False),
+        ("a*(1 + x)^-b", lambda x, a, b: a * (1 + x) ** -b, False),
         ("a*x*exp(b*x)", lambda x, a, b: a * x * np.exp(b * x), False),
     ],
 )
@@ -120,6 +121,28 @@ def test_each_piece_counts_however_unlikely_it_is(change):
     assert confounded(twice, ("a", "b", "c")) == ("b", "c")
 
 
+@pytest.mark.parametrize(
+    ("table", "law"),
+    [
+        ({"cdf": "1/2 + atan((x - 3)/a)/pi", "support": ["-inf", "inf"]}, stats.cauchy(3, 2)),
+        (
+            {"sf": "Phi(sqrt(1e3*a/x)*(1 - x)) - exp(2e3*a)*Phi(-sqrt(1e3*a/x)*(1 + x))"},
+            stats.invgauss(5e-4, 0, 2e3),
+        ),
+        ({"quantile": "exp(a*sqrt(2)*erfinv(2*p - 1))"}, stats.lognorm(2)),
+        ({"quantile": "gammaincinv(a, p)"}, stats.gamma(2)),
+    ],
+)
+def test_other_ways_of_writing_a_law(table, law):
+    family, params = own(**table), np.array([[2.0]])
+    check_distribution(family, {"a": 2})
+    x = np.r_[law.ppf([1e-12, 0.5]), law.isf([1e-12])][None]
+    assert_allclose(
+        np.exp(family.curves(params, x)), [law.cdf(x), law.sf(x), law.pdf(x)], rtol=1e-9
+    )
+    assert_allclose(family.support(params)[:, 0], law.support())
+
+
 def test_the_textbook_inverse_gaussian_has_its_closed_form_estimates():
     text = BUILT_IN["inverse_gaussian"]["cdf"]
     define = {"wald": {"parameters": positive("mu", "lambda"), "cdf": text}}
@@ -183,6 +206,7 @@ def test_a_generator_keeps_a_tail_in_which_its_baseline_underflows():
             {"cdf": "1 - exp(-a*x)", "pdf": "a^2*x*exp(-a*x)"},
             r"pdf and its cdf disagree: at x = 0\.\d+ the",
         ),
+        ({"pdf": "a*exp(-a*x)", "quantile": "-a*log(1 - p)"}, r"1\.473: its quantile at p = "),
         ({"sf": "exp(-a*x^2)", "hazard": "a*x"}, "hazard and its sf disagree"),
         ({"cdf": "1 - (1 + 3*a*x)*exp(-a*x)"}, r"x = "),
         (

@@ -67,8 +67,10 @@ def _law(parts: list[tuple[Expr, Law, dict[Expr, Expr]]]) -> Law:
     x = time_symbol(lower, upper)
     terms = []
     for (weight, law, own), ends in zip(parts, zip(lowers, uppers, strict=True), strict=True):
-        curves = (substitute(e, own | {law.x: x}) for e in (law.log_cdf, law.log_sf, law.log_pdf))
-        placed = Law(x, *ends, *curves, None)  # type: ignore[call-arg]
+        log_cdf, log_sf, log_pdf = (
+            substitute(e, own | {law.x: x}) for e in (law.log_cdf, law.log_sf, law.log_pdf)
+        )
+        placed = Law(x, ends[0], ends[1], log_cdf, log_sf, log_pdf, None)
         if ends != (lower, upper):
             placed = placed.guarded(always=True)
         terms.append([fn.log(weight) + e for e in (placed.log_cdf, placed.log_sf, placed.log_pdf)])
@@ -80,7 +82,7 @@ def _in_order(
     components: dict[str, Family], weights: dict[str, Expr], renamed: dict[str, dict[Expr, Expr]]
 ) -> dict[str, Expr]:
     """Each parameter of a component that has a like one, after a bubble sort by the medians."""
-    found = {}
+    found: dict[str, Expr] = {}
     for identity in dict.fromkeys(repr(family.identity) for family in components.values()):
         alike = [k for k, family in components.items() if repr(family.identity) == identity]
         if len(alike) == 1:

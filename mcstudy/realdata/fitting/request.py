@@ -94,7 +94,8 @@ def _families(
     for item in given if isinstance(given, list) else [given]:
         for name in item.split(",") if isinstance(item, str) else [item]:
             if str(name).strip().lower() == "all" and not find_name("all", definitions):
-                every = map(vocabulary.family, [*definitions, *BUILT_IN])
+                times = [key for key, table in BUILT_IN.items() if table.get("support") != [0, 1]]
+                every = map(vocabulary.family, [*definitions, *times])
                 found += [family for family in every if not family.fixed]
             else:
                 found.append(_family(name, definitions, vocabulary))
