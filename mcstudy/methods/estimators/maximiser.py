@@ -10,6 +10,8 @@ from functools import cache
 import numpy as np
 
 from mcstudy.compiler.packing import Rows
+from mcstudy.compiler.sums import HEADER
+from mcstudy.errors import InputError
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.objective import Objective
 from mcstudy.methods import revisions
@@ -20,6 +22,7 @@ from mcstudy.methods.estimators.verdicts import judge
 from mcstudy.numerics.optimise import newton
 from mcstudy.numerics.optimise.newton import CONVERGED, LEVELLED, Optimum, Search, hessians
 from mcstudy.numerics.optimise.outcomes import CORNER
+from mcstudy.numerics.optimise.steps import MOST_VARIABLES
 from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.samples import Samples
 
@@ -42,6 +45,11 @@ class Maximiser(Estimator):
     ) -> None:
         """`squares` says that the objective is a sum of squared gaps between probabilities. Each
         gap is bounded, so that a fit to any cluster of failures can be a local maximum."""
+        if len(objective.space.free) > MOST_VARIABLES or len(objective.terms) >= HEADER:
+            raise InputError(
+                f"a search takes at most {MOST_VARIABLES} unknowns and {HEADER - 1} kinds of "
+                "observation over all groups: give some parameters as known, or merge groups"
+            )
         self._squares = squares and len(objective.space.free) > 1  # else the starts suffice
         self.space, self.known, self.objective = objective.space, known, objective
         self.more_constants: list[float] = []  # the values of the objective's own

@@ -211,8 +211,11 @@ def _predict(w: np.ndarray, limits: np.ndarray, j: int, step: float, share: floa
 
 
 @subroutine
-def _step_along_profile(task: Task, j: int, step: float) -> float:
-    """Move variable j by `step` from ON_PROFILE, and maximise over the others. The height."""
+def _step_along_profile(task: Task, j: int, step: float) -> tuple[float, bool]:
+    """Move variable j by `step` from ON_PROFILE, and maximise over the others.
+
+    Returns the height, and whether it is that maximum and not just a lower bound.
+    """
     w, limits, search = task.w, task.limits, task.search
     _predict(w, limits, j, step, 0.0)
     unmoved = try_point(search.value, w, task.data, task.stride, 1)
@@ -225,7 +228,7 @@ def _step_along_profile(task: Task, j: int, step: float) -> float:
         WALK.gain,
     )  # fmt: skip
     w[HELD] = search.held
-    return -math.inf if ended == INFEASIBLE else w[JET]
+    return -math.inf if ended == INFEASIBLE else w[JET], ended == LEVELLED
 
 
 @subroutine
@@ -242,13 +245,17 @@ def _follow_profile(task: Task, row: int, j: int, sign: float) -> None:
         w[TANGENT + i] /= variance
     step, before, rising = sign * WALK.first_step, peak.value[row], False
     for _ in range(WALK.steps):
-        height = _step_along_profile(task, j, step)
+        height, settled = _step_along_profile(task, j, step)
         if not height > peak.value[row] - WALK.drop * task.search.unit:
-            return
+            if settled:
+                return
+            step /= 2  # the prediction was too far off to correct
+            continue
         for i in range(p):
             w[TANGENT + i], w[ON_PROFILE + i] = (w[i] - w[ON_PROFILE + i]) / step, w[i]
         was_rising, rising = rising, height > before or sign * w[JET + 1 + j] > 0.0
-        if rising and not was_rising and _climb_and_rank(task, row) not in (CONVERGED, DUPLICATE):
+        promising = (rising and not was_rising) or height > task.highest.value[row] + WALK.gain
+        if promising and _climb_and_rank(task, row) not in (CONVERGED, DUPLICATE):
             return  # it has run to the end of this ridge
         if abs(w[ON_PROFILE + j]) >= task.limits[j]:
             return
