@@ -50,12 +50,13 @@ def own_likelihood(data, row, *values):
 def test_each_family_reaches_the_maximum_and_reports_its_curvature(case):
     design = DESIGNS["type2"] | {"n": 300, "failures": 250} if case.name == "gumbel" else CENSORED
     data = drawn(design, case.name, case.values, count=1)
-    found, signs = data.fit(), np.sign(case.values)
+    found = data.fit()
     objective = partial(own_likelihood, data, 0)
     # A compound's likelihood can have a higher mode than the one nearest to the truth.
     modes = [
-        signs * argmax(lambda *values: objective(*signs * values), np.abs(start))
+        signs * argmax(lambda *values, signs=signs: objective(*signs * values), np.abs(start))
         for start in (case.values, found.estimate[0])
+        for signs in [np.sign(start)]
     ]
     best = max(modes, key=lambda mode: objective(*mode))
     assert found.status == ["ok"]
