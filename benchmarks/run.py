@@ -13,6 +13,7 @@ NAMES = (
     "compound",
     "joint_bayes",
     "new_distribution",
+    "formulas",
     "populations",
     "release",
     "waiting",

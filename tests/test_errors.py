@@ -15,7 +15,9 @@ def message(sample=None, **method):
 
 
 MEANT = """ML:mle MPSE:mps OLS:ls LSE:ls WLSE:wls CVME:cvm CRVME:cvm ADE:ad PCE:percentile
-MME:moments LME:lmoments L-moments:lmoments mlee:mle lindly:lindley precentile:percentile"""
+MME:moments LME:lmoments L-moments:lmoments mlee:mle lindly:lindley precentile:percentile
+RTADE:rad RADE:rad LTADE:lad AD2LE:ad2l MSADE:msad MSALDE:msald KE:kolmogorov MRR:rrx
+KM:kaplan-meier"""
 
 
 @pytest.mark.parametrize("pair", MEANT.split())

@@ -27,6 +27,13 @@ ANY_SCHEME = [
     {"name": "test", "kind": "ks", "resamples": 21},
     {"name": "select", "families": ["weibull", "gamma", "lomax"]},
     {"name": "mle", "family": "gamma"},
+    {"name": ["kolmogorov", "rrx", "rry", "kaplan-meier", "nelson-aalen"]},
+    {
+        "name": "formula",
+        "estimates": {"shape": "chain(shape)", "scale": "mean(x^shape)^(1/shape)"},
+        "interval": "bootstrap",
+        "resamples": 21,
+    },
 ]
 KNOWN = {"known": ["location"]}
 STUDIES = {
@@ -35,7 +42,7 @@ STUDIES = {
         DESIGNS["complete"],
         [
             *ANY_SCHEME,
-            {"name": ["moments", "lmoments", "menon"]},
+            {"name": ["moments", "lmoments", "menon", "rad", "lad", "ad2l", "msad", "msald"]},
             {"name": "test", "kind": ["w_star", "a_star"], "resamples": 21},
             {"name": "umvue", "known": ["shape"]},
         ],

@@ -24,13 +24,11 @@ class Distance(NamedTuple):
     censored: bool = True  # whether it has a form for censored samples
 
 
+_WEIGHTED = "sum((F - mean_rank)^2 / rank_variance)"
 # Weights of about 1 a failure give a sum the size of a log-likelihood, which the search expects.
 DISTANCES = {
     "ls": Distance("least squares on the cdf", "sum((F - mean_rank)^2)"),
-    "wls": Distance(
-        "weighted least squares on the cdf",
-        "sum((F - mean_rank)^2 / rank_variance) / mean(1 / rank_variance)",
-    ),
+    "wls": Distance("weighted least squares on the cdf", f"{_WEIGHTED} / mean(1 / rank_variance)"),
     "cvm": Distance("minimum Cramer-von Mises distance", "sum((F - mid_rank)^2)"),
     "ad": Distance(
         "minimum Anderson-Darling distance", "-2 * sum(mid_rank*log(F) + (1 - mid_rank)*log(S))"
@@ -84,4 +82,6 @@ def distance(setting: Setting, kind: str) -> Estimator:
             f"{kind} needs complete samples: under censoring use ad, cvm, kolmogorov or mps, "
             'or write the form that you mean, with name = "formula"'
         )
+    if kind == "wls" and not setting.model.is_family:  # strata are weighed against each other too
+        return minimiser(_read(_WEIGHTED, "mean"), setting)
     return minimising(DISTANCES[kind].formula, setting)

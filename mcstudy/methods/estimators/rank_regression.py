@@ -23,13 +23,13 @@ _ON_WEIBULL_PAPER = "sum((log(-log(S)) - log(-log(1 - position)))^2)"
 
 def rank_regression(setting: Setting, on: str, positions: str) -> Estimator:
     """`on` is "x" or "y"."""
-    space = coordinates(setting.model, setting.free)
-    if setting.family.identity in ("exponential", "exponential2") and "scale" in setting.free:
+    family, space = setting.family, coordinates(setting.model, setting.free)
+    if family.identity in ("exponential", "exponential2") and "scale" in setting.free:
         return _ExponentialLine(setting, on, positions)
     if space.location and len(space.free) == 1 + bool(space.scale):
         return _Line(setting, on, positions)
     if on == "x":
-        return Percentiles(setting, positions, logs=setting.family.law.x.low >= 0)
+        return Percentiles(setting, positions, logs=family.law.x.low >= 0)
     return minimising(_ON_WEIBULL_PAPER, setting, positions)
 
 

@@ -33,7 +33,7 @@ class _Reading:
     """The formulas of one entry, with the numbers and the methods that they refer to."""
 
     def __init__(self, setting: Setting, keys: Keys, built_in: BuiltIn) -> None:
-        self._setting = setting
+        self._setting, self._built_in = setting, built_in
         self.texts: dict[str, str] = {}
         # A factor that is a true value is left out, so that no estimator sees one by accident.
         hidden = {*setting.model.parameters, *(setting.truth.values if setting.truth else ())}
@@ -59,9 +59,23 @@ class _Reading:
         read = sorted(self.reader.reached(formula))
         self.constants |= {name: self._numbers[name] for name in read if name in self._numbers}
         self.texts[place] = _bare(str(text))
-        if self.reader.calls:
+        if self.reader.reads_times(formula):
             self._setting.require(RANKED_KINDS)
         return formula
+
+    def in_group(self, table: dict[str, Any], group: Setting) -> Estimator:
+        """The same formulas for one group alone, where they can read only built-in methods."""
+        group = replace(group, estimands=(), peers={})
+        own = _Reading(group, Keys({}, (), self._factors), self._built_in)
+        if lacking := [name for name in group.free if not find_name(name, table)]:
+            raise InputError(f".estimates: to serve each group, add a formula for {lacking[0]}")
+        estimator = own.finished(_closed_form(own, group, table)[0])
+        self.texts, self.constants = self.texts | own.texts, self.constants | own.constants
+        return estimator
+
+    def finished(self, estimator: Estimator) -> Estimator:
+        self.others.build()
+        return WithOthers(estimator, self.others) if self.others.methods else estimator
 
     def _estimand(self, text: str, true: bool = False) -> Estimand:
         """Of the fitted model, or of the `true` one; by its name in the study, or as a formula."""
@@ -121,15 +135,31 @@ def _closed_form(reading: _Reading, setting: Setting, table: object) -> tuple[Es
             if name in setting.known or name in formulas:
                 raise InputError(f"{written} is known or given already: remove its formula")
         formulas[name] = reading(f".estimates.{written}", text)
-    if reading.reader.calls and not setting.model.is_family:
+    if any(map(reading.reader.reads_times, formulas.values())) and not setting.model.is_family:
         raise InputError(
-            ".estimates: with several populations, use other methods' estimates, as in mle(NAME)"
+            ".estimates: with several populations, combine other methods' estimates, or give a "
+            "formula for each parameter of the family, which then serves each group"
         )
     have = {*formulas, *setting.known}
     kept = tuple(e for e in estimands.values() if isinstance(e, Stated) or e.depends_on <= have)
     with located(".estimates"):
         estimator = ClosedForm(reading.reader, formulas, setting, reading.constants)
     return estimator, replace(setting, estimands=kept)
+
+
+def _serves_each_group(setting: Setting, table: object) -> bool:
+    """Whether `estimates` names the parameters of the groups' family, and not the model's."""
+    if setting.model.is_family or not isinstance(table, dict):
+        return False
+    own = {name for family in setting.model.families for name in family.parameters}
+    return any(find_name(n, own) and not find_name(n, setting.model.parameters) for n in table)
+
+
+def _not_apart(setting: Setting) -> Estimator:
+    raise InputError(
+        ".estimates: the groups share a parameter, so none can be fitted alone: "
+        f"give formulas for {', '.join(setting.free)}"
+    )
 
 
 def _minimum(reading: _Reading, setting: Setting, text: object) -> Estimator:
@@ -151,13 +181,13 @@ class Formula(point.PointMethod):
         reading, lacking, estimator = _Reading(setting, keys, built_in), [], Estimator()
         if "minimise" in keys:
             estimator = _minimum(reading, setting, keys.raw("minimise"))
+        elif _serves_each_group(setting, table := keys.raw("estimates")):
+            estimator = by_components(setting, partial(reading.in_group, table), _not_apart)
         else:
-            estimator, setting = _closed_form(reading, setting, keys.raw("estimates"))
+            estimator, setting = _closed_form(reading, setting, table)
             assert isinstance(estimator, ClosedForm)
             lacking = [name for name in setting.free if name not in estimator.names]
-        reading.others.build()
-        if reading.others.methods:
-            estimator = WithOthers(estimator, reading.others)
+        estimator = reading.finished(estimator)
         identity = keys.note("formulas", [sorted(reading.texts.items()), reading.constants])
         super().__init__(f"formula {identity}", estimator, setting, keys)
         self._fits_model = not (lacking or any(isinstance(e, Stated) for e in setting.estimands))

@@ -138,8 +138,9 @@ class Fitter:
     def _without_family(self, result: FamilyFit, lacking: list[str]) -> FamilyFit:
         """The method does not estimate these parameters, so no distribution is fitted."""
         if self._method.assumes_no_family:
-            missing = [name for name, value in result.estimates.items() if math.isnan(value)]
-            message = f"the curve does not reach {' or '.join(missing)}" if missing else ""
+            found = {name for name, value in result.estimates.items() if not math.isnan(value)}
+            missing = " or ".join(name for name in self._request.formulas if name not in found)
+            message = f"the curve does not give {missing}" if missing else ""
             return replace(result, message=message, parametrisation="no family is assumed")
         if result.status != STATUS_NAMES[Status.OK]:
             return result

@@ -164,6 +164,15 @@ def test_a_failure_of_the_other_method_is_passed_on():
     assert data.fit("formula", ["shape"], estimates={"shape": "mle(shape)"}).status == status
 
 
+def test_other_methods_can_be_read_under_any_scheme():
+    data = drawn({"censoring": "interval", "n": 40, "times": [1, 2, 3]})
+    assert_allclose(
+        data.fit("formula", estimates=CORRECTED).estimate, data.fit().estimate * [38 / 39.32, 1]
+    )
+    with pytest.raises(InputError, match="cannot serve"):
+        data.fit("formula", minimise="sum(F)")
+
+
 def test_real_data():
     times = [0.5, 0.5, 0.9, 1.4, 2, 2.7, 3.1]
     found = mcstudy.fit(times, "weibull", method="formula", estimates=CORRECTED).best

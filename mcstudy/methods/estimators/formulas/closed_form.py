@@ -39,7 +39,7 @@ class ClosedForm(Estimator):
         self._setting, self._constants = setting, {**constants, **setting.known}
         self._in_law = InLaw(reader, setting.model.populations[0])
         self._formulas = {name: self._in_law.spell(e) for name, e in formulas.items()}
-        needs = {}
+        self._ranks, needs = any(map(reader.reads_times, formulas.values())), {}
         for name, e in formulas.items():
             read = set(setting.free) if reader.uses_law(e) else reader.reached(e)
             needs[name] = [other for other in setting.free if other in read]
@@ -62,7 +62,7 @@ class ClosedForm(Estimator):
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
         setting, rows = self._setting, len(samples)
-        ranked = samples.one_by_one() if self._in_law.reader.calls else samples
+        ranked = samples.one_by_one() if self._ranks else samples
         quantities = Quantities(ranked, self._in_law, self._constants)
         values = dict.fromkeys(setting.free, np.full(rows, np.nan))
         edge, outside, none = np.zeros(rows, bool), np.zeros(rows, bool), np.ones(rows, bool)

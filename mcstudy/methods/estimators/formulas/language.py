@@ -104,6 +104,9 @@ class Reader:
     def uses(self, e: Expr, kinds: Collection[str]) -> bool:
         return any(self.calls[name].kind in kinds for name in self.reached(e) & self.calls.keys())
 
+    def reads_times(self, e: Expr) -> bool:
+        return not self.reached(e).isdisjoint([*self.calls, OF_SAMPLE["last_time"].data])
+
     def uses_law(self, e: Expr) -> bool:
         return self.uses(e, _CURVES)
 

@@ -1,0 +1,114 @@
+"""With a shared parameter or a stress, a distance is the sum of that of each stratum."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from structured import draw, maximise, results, study_of, units
+
+from mcstudy.errors import InputError
+
+SHARED = """
+[model]
+family = "weibull"
+shape = 2
+group.a = { scale = 1 }
+group.b = { scale = 3 }
+[sample]
+group.a = { n = 12 }
+group.b = { n = 17 }
+"""
+STRESS = """
+[model]
+family = "weibull"
+shape = 2
+coefficients = { a = 5, b = -1.5 }
+scale = "exp(a + b*log(volts))"
+"""
+CONSTANT = (
+    STRESS + "[sample]\ngroup.low = { volts = 20, n = 12 }\ngroup.high = { volts = 30, n = 17 }\n"
+)
+STEPS = STRESS + "[sample]\nn = 40\nsteps = { times = [1.2], volts = [20, 30] }\n"
+SPACINGS = "-sum(log(F - F(x(i-1)))) - log(S(x(m)))"
+
+
+def _stepped(x, _, shape, a, b):
+    early, late = np.exp(a + b * np.log([20, 30]))
+    return (np.minimum(x, 1.2) / early + np.maximum(x - 1.2, 0) / late) ** shape
+
+
+DESIGNS = {  # the study, its parameters, and the cumulative hazard in stratum k
+    "shared": (SHARED, "shape a_scale b_scale", lambda x, k, shape, *s: (x / s[k]) ** shape),
+    "constant": (
+        CONSTANT,
+        "shape a b",
+        lambda x, k, shape, a, b: (x / np.exp(a + b * np.log([20, 30][k]))) ** shape,
+    ),
+    "steps": (STEPS, "shape a b", _stepped),
+}
+DISTANCES = {
+    "mps": lambda z, i, n: -np.log(np.diff(z, prepend=0, append=1)).sum(),
+    "ls": lambda z, i, n: ((z - i / (n + 1)) ** 2).sum(),
+    "wls": lambda z, i, n: (
+        (z - i / (n + 1)) ** 2 * (n + 1) ** 2 * (n + 2) / i / (n - i + 1)
+    ).sum(),
+    "cvm": lambda z, i, n: ((z - (i - 0.5) / n) ** 2).sum(),
+    "ad": lambda z, i, n: -(2 * i - 1) @ np.log(z * (1 - z[::-1])) / n,
+}
+
+
+@pytest.mark.parametrize(
+    ("design", "name", "formula"),
+    [
+        *(("shared", name, "") for name in DISTANCES),
+        ("shared", "mps", SPACINGS),
+        ("constant", "mps", ""),
+        ("constant", "cvm", "1/(12*n) + sum((F - (2*i - 1)/(2*n))^2)"),
+        ("steps", "ad", ""),
+    ],
+)
+def test_against_scipy(design, name, formula):
+    text, names, hazard = DESIGNS[design]
+    method = f'name = "formula"\nminimise = "{formula}"' if formula else f'name = "{name}"'
+    study = study_of(f"{text}[[method]]\n{method}")
+    samples, found = draw(study, 2), results(study, 2)
+    assert set(found["status"]) == {"ok"}
+    for row, estimate in enumerate(found["estimate"][names.split()].to_numpy()):
+        parts = [np.sort(own.time) for _, own in units(study, samples, row).groupby("stratum")]
+
+        def negative(*values, parts=parts):
+            cdfs = (-np.expm1(-hazard(x, k, *values)) for k, x in enumerate(parts))
+            return -sum(DISTANCES[name](z, np.arange(1, len(z) + 1), len(z)) for z in cdfs)
+
+        assert_allclose(estimate, maximise(negative, estimate * 1.02)[0], 1e-5)
+
+
+def test_groups_that_share_nothing_are_fitted_apart():
+    apart = SHARED.replace("shape = 2\n", "").replace("{ scale", "{ shape = 2, scale")
+    methods = (
+        '[[method]]\nname = "kolmogorov"\n'
+        '[[method]]\nname = "formula"\nminimise = "max(abs(F - (i - 0.5)/n))"\n'
+        '[[method]]\nname = "formula"\nlabel = "half"\n'
+        'estimates = { a_scale = "kolmogorov(a_scale) / 2" }\n'
+        '[[method]]\nname = "formula"\nlabel = "each"\n'
+        'estimates = { shape = "kolmogorov(shape)", scale = "x(n)" }\n'
+    )
+    study = study_of(apart + methods)
+    built_in, typed, half, each = (results(study, 2, method)["estimate"] for method in range(4))
+    assert_allclose(typed, built_in, 1e-6)
+    assert_allclose(half.a_scale, built_in.a_scale / 2)
+    assert_allclose(each.b_shape, built_in.b_shape)
+    assert_allclose(each.b_scale, draw(study, 2).time[:, -1])
+
+
+def test_refusals():
+    drawn = (
+        '[sample]\nn = 9\ncovariates = { volts = { family = "lognormal", mu = 3, sigma = 1 } }\n'
+    )
+    for text, name, message in (
+        (SHARED, "kolmogorov", "only a smooth sum"),
+        (SHARED, "rrx", "single population"),
+        (SHARED, "kaplan-meier", "single population"),
+        (STRESS + drawn, "ls", "covariates of its own"),
+    ):
+        with pytest.raises(InputError, match=message):
+            study_of(f'{text}[[method]]\nname = "{name}"')
