@@ -66,7 +66,8 @@ class _Reading:
     def in_group(self, table: dict[str, Any], group: Setting) -> Estimator:
         """The same formulas for one group alone, where they can read only built-in methods."""
         group = replace(group, estimands=(), peers={})
-        own = _Reading(group, Keys({}, (), self._factors), self._built_in)
+        factors = self._factors | {"n": group.scheme.units}
+        own = _Reading(group, Keys({}, (), factors), self._built_in)
         if lacking := [name for name in group.free if not find_name(name, table)]:
             raise InputError(f".estimates: to serve each group, add a formula for {lacking[0]}")
         estimator = own.finished(_closed_form(own, group, table)[0])
