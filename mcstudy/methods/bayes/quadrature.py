@@ -8,6 +8,7 @@ deeper grid. If it is still not falling at the edge of the deepest, it is infini
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from mcstudy.methods.bayes.density import PosteriorDensity
 from mcstudy.methods.bayes.on_grid import MATTERS, Found, OnGrid, is_cut_short
 from mcstudy.methods.bayes.posterior import Posterior, Request, Summary
 from mcstudy.models.estimands import Estimand
-from mcstudy.numerics.quadrature.grid import MOST_NODES, Density, Grid, lay
+from mcstudy.numerics.quadrature.grid import MOST_NODES, MOST_VARIABLES, Density, Grid, lay
 from mcstudy.numerics.quadrature.integrals import Integral, integrate
 from mcstudy.records import Status
 
@@ -86,7 +87,7 @@ class Quadrature(Posterior):
         start = np.clip(np.nan_to_num(mode.point), *own.limits[:, :, None])
         program = own.objective.value.address
         density = Density(program, rows, start, self._order, own.limits, own.plateaus)
-        block = _Block(self, density, status, rounds)
+        block = _Block(self, work, density, status, rounds)
         is_usual = self.depth <= -math.log(NEGLIGIBLE) and request.level <= _SHALLOW_LEVEL
         if own.space.simple and is_usual:
             block.refine(_SHALLOW, tasks, estimands, request, work.samples.failed >= _MANY_FAILURES)
@@ -106,6 +107,7 @@ class Quadrature(Posterior):
 @dataclass
 class _Block:
     posterior: Quadrature
+    work: Work
     density: Density
     status: np.ndarray
     rounds: int
@@ -128,7 +130,7 @@ class _Block:
             first = round_ == 0 and depth <= self.posterior.depth
             if first:
                 self.status[rows] = Status.UNDEFINED  # until a grid is laid
-            for grid in lay(self.density, rows, step[rows], depth):
+            for grid in self._grids(rows, step[rows], depth, first):
                 active[:, grid.rows[grid.sizes == 0]] = False
                 if not grid.starts[-1]:
                     continue
@@ -151,6 +153,16 @@ class _Block:
                 spent = (room < 0.3) | ((self.status[grid.rows] != Status.OK) & (round_ > 1))
                 active[:, grid.rows[spent]] = False
 
+    def _grids(
+        self, rows: np.ndarray, step: np.ndarray, depth: float, first: bool
+    ) -> Iterable[Grid]:
+        """Methods that differ in loss or interval share the first grids, if those are small."""
+        grids = lay(self.density, rows, step, depth)
+        if not first or len(self.density.order) == MOST_VARIABLES:
+            return grids
+        key = self.posterior.density.name, depth, rows.tobytes()
+        return self.work.once(key, lambda: [grid.copy() for grid in grids])
+
     def _found(
         self,
         grid: Grid,
@@ -168,7 +180,12 @@ class _Block:
                     estimands[last], grid.point, constants, grid.sizes
                 )
                 on_grid = OnGrid(grid, mass, *values)
-            yield int(k), getattr(on_grid, tasks[k].kind)(request, wanted[k])
+            # Only the estimate depends on the loss.
+            asked = request if tasks[k].kind == "estimate" else (request.interval, request.level)
+            place = grid.depth, grid.rows.tobytes(), grid.step.tobytes(), wanted[k].tobytes()
+            key = self.posterior.density.name, estimands[last].text, tasks[k].kind, asked, place
+            summary = partial(getattr(on_grid, tasks[k].kind), request, wanted[k])
+            yield int(k), self.work.once(key, summary)
 
     @staticmethod
     def _record(task: _Task, rows: np.ndarray, wanted: np.ndarray, found: Found) -> np.ndarray:

@@ -14,9 +14,10 @@ exponentially convergent trapezoidal rule, SIAM Review 56. Centring and scaling 
 is from Naylor and Smith (1982), Applied Statistics 31.
 """
 
+import copy
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -86,6 +87,10 @@ class Grid:
     def sizes(self) -> np.ndarray:
         """0 where the density is nowhere finite, or the nodes would be too many."""
         return np.diff(self.starts)
+
+    def copy(self) -> "Grid":
+        """One that lasts."""
+        return Grid(*(copy.copy(getattr(self, part.name)) for part in fields(self)))
 
     def spread_out(self, by_row: np.ndarray) -> np.ndarray:
         """(..., rows) to (..., nodes)."""
