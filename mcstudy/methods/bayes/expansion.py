@@ -39,7 +39,7 @@ class Expansion(Method):
             raise InputError(
                 "it needs a regular likelihood, not a parameter at an end of the support: use bayes"
             )
-        self.setting, self._loss = setting, read_loss(keys)
+        self._setting, self._loss = setting, read_loss(keys)
         if self._loss.kind in ("absolute", "formula"):
             what = "the median" if self._loss.kind == "absolute" else "the least risk of a formula"
             raise InputError(f".loss: it gives expectations, not {what}: use bayes")
@@ -63,7 +63,7 @@ class Expansion(Method):
         status = status_where(flagged, Status.UNSTABLE, posterior.status)
         status, estimates = self._balance(work, self._estimands, status, estimates)
         found = estimates_of(status, estimate=estimates)
-        if self.setting.truth is None and len(status) == 1 and flagged[0]:
+        if self._setting.truth is None and len(status) == 1 and flagged[0]:
             found.messages[0] = (
                 "the approximation breaks down for these data, and an estimate is missing or "
                 "outside its range: use bayes"

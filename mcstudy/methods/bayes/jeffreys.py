@@ -17,9 +17,10 @@ from numpy.polynomial import chebyshev
 from mcstudy.errors import InputError
 from mcstudy.families.domains import REAL
 from mcstudy.families.family import Family
+from mcstudy.families.law import HAZARD
 from mcstudy.methods.base import Setting
 from mcstudy.symbolic import functions as fn
-from mcstudy.symbolic.calculus import Derivative
+from mcstudy.symbolic.calculus import Derivative, substitute
 from mcstudy.symbolic.expr import ONE, ZERO, Expr, const, total
 
 _LINEAR = 1e-5  # slopes that agree to this are equal but for the quadrature's error
@@ -48,8 +49,11 @@ def _numerically(family: Family, free: tuple[str, ...], known: dict[str, float])
     t = np.arange(-3.4, 3.75, 1 / 16)  # a double-exponential rule: e^-33 < cumulative hazard < 40
     hazard = np.exp(t - np.exp(-t))
     weight = hazard * (1 + np.exp(-t)) * np.exp(-hazard) / 16
-    slopes = (Derivative(family.symbols[name])(family.law.log_pdf) for name in free)
-    program = family.program(*slopes, jets=True)
+    law = family.law
+    slopes = [Derivative(family.symbols[name])(law.log_pdf) for name in free]
+    if law.inverse is not None:  # it may cancel, and so never round to an end of the support
+        slopes = [substitute(slope, {law.x: law.inverse}) for slope in slopes]
+    program = family.program(*slopes, column=None if law.inverse is None else HAZARD, jets=True)
 
     def log_prior(v: np.ndarray) -> np.ndarray:
         values = {
@@ -57,7 +61,8 @@ def _numerically(family: Family, free: tuple[str, ...], known: dict[str, float])
             for name, line in zip(free, v.T, strict=True)
         }
         params = family.matrix(known | {name: np.array(one) for name, one in values.items()})
-        x = family.time_at(params, np.tile(hazard, (len(v), 1)))
+        x = np.tile(hazard, (len(v), 1))
+        x = family.time_at(params, x) if law.inverse is None else x
         scores = np.moveaxis(program(params, x[None]), 0, -1)
         # The outermost quantiles may round to an end of the support.
         lost = ~np.isfinite(scores).all(axis=-1)
@@ -91,7 +96,7 @@ def _formula(family: Family, free: tuple[str, ...], known: tuple[tuple[str, floa
                 return formula + found
     raise InputError(
         f"Jeffreys' prior of {family.name} cannot be tabulated accurately, as happens with more "
-        "than two shapes: give a parameter as known, or write the prior as a formula"
+        "than two shapes, or a bounded support: give a parameter as known, or write the prior as a formula"
     )
 
 

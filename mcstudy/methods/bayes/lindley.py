@@ -60,7 +60,7 @@ class Lindley(Expansion):
         self.corrections = (revisions.LINDLEY,)
 
     def expand(self, work: Work) -> Expanded:
-        name = self.setting.stream_name("mle")
+        name = self._setting.stream_name("mle")
         fit = work.once(name, lambda: self._mle(work.samples))
         skewness = work.once((name, "skewness"), lambda: self._skewness(fit, work))
         slopes = [
@@ -77,9 +77,9 @@ class Lindley(Expansion):
         """For each column c, half the sum over d of l_cdd."""
 
         def height(*steps: tuple[int, int]) -> np.ndarray:
-            return log_likelihood(self.setting.model, _moved(fit, *steps), work.samples)
+            return log_likelihood(self._setting.model, _moved(fit, *steps), work.samples)
 
-        out = np.zeros((len(self.setting.free), len(fit.status)))
+        out = np.zeros((len(self._setting.free), len(fit.status)))
         for c, d, side in product(range(len(out)), range(len(out)), (1, -1)):
             at = c, side
             out[c] += side * (height(at, (d, 1)) - 2 * height(at) + height(at, (d, -1)))

@@ -140,7 +140,7 @@ def _from_moments(kind: str, given: list[str], factors: Mapping[str, float]) -> 
         "inverse_gamma": (ratio + 2, mean * (ratio + 1)),
         "beta": (mean * size, (1 - mean) * size),
     }[kind]
-    return Prior(kind, *(finite_number(number, {}) for number in numbers))
+    return Prior(kind, finite_number(numbers[0], {}), finite_number(numbers[1], {}))
 
 
 def _named(kind: str, given: list[str], factors: Mapping[str, float]) -> Prior:
@@ -150,7 +150,8 @@ def _named(kind: str, given: list[str], factors: Mapping[str, float]) -> Prior:
         raise InputError(
             f'write "{kind}({KINDS[kind]})"' if KINDS[kind] else f'write "{kind}", with no numbers'
         )
-    prior = Prior(kind, *(finite_number(argument, factors) for argument in given))
+    a, b = [finite_number(argument, factors) for argument in given] or (0.0, 0.0)
+    prior = Prior(kind, a, b)
     valid = {"normal": prior.b > 0, "uniform": prior.a < prior.b}.get(
         kind, min(prior.a, prior.b) >= 0
     )

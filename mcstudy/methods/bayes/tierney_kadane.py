@@ -110,6 +110,6 @@ class TierneyKadane(Expansion):
 
     def expand(self, work: Work) -> Expanded:
         def log_posterior(values: Values) -> np.ndarray:
-            return log_likelihood(self.setting.model, values, work.samples) + self.prior(values)
+            return log_likelihood(self._setting.model, values, work.samples) + self.prior(values)
 
         return work.once(self._name, lambda: _AtMode(self._mode(work.samples), log_posterior))

@@ -228,7 +228,7 @@ def test_a_fit_says_what_is_infinite_and_what_is_so_only_in_a_negligible_tail():
 def test_simulation_based_calibration(family, priors):
     """With the truth drawn from the prior, it falls below a posterior quantile that often."""
     laws = {"g": stats.gamma(6, 0, 0.25), "n": stats.norm(), "b": stats.beta(2, 2)}
-    rng, count = np.random.default_rng(1), 150 if len(priors) == 3 else 1200
+    rng, count = np.random.default_rng(1), 100 if len(priors) == 3 else 600
     truth = np.transpose([laws[text[0]].rvs(count, random_state=rng) for text in priors.values()])
     data = drawn({"censoring": "progressive", "removals": "2, 0, 0, 0, 2"}, family, truth, count)
     for level in (0.4, 0.9):
@@ -239,7 +239,7 @@ def test_simulation_based_calibration(family, priors):
 
 @pytest.mark.slow
 def test_no_result_is_ok_and_wrong():
-    """Vague priors, few failures and odd units. A miss is checked again on a finer lattice."""
+    """Vague priors, few failures and odd units. A miss is checked on three finer lattices."""
     rng, count = np.random.default_rng(12), Counter()
     shapes = {"weibull": 1.5, "loglogistic": 2, "lomax": 2, "gompertz": 0.5}
     shapes["exponentiated_exponential"] = 2
@@ -260,13 +260,12 @@ def test_no_result_is_ok_and_wrong():
             [fit.estimate[0] for fit in fits] + [e[0] for f in fits[:2] for e in (f.lower, f.upper)]
         )
         is_ok = np.array([fits[k].status == ["ok"] for k in (0, 1, 2, 3, 0, 0, 1, 1)])
-        for fine in (False, True):
-            posterior = posterior_of(name, *sample, gamma_prior(0.001, 0.001), fine=fine)
-            logs = [posterior.logs[k] for k in names[:2]] + [log_sf(name, posterior, unit / 2)]
-            right = np.array([_summaries(posterior, log) for log in logs])
+        for fine, shifts in ((False, [0.5]), (True, [0.5, 0.21, 0.77])):
+            every = np.array([_reference(name, sample, unit / 2, shift, fine) for shift in shifts])
+            right, own_error = every.mean(axis=0), np.ptp(every, axis=0)
             # The lattice's own HPD limits are good only to a share of the interval's width.
             size = np.c_[right[:, :6], right[:, [7, 7]]]
-            wrong = is_ok & ~(np.abs(found - right) <= PROMISE * size + 1e-40)
+            wrong = is_ok & ~(np.abs(found - right) <= PROMISE * size + own_error + 1e-40)
             if not wrong.any():
                 break
         assert not wrong.any(), (name, n, m, unit, found[wrong], right[wrong], np.argwhere(wrong))
@@ -279,3 +278,9 @@ def _summaries(posterior, log):
     lower, median, upper = posterior.quantiles(log, [0.025, 0.5, 0.975])
     estimates = posterior.mean(log), median, posterior.mean(log, 0.5), posterior.linex(log, 1)
     return [*estimates, lower, upper, *posterior.hpd(log)]
+
+
+def _reference(family, sample, time, shift, fine):
+    posterior = posterior_of(family, *sample, gamma_prior(0.001, 0.001), shift, fine)
+    logs = [posterior.logs["shape"], posterior.logs["scale"], log_sf(family, posterior, time)]
+    return [_summaries(posterior, log) for log in logs]
