@@ -24,6 +24,7 @@ OFFSETS = np.sqrt([[2], [3], [5]])
 class Dense:
     logs: dict  # of each parameter, at the points; a real parameter is itself
     log_weight: np.ndarray  # sums to 1
+    log_integral: float
 
     def log_mean_exp(self, log):
         return special.logsumexp(self.log_weight + log)
@@ -70,10 +71,11 @@ def dense(log_density, to_logs, p, shift=0.5, fine=False, reach=3e4):
         with np.errstate(all="ignore"):
             log = log_density(*v) + np.log(np.cosh(t)).sum(axis=0)
         kept = log > np.nanmax(log) - 70
-        v, t, log = v[:, kept], t[:, kept], log[kept] - special.logsumexp(log[kept])
+        total = special.logsumexp(log[kept])
+        v, t, log = v[:, kept], t[:, kept], log[kept] - total
         if count != PILOTS[p][0]:
             with np.errstate(all="ignore"):
-                return Dense(to_logs(*v), log)
+                return Dense(to_logs(*v), log, total + np.log(np.prod(scale * (b - a).T) / count))
         low = np.maximum(centre + scale * np.sinh(t.min(axis=1) - 0.3), -reach)
         high = np.minimum(centre + scale * np.sinh(t.max(axis=1) + 0.3), reach)
         weight = np.exp(log / 2)
@@ -161,14 +163,17 @@ FAMILIES = {
 }
 
 
-def posterior_of(family, failures, withdrawn, prior, shift=0.5, fine=False):
-    """`prior` is for each parameter's log. Another `shift` of the lattice shows its own error."""
+def posterior_of(family, failures, withdrawn, prior, shift=0.5, fine=False, tilt=None):
+    """`prior` is for each parameter's log. Another `shift` of the lattice shows its own error.
+
+    `tilt`, of all the logs, is added: it moves the lattice to an integrand that peaks far out.
+    """
     curves, variables = FAMILIES[family]
     centre = np.log(np.max([*failures, *withdrawn]))
 
     def log_density(*v):
         logs, total = variables(*v, centre)
-        total = total + sum(prior(log) for log in logs.values())
+        total = total + sum(prior(log) for log in logs.values()) + (tilt(logs) if tilt else 0)
         for which, times in enumerate((failures, withdrawn)):
             for time, count in zip(*np.unique(times, return_counts=True), strict=True):
                 total = total + count * curves(np.log(time), **logs)[which]

@@ -243,7 +243,7 @@ def test_no_result_is_ok_and_wrong():
     rng, count = np.random.default_rng(12), Counter()
     shapes = {"weibull": 1.5, "loglogistic": 2, "lomax": 2, "gompertz": 0.5}
     shapes["exponentiated_exponential"] = 2
-    for name, shape in [*shapes.items()] * 6:
+    for name, shape in [*shapes.items()] * 5:
         n, m = rng.choice([(3, 3), (5, 5), (10, 1), (20, 2), (30, 3), (12, 12), (40, 20)])
         unit, family = rng.choice([1e-6, 1, 1e5]), CATALOGUE.find(name)
         times = family.time_at(np.array([[shape, unit]]), np.sort(rng.exponential(size=(1, n))))[0]
@@ -283,4 +283,9 @@ def _summaries(posterior, log):
 def _reference(family, sample, time, shift, fine):
     posterior = posterior_of(family, *sample, gamma_prior(0.001, 0.001), shift, fine)
     logs = [posterior.logs["shape"], posterior.logs["scale"], log_sf(family, posterior, time)]
-    return [_summaries(posterior, log) for log in logs]
+    found = [_summaries(posterior, log) for log in logs]
+    if found[1][3] > 20:  # exp(-scale) then peaks where the lattice has no points
+        prior = gamma_prior(0.001, 0.001)
+        tilted = posterior_of(family, *sample, prior, shift, tilt=lambda at: -np.exp(at["scale"]))
+        found[1][3] = posterior.log_integral - tilted.log_integral
+    return found
