@@ -96,7 +96,8 @@ def _formula(family: Family, free: tuple[str, ...], known: tuple[tuple[str, floa
                 return formula + found
     raise InputError(
         f"Jeffreys' prior of {family.name} cannot be tabulated accurately, as happens with more "
-        "than two shapes, or a bounded support: give a parameter as known, or write the prior as a formula"
+        "than two shapes, or a bounded support: give a parameter as known, "
+        "or write the prior as a formula"
     )
 
 
