@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from families.references import CASES
+from families.references import CASES, CATALOGUE
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from methods.harness import (
@@ -22,9 +22,11 @@ from methods.harness import (
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
+from mcstudy.families.structure import on_whole_line
 from mcstudy.likelihood import objective
 from mcstudy.methods import base
 from mcstudy.methods.estimators.em import em
+from mcstudy.methods.estimators.mle import maximised_log_likelihood, mle
 from mcstudy.models.model import Model
 from mcstudy.numerics.optimise import newton
 
@@ -36,6 +38,12 @@ REGULAR = [
     if case.name not in ("exponential2", "pareto", "two_modes", "chen_poisson")
     and not case.name.startswith(("iw_", "weibull_"))
 ]
+# Even in 300 units, these samples are fitted best on a ridge or an edge.
+NOT_INTERIOR = {
+    "kumaraswamy_weibull": "local_maximum",
+    "beta_weibull": "no_maximum",
+    "by_hazard": "boundary",
+}
 
 
 def own_likelihood(data, row, *values):
@@ -48,10 +56,21 @@ def own_likelihood(data, row, *values):
 
 @pytest.mark.parametrize("case", REGULAR, ids=str)
 def test_each_family_reaches_the_maximum_and_reports_its_curvature(case):
-    design = DESIGNS["type2"] | {"n": 300, "failures": 250} if case.name == "gumbel" else CENSORED
+    whole_line = on_whole_line(CATALOGUE.find(case.name))
+    design = DESIGNS["type2"] | {"n": 300, "failures": 250} if whole_line else CENSORED
     data = drawn(design, case.name, case.values, count=1)
     found = data.fit()
     objective = partial(own_likelihood, data, 0)
+    if case.name in NOT_INTERIOR:
+        setting = base.Setting(Model.of(data.family), {}, data.scheme, 0.95, (), None)
+        fit = mle(setting)(data.samples)
+        highest = np.fmax(
+            maximised_log_likelihood(setting, fit, data.samples),
+            mle(setting).search(data.samples)[1].value,
+        )
+        assert found.status == [NOT_INTERIOR[case.name]]
+        assert highest > objective(*argmax(objective, case.values)) - 1e-4
+        return
     # A compound's likelihood can have a higher mode than the one nearest to the truth.
     modes = [
         signs * argmax(lambda *values, signs=signs: objective(*signs * values), np.abs(start))
