@@ -14,6 +14,7 @@ from mcstudy.numerics.quadrature.integrals import Integral, integrate, integrate
 
 # Estimates and limits are promised to 0.5%. The ripple bounds the error even across a jump.
 RIPPLE = 2e-3
+_MOST_RIPPLE = 0.2  # with more, a peak may be falling between the nodes
 _SD_RIPPLE = 1e-2  # of a variance, so half that of its root
 _QUANTILE_ERROR = 1.5e-3  # of the value
 _REFINED = 0.3  # a step
@@ -23,7 +24,7 @@ _NEAR_END = 1e-3  # the same for the HPD limits of a positive estimand, which ma
 _ABSURD = 92.0  # past 1e40 or 1e-40, it is the log of a quantile that must be right
 _AT_EDGE = 1e-5  # an integrand with a greater share at the grid's depth is followed further
 _AT_LIMIT = 1e-3  # and with a greater share where a line was cut short, it is in doubt
-MATTERS = 16.0  # in logs: weights that rise at a limit from lower than this stay negligible
+_MATTERS = 11.0  # in logs: weights that rise at a limit from lower than this stay negligible
 _DIVERGENT = 0.1  # an integrand that has stopped falling has a share of 1/3 or more at the end
 _LARGE = 40.0  # the log of a number beside which 1 is lost
 _UNDEFINED = 1e-5  # of the posterior, where an estimand may be NaN, as a log is below 0
@@ -39,7 +40,7 @@ class Found:
 
 def is_cut_short(grid: Grid, mass: Integral) -> np.ndarray:
     """Whether the posterior may have weight where the likelihood cannot be computed."""
-    return (mass.at_limit > _AT_LIMIT) | (grid.rising > -MATTERS).any(axis=(1, 2))
+    return (mass.at_limit > _AT_LIMIT) | (grid.rising > -_MATTERS).any(axis=(1, 2))
 
 
 class OnGrid:
@@ -63,9 +64,9 @@ class OnGrid:
             )
         if loss.kind == "absolute":
             value, error = quantiles.quantiles(
-                self._grid, self._g, self._log_g, wanted, [0.5, 0.16, 0.84]
+                self._grid, self._g, self._log_g, wanted, [0.16, 0.84, 0.5]
             )
-            return self._quantiles(value[:1], error[:1], 2 * (value[2] - value[1]), 0.0, 0.5)
+            return self._quantiles(value[2:], error[2:], 2 * (value[1] - value[0]), 0.0, 0.5)
         return self._linex(loss.parameter) if loss.kind == "linex" else self._by_formula(loss)
 
     @cached_property
@@ -140,7 +141,11 @@ class OnGrid:
         log_size = np.where(x > _LARGE, x, np.log(np.abs(np.expm1(x))))
         found, sign = self._expectation(integrate_exp(self._grid, log_size, x))
         log = np.where(found.value > _LARGE, found.value, np.log1p(sign * np.exp(found.value)))
-        return replace(found, value=self._centre - log / a)
+        value = self._centre - log / a
+        # The error of the log counts against a * estimate, which in a large unit is large.
+        slack = np.clip(np.nan_to_num(np.abs(a * value[0])) / 2, 1, _MOST_RIPPLE / RIPPLE)
+        error = np.maximum(found.error / slack, self._mass.ripple / RIPPLE)
+        return replace(found, value=value, error=error)
 
     def _by_formula(self, loss: Loss) -> Found:
         grid = self._grid

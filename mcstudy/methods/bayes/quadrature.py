@@ -15,7 +15,7 @@ import numpy as np
 from mcstudy.families.domains import REAL
 from mcstudy.methods.base import Work
 from mcstudy.methods.bayes.density import PosteriorDensity
-from mcstudy.methods.bayes.on_grid import MATTERS, Found, OnGrid, is_cut_short
+from mcstudy.methods.bayes.on_grid import Found, OnGrid, is_cut_short
 from mcstudy.methods.bayes.posterior import Posterior, Request, Summary
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.quadrature.grid import MOST_NODES, MOST_VARIABLES, Density, Grid, lay
@@ -33,6 +33,7 @@ _UNDERFLOW = -math.log(FARTHEST)
 _DEEPEST = 1e7  # for LINEX, whose finite integrand can peak a thousand standard deviations out
 _ROUNDS = 14  # of refinement: a jump in the integrand needs about ten
 _LAST_RESORT = 2.5  # tolerances: what passes when the grid can be no finer, and is still in 0.5%
+_INNER_DEPTH = 16.0  # in logs: how heavy a rise at an inner variable's limit must be to count
 _COLUMNS = {"estimate": ("estimate",), "se": ("se",), "limits": ("lower", "upper")}
 
 
@@ -199,7 +200,7 @@ class _Block:
     def _status(self, grid: Grid, mass: Integral) -> np.ndarray:
         """Improper where the weights still rise at a limit towards which the prior is improper."""
         # A ridge may leave by an inner variable's limit while it is still falling.
-        depths = np.r_[[MATTERS] * (len(self.density.order) - 1), grid.depth]
+        depths = np.r_[[_INNER_DEPTH] * (len(self.density.order) - 1), grid.depth]
         open_ends = self.posterior.density.open_ends[:, self.density.order]
         improper = ((grid.rising > -depths) & open_ends).any(axis=(1, 2))
         return np.select(

@@ -32,8 +32,9 @@ _REACH, _PER_UNIT = 6.0, 256  # of the table of K, which is then right to 1e-6
 _LIGHTEST = math.exp(-LINKED_DEPTH - 1e-9)  # of the nodes that count, so all that have neighbours
 _FAR = 40.0  # y at the ends of the range of z
 _LEAST_SHARE = 12.0  # a shortest interval leaves at least e^-12 of its tail at each end, or none
-_LOW, _HIGH, _MIDDLE, _UNIT, _LOGGED, _BELOW, _ABOVE, _WIDTH, _LAST_LOW, _LAST_HIGH = range(10)
-_NEAR = 10
+_LOW, _HIGH, _MIDDLE, _UNIT, _LOGGED, _BELOW, _ABOVE, _WIDTH, _NEAR = range(9)
+_LAST_LOW, _LAST_HIGH, _LAST_MIDDLE = range(9, 12)  # the latest solutions, as the next starts
+_REFINED = 0.45  # a grid with a finer step was a hard one, and gets no short cuts
 
 
 def _table() -> np.ndarray:
@@ -49,7 +50,10 @@ _KERNEL = _table()
 def quantiles(
     grid: Grid, g: np.ndarray, log_g: np.ndarray, wanted: np.ndarray, probabilities: list[float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Values (probabilities, rows) for the `wanted` rows, and their likely absolute errors."""
+    """For the `wanted` rows: values (probabilities, rows), and their likely absolute errors.
+
+    The probabilities are a low one and a high one, and perhaps one between.
+    """
     return _found(grid, g, log_g, wanted, np.array(probabilities), False)
 
 
@@ -66,7 +70,7 @@ def _found(
     out, most = np.full((len(_WIDTHS), len(at), len(grid.rows)), np.nan), grid.sizes.max()
     nodes = grid.starts, grid.weight, grid.neighbours, grid.heaviest, grid.step
     values = np.ascontiguousarray(g), np.ascontiguousarray(log_g)
-    room = np.empty(most), np.empty((most, 3)), np.empty(_NEAR + 1)
+    room = np.empty(most), np.empty((most, 3)), np.zeros(_LAST_MIDDLE + 1)
     # Lighter nodes hold a negligible share of the tail, whose size an HPD interval leaves open.
     lightest = _LIGHTEST if hpd else max(_LIGHTEST, 1e-5 * min(at.min(), 1 - at.max()))
     asked = np.ascontiguousarray(wanted), at, hpd, lightest
@@ -234,9 +238,12 @@ def _find(
         unit = 3 * _change(y, neighbours, heaviest[row], begin) / step[row, -1]
         scale[_UNIT] = unit if 0 < unit < 30 else 3.0
         invoke(programs[1], scale, y, y, end - begin, 0)
+        refined = False
+        for level in range(step.shape[1]):
+            refined |= step[row, level] < _REFINED
         count, total, lost, below, above = 0, 0.0, 0.0, 0.0, 0.0
         for n in range(begin, end):
-            if weights[n] <= lightest:
+            if weights[n] <= (_LIGHTEST if refined else lightest):
                 continue
             weight, here = weights[n], y[n - begin]
             if math.isnan(z[n]):
@@ -253,13 +260,16 @@ def _find(
             points[n, 2] /= total
         scale[_BELOW], scale[_ABOVE] = below / total, above / total
         scale[_LAST_LOW], scale[_LAST_HIGH], x = -0.6, 0.6, 0.0  # as for a normal's 95%
+        scale[_LAST_MIDDLE] = 0.0
         for k in range(len(_WIDTHS)):
             # Newton's last step squares the relative error that it starts from. A rough step
             # will do for the wider kernels, but not where the density matters.
             scale[_WIDTH], scale[_NEAR] = _WIDTHS[k], 1e-3 if hpd else 0.1 if k else 3e-3
+            if refined:  # a narrow kernel's density is too rough for that
+                scale[_NEAR] = 2e-5
             if hpd:
                 lower, upper, x = _shortest(points, scale, at[0], x, 0.05 if k else 0.5)
                 out[k, 0, row], out[k, 1, row] = lower, upper
             else:
                 for j in range(len(at)):
-                    out[k, j, row] = _solve(points, scale, at[j], _LAST_LOW + j % 2)[0]
+                    out[k, j, row] = _solve(points, scale, at[j], _LAST_LOW + j)[0]
