@@ -8,13 +8,14 @@ from mcstudy.realdata.fitting.comparison import fit_families
 from mcstudy.realdata.fitting.fits import Fits
 from mcstudy.realdata.fitting.method import choose_method
 from mcstudy.realdata.fitting.request import read_request
+from mcstudy.realdata.fitting.structured.request import read_structure
 from mcstudy.realdata.reading.lifetimes import read_lifetimes
 from mcstudy.realdata.reading.request import several
 
 
 def fit(
     data: Any,
-    family: str | Sequence[str] | None = None,
+    family: str | Sequence[str] | Mapping[str, str] | None = None,
     method: str | Callable[..., Any] = "mle",
     *,
     known: Mapping[str, float | str] | None = None,
@@ -40,6 +41,12 @@ def fit(
     date_format: str | None = None,
     censored_times: str | None = None,
     by: str | Sequence[str] | None = None,
+    group: str | None = None,
+    cause: str | None = None,
+    masked: object = None,
+    shared: str | Sequence[str] | None = None,
+    formula: str | Sequence[str] | Mapping[str, str] | None = None,
+    steps: Any = None,
     ignore: str | Sequence[str] | None = None,
     totals: str | None = None,
     sheet: str | int | None = None,
@@ -60,10 +67,18 @@ def fit(
     failures and of left-censored units. `unit`, `as_of` and `date_format` go with dates. `by` fits
     each value of a column apart. `ignore` names columns to leave out, and `totals` ("drop" or
     "keep") settles a row that looks like a total. `reading`, of the result, says what was read.
+
+    `group` and `cause` name columns whose values each get their own parameters, VALUE_NAME, but for
+    those `shared`; `family` may then be a dict by value. `masked` is the value of an unknown cause.
+    `formula` makes parameters follow columns, as in "scale=exp(a + b*log(kV))". `steps` is a stress
+    profile (a file, a DataFrame or a dict) with the columns start and the covariates.
     """
     numbers = {"level": level, "seed": seed, "p_values": p_values}
     chosen = choose_method(method, options, plugins)
-    request = read_request(family, chosen, define, known, estimands, numbers)
+    structure = read_structure(
+        group, shared, cause, formula, steps, encoding=encoding, decimal=decimal
+    )
+    request = read_request(family, chosen, define, known, estimands, numbers, structure)
     lifetimes = read_lifetimes(
         data,
         time=time,
@@ -81,7 +96,10 @@ def fit(
         as_of=as_of,
         date_format=date_format,
         censored_times=censored_times,
-        carried=by,
+        cause=cause,
+        masked=masked,
+        carried=[*several(by), *(structure.carried if structure else ())],
+        mentioned=structure and structure.names,
         ignore=ignore,
         totals=totals,
         sheet=sheet,

@@ -56,7 +56,11 @@ def command(
     plot: Annotated[Path | None, _option("FILE", "Draw the fits, as PDF, SVG or PNG.")] = None,
     plot_kind: Annotated[
         str,
-        _option("KIND", "Only survival, cdf, ttt, density, hazard, probability, region or band."),
+        _option(
+            "KIND",
+            "Only survival, cdf, ttt, density, hazard, probability, region or band; "
+            "with covariates or causes, life, residuals or incidence.",
+        ),
     ] = "",
     study: Annotated[
         Path | None, _option("FILE", "Write a study of the best fit, at the data's own design.")
@@ -85,6 +89,25 @@ def command(
     by: Annotated[
         list[str] | None, _option("COLUMN", "A separate fit for each value; may be repeated.")
     ] = None,
+    group: Annotated[
+        str | None, _option("COLUMN", "One model, with parameters for each value.")
+    ] = None,
+    cause: Annotated[
+        str | None, _option("COLUMN", "Competing risks: each failure's cause.")
+    ] = None,
+    masked: Annotated[
+        list[str] | None, _option("VALUE", "A cause that means unknown; may be repeated.")
+    ] = None,
+    shared: Annotated[
+        list[str] | None, _option("NAME", "One for all groups or causes; may be repeated.")
+    ] = None,
+    formula: Annotated[
+        list[str] | None,
+        _option("NAME=FORMULA", "As in 'scale=exp(a + b*log(kV))'; may be repeated."),
+    ] = None,
+    steps: Annotated[
+        Path | None, _option("FILE", "Step stress: the columns start and the covariates.")
+    ] = None,
     ignore: Annotated[
         list[str] | None, _option("COLUMN", "Leave it out; may be repeated, or all.")
     ] = None,
@@ -99,9 +122,15 @@ def command(
     from mcstudy.output.content import one_line
 
     format = showing.choose_format(format, out, formats.BY_ENDING | {".json": "json"})
-    _check_files({"the data": Path(data), "--define": define}, out=out, plot=plot, study=study)
+    inputs = {"the data": Path(data), "--define": define, "--steps": steps}
+    _check_files(inputs, out=out, plot=plot, study=study)
     if study and by:
         raise InputError("--study describes one sample: drop --by, or fit one part of the data")
+    if study and (group or cause or formula):
+        raise InputError(
+            "--study describes one population: for groups, causes or covariates, put the "
+            "estimates in a template of `mcstudy new`"
+        )
     if plot_kind and not plot:
         raise InputError("--plot-kind needs a file to draw in: add --plot fits.pdf")
     settings = [*(option or ()), *([f"interval={interval}"] if interval else ())]
@@ -136,6 +165,12 @@ def command(
         date_format=date_format,
         censored_times=censored_times,
         by=by,
+        group=group,
+        cause=cause,
+        masked=masked,
+        shared=shared,
+        formula=formula,
+        steps=steps,
         ignore=ignore,
         totals=totals,
         sheet=sheet,

@@ -97,3 +97,18 @@ def kaplan_meier(
     exposure = failed[falls], ages, np.cumsum(at_risk * np.diff(ages, prepend=0))
     survival = product_limit(failed[falls], at_risk[falls])
     return SurvivalCurve(times[falls], times[falls], survival, "Kaplan-Meier", exposure=exposure)
+
+
+def aalen_johansen(
+    time: np.ndarray, by_cause: np.ndarray, withdrawn: np.ndarray, entry: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The failure times, and the (causes, times) cumulative incidence just after each, from
+    (causes, rows) failures. Each fall of the Kaplan-Meier curve is shared among its causes.
+
+    Aalen and Johansen (1978), Scandinavian Journal of Statistics 5, 141-150.
+    """
+    failures = by_cause.sum(axis=0)
+    curve, failed = kaplan_meier(time, failures, withdrawn, entry), failures > 0
+    places = np.searchsorted(curve.time, time[failed])
+    each = np.array([np.bincount(places, own[failed], len(curve.time)) for own in by_cause])
+    return curve.time, np.cumsum(each / each.sum(axis=0) * (curve.before - curve.survival), axis=1)

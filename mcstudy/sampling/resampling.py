@@ -2,7 +2,8 @@
 
 A file shows the two inspections around each failure, but not the others; and the units that entered
 late, but not those that failed first. So each resample draws n units, with replacement, each with
-all that was recorded of it. That needs only that the units be independent and alike.
+all that was recorded of it. That needs only that the units be independent and alike. Where a
+test has groups or levels of stress, each keeps its size.
 
 Efron (1981), Censored data and the bootstrap, JASA 76, 312-319.
 """
@@ -24,6 +25,7 @@ class ResampledUnits(Scheme):
     # One sample with, in place of each count, the number from 1 of the group that it is of.
     numbered: Samples
     sizes: np.ndarray  # (groups,): the units in each group of like ones
+    cells: np.ndarray | None = None  # (groups,): those with one label are resampled together
 
     def __post_init__(self) -> None:
         self.units, self.sections = int(self.sizes.sum()), self.numbered.sections
@@ -37,9 +39,16 @@ class ResampledUnits(Scheme):
         return self._with(self.sizes[None])
 
     def simulate(self, model: Model, params: np.ndarray, streams: Streams) -> Samples:
-        shares = self.sizes / self.sizes.sum()
-        drawn = [streams.generator(k).multinomial(self.units, shares) for k in range(len(streams))]
-        return self._with(np.array(drawn, dtype=float))
+        cells = np.zeros(len(self.sizes)) if self.cells is None else self.cells
+        order = np.argsort(cells, kind="stable")
+        members = np.split(order, np.flatnonzero(np.diff(cells[order])) + 1)
+        plans = [(own, self.sizes[own].sum()) for own in members]
+        drawn = np.empty((len(streams), len(self.sizes)))
+        for k, row in enumerate(drawn):
+            generator = streams.generator(k)
+            for own, units in plans:
+                row[own] = generator.multinomial(int(units), self.sizes[own] / units)
+        return self._with(drawn)
 
     def _with(self, sizes: np.ndarray) -> Samples:
         """A sample for each row of (rows, groups)."""

@@ -57,6 +57,7 @@ def as_json(parts: Parts) -> str:
             name: {other: _limit(value) for other, value in row.items()}
             for name, row in fit.covariance.items()
         }
+        found |= {kind: own for kind in ("groups", "causes") if (own := getattr(fit, kind))}
         if fit.region:
             region = {"kind": fit.region.kind, "area": fit.region.area, "rejected": fit.rejected}
             found["region"] = region

@@ -1,6 +1,7 @@
 """What `mcstudy.fit` returns."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from mcstudy.output.table import Table
 from mcstudy.realdata.fitting import exports, tables
 from mcstudy.realdata.fitting.request import Request
 from mcstudy.realdata.fitting.result import FamilyFit
+from mcstudy.realdata.fitting.structured.layout import Layout
 from mcstudy.realdata.reading.data import Lifetimes
 
 if TYPE_CHECKING:
@@ -38,6 +40,9 @@ class Fits:
         if self._is_split:
             sizes = (f"{', '.join(own.by.values())} ({own.counts()['n']:,})" for own, _ in parts)
             self.reading += f"; by {', '.join(map(shown, parts[0][0].by))}: {'; '.join(sizes)}"
+        if request.structure:
+            with warnings.catch_warnings(action="ignore"):  # the fits have given them
+                self.reading += Layout(request.structure, data).describe()
 
     @property
     def _is_split(self) -> bool:
@@ -103,11 +108,17 @@ class Fits:
         return exports.as_json(self._parts)
 
     def plot(self, kind: str = "all", out: str | os.PathLike[str] | None = None) -> "Figure":
-        """`kind` is survival, cdf, ttt, density, hazard, probability, region, band or all."""
+        """`kind` is survival, cdf, ttt, density, hazard, probability, region, band or all; for
+        groups, causes or covariates: probability, survival, cdf, life, incidence or residuals."""
         from mcstudy.output import style
         from mcstudy.realdata.fitting.drawing import draw
+        from mcstudy.realdata.fitting.structured.drawing import draw_structured
 
-        figure = draw(self._parts, kind, _title(self._data, PurePath(self._data.name).name))
+        title = _title(self._data, PurePath(self._data.name).name)
+        if self._request.structure:
+            figure = draw_structured(self._request, self._parts, kind, title)
+        else:
+            figure = draw(self._parts, kind, title)
         if out is not None:
             style.save(figure, out)
         return figure

@@ -1,7 +1,7 @@
-"""Fits one family to real data, through the method that a study would use."""
+"""Fits one model to real data, through the method that a study would use."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,70 +21,73 @@ from mcstudy.methods.point import PointMethod
 from mcstudy.methods.testing import goodness
 from mcstudy.methods.testing.selection import CRITERIA, criterion
 from mcstudy.models.estimands import Estimand
-from mcstudy.models.model import Model
+from mcstudy.models.specification import Specification
 from mcstudy.numerics.streams import Streams
 from mcstudy.realdata.fitting import covariance
+from mcstudy.realdata.fitting.candidates import Candidate
 from mcstudy.realdata.fitting.distribution import Distribution
+from mcstudy.realdata.fitting.method import Choice
 from mcstudy.realdata.fitting.models import JointModel, LifetimeModel, Values
 from mcstudy.realdata.fitting.reasons import doubt, reason
 from mcstudy.realdata.fitting.region import Region
 from mcstudy.realdata.fitting.request import Request
 from mcstudy.realdata.fitting.result import FamilyFit
-from mcstudy.realdata.fitting.sample import sample_for
-from mcstudy.realdata.reading.data import Lifetimes
+from mcstudy.realdata.fitting.structured.identifiability import check_identifiable
+from mcstudy.realdata.fitting.structured.populations import Populations
 from mcstudy.records import FIRST_FAILURE, STATUS_NAMES, Status
 
 # These read counts as weights. The others spread them out, to a column for each failure.
 _OF_ANY_SIZE = ("mle", "em", "bayes", "lindley", "e-bayes", "tierney-kadane")
 
 
-def estimand_of(name: str, text: str, request: Request, family: Family, units: float) -> Estimand:
-    also = ("censor_scale",) if request.method.is_joint else ()
-    estimand = Estimand(name, text, family, (*family.parameters, *also), {"n": units}, None)
-    if estimand.pointwise:
-        raise InputError("x has no value here: write a time in its place, as in sf(1.5)")
-    return estimand
+EQUAL_GROUPS = "equal groups"
 
 
 class Fitter:
-    """Raises InputError where the family cannot be used with these data, method or options."""
+    """Raises InputError where the model cannot be used with these data, method or options."""
 
-    def __init__(self, request: Request, family: Family, data: Lifetimes) -> None:
-        self._request, self._family = request, family
-        self._method = method = request.method.for_family(family, request.families)
+    def __init__(
+        self, request: Request, family: Family, candidate: Candidate, names: Collection[str]
+    ) -> None:
+        """`names` are those of the parameters in all the models that are compared."""
+        self._request, self._candidate, self._law = request, candidate, candidate.law
+        self._method = method = request.method.for_model(candidate.aliases, names)
+        data = candidate.data
         self._units = float((data.failures + data.withdrawn).sum())
         if self._units > limits.SAMPLE_SIZE and not method.among(*_OF_ANY_SIZE):
             raise InputError(
                 f"{method.name} takes at most {limits.SAMPLE_SIZE:,} units: use mle or bayes"
             )
         with located("known"):
-            known = self._known()
-        self._samples, scheme, design = sample_for(data, family, known)
-        setting = Setting(
-            Model.of(family), known, scheme, request.level, (), request.vocabulary.family
-        )
+            known = self._known(candidate.spread(request.known[family.name]))
+        model, self._samples, scheme, design = candidate.sample(known)
+        setting = Setting(model, known, scheme, request.level, (), request.vocabulary.family)
+        if candidate.layout and candidate.layout.structure.formulas:
+            check_identifiable(setting, self._samples, candidate.layout)
         kind = JointModel if request.method.is_joint else LifetimeModel
-        self._model = kind(setting, design)
+        self._model = kind(setting, design, candidate.words)
         self._parameters = tuple(self._estimand(name, name) for name in self._model.free)
         self._setting = replace(setting, estimands=(*self._parameters, *self._extra_estimands()))
         self._streams = Streams.of(f"fit {request.seed}", 0, 1)
         self._work = Work(self._samples, self._streams)
 
-    def _known(self) -> dict[str, float]:
-        family, given = self._family, self._request.known[self._family.name]
-        for name in family.fixed:
+    def _known(self, given: dict[str, Any]) -> dict[str, float]:
+        law = self._law
+        for name in self._candidate.fixed:
             if name not in given:
-                raise InputError(f"{family.name} never estimates {name}: give it, as in {name}=3")
+                raise InputError(f"{law.name} never estimates {name}: give it, as in {name}=3")
         values = {}
         for name, value in given.items():
             with located(f".{name}"):
                 values[name] = finite_number(value, {"n": self._units})
-        if len(values) == len(family.parameters):
-            raise InputError(f"it leaves no parameter of {family.name} to estimate: give fewer")
-        return parameter_values(family, values, complete=False)
+        if len(values) == len(law.parameters):
+            raise InputError(f"it leaves no parameter of {law.name} to estimate: give fewer")
+        if isinstance(law, Family):
+            return parameter_values(law, values, complete=False)
+        return law.checked(values)
 
     def _estimand(self, name: str, text: str) -> Estimand:
-        return estimand_of(name, text, self._request, self._family, self._units)
+        return self._candidate.estimand(name, text, self._request, self._units)
 
     def _extra_estimands(self) -> list[Estimand]:
         """One that names another family's parameter is left to that family."""
@@ -94,13 +97,14 @@ class Fitter:
                 estimand = self._estimand(name, text)
             except InputError:
                 continue
-            if name not in self._family.parameters and name not in self._model.free:
+            if name not in self._law.parameters and name not in self._model.free:
                 found.append(estimand)
         return found
 
     def fit(self) -> FamilyFit:
         request, setting = self._request, self._setting
-        if confounded(self._family, setting.free) and not self._method.among("bayes"):
+        lost = setting.model.is_family and confounded(setting.family, setting.free)
+        if lost and not self._method.among("bayes"):
             return self._confounded()
         estimating = self._method.estimating
         beside = None if estimating is self._method else self._method.build(setting)
@@ -133,7 +137,17 @@ class Fitter:
             result = replace(result, message=found.messages[0])
         if request.resamples and result.distribution and self._model.has_statistics:
             result = replace(result, p_values=self._p_values(values))
+        if len(result.groups) > 1 and result._has_law and self._method.maximises and not beside:
+            result = replace(result, p_values=self._equal_groups())
         return self._with(beside, result) if beside else result
+
+    def _equal_groups(self) -> dict[str, float]:
+        """By the likelihood ratio, where the groups have parameters to compare."""
+        try:
+            test = Choice("test", {}).build(self._setting)
+            return {EQUAL_GROUPS: float(test.run(self._work).columns["p_value"][0, 0])}
+        except InputError:
+            return {}
 
     def _without_family(self, result: FamilyFit, lacking: list[str]) -> FamilyFit:
         """The method does not estimate these parameters, so no distribution is fitted."""
@@ -182,10 +196,12 @@ class Fitter:
         )
 
     def _assessed(self, status: Status, values: Values, search: Fit | None) -> FamilyFit:
-        model, samples, family = self._model, self._samples, self._family
+        model, samples, law = self._model, self._samples, self._law
+        layout, lost = self._candidate.layout, status == Status.NO_FAILURES
         has_law = (status < FIRST_FAILURE or status == Status.NOT_IDENTIFIABLE) and all(
             domain.low <= values[name] <= domain.high and math.isfinite(values[name])
-            for name, domain in family.parameters.items()
+            for name, domain in law.parameters.items()
+            if not (lost and math.isnan(values[name]))
         )
         loglik = model.log_likelihood(values, samples) if has_law else np.array([np.nan])
         if self._method.maximises and search and search.objective is not None:
@@ -206,14 +222,19 @@ class Fitter:
                 limit = math.nan if ridge is None else float(ridge[0])
             message = reason(status, self._setting, samples, ended_at, limit)
         return FamilyFit(
-            family.name,
+            law.name,
             self._method.name,
             STATUS_NAMES[status],
             message,
             model.words,
             self._request.level,
             self._setting.known,
-            distribution=Distribution(family, values) if has_law else None,
+            distribution=Distribution(law, values) if has_law and isinstance(law, Family) else None,
+            groups=layout.groups if layout else {},
+            causes=layout.causes if layout else {},
+            _populations=Populations.of(law, values)
+            if has_law and isinstance(law, Specification)
+            else None,
             _sample=model.sample_entry(values),
             **_numbers(figures | {"loglik": loglik}),  # type: ignore[arg-type]
         )
@@ -260,9 +281,10 @@ class Fitter:
         if "null" not in self._method.options:
             return {}
         with located("method region.null"):
-            given = spelt(self._method.options["null"], self._family.parameters)
+            given = spelt(self._method.options["null"], self._law.parameters)
             point = parameter_values(
-                self._family, {name: finite_number(value, {}) for name, value in given.items()}
+                self._setting.family,
+                {name: finite_number(value, {}) for name, value in given.items()},
             )
         name = ", ".join(f"{name} = {value:g}" for name, value in point.items())
         return {name: not region.contains(**point)}

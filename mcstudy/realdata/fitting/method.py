@@ -1,12 +1,11 @@
 """The method of a fit, built in or plugged in, with its options."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from mcstudy.errors import InputError, located
-from mcstudy.families.family import Family
 from mcstudy.formulas.keys import Keys, spelt
 from mcstudy.methods.base import Method, Setting
 from mcstudy.methods.catalogue import METHODS
@@ -68,16 +67,18 @@ class Choice:
             return self
         return replace(self, options=self.options | {"interval": "none"})
 
-    def for_family(self, family: Family, every: Sequence[Family]) -> "Choice":
-        """Without the priors that are meant for the parameters of other families."""
+    def for_model(self, aliases: Mapping[str, Sequence[str]], every: Collection[str]) -> "Choice":
+        """With each prior under the parameters that its name stands for, and without those meant
+        for other models. `every` has the names of all the models."""
         if not isinstance(prior := self.options.get("prior"), dict):
             return self
-        others = [name for other in every for name in other.parameters]
-        kept = {
-            name: text
-            for name, text in prior.items()
-            if find_name(name, family.parameters) or not find_name(name, others)
-        }
+        kept: dict[str, Any] = {}
+        for name, text in prior.items():
+            own = find_name(name, aliases)
+            if own and aliases[own] != [own]:
+                kept |= {full: text for full in aliases[own] if not find_name(full, prior)}
+            elif own or not find_name(name, every):
+                kept[name] = text
         return replace(self, options=self.options | {"prior": kept})
 
     def build(self, setting: Setting) -> Method:

@@ -34,6 +34,7 @@ class LifetimeModel:
 
     setting: Setting
     design: dict[str, Any]  # the [[sample]] entry nearest to the data; empty if none is near
+    parametrisation: str = ""
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -41,7 +42,7 @@ class LifetimeModel:
 
     @property
     def words(self) -> str:
-        return in_words(self.setting.family)
+        return self.parametrisation
 
     @property
     def has_statistics(self) -> bool:

@@ -22,6 +22,9 @@ def reason(
     if status == Status.LOCAL_MAXIMUM:
         height = f", where the log-likelihood reaches {limit:.6g}" if math.isfinite(limit) else ""
         return f"a local maximum: the fit is better far along a ridge{height}"
+    if status == Status.NO_FAILURES:
+        lost = [name for name in setting.free if math.isnan(ended_at.get(name, 0.0))]
+        return f"a group or a cause has no failure, so there is no estimate of {' or '.join(lost)}"
     if status == Status.NOT_IDENTIFIABLE:
         if not (lost := setting.model.is_family and confounded(setting.family, setting.free)):
             return "many values of the parameters fit these data equally well: give one as known"
@@ -30,7 +33,7 @@ def reason(
             f"give {lost[-1]} as known"
         )
     if status == Status.BOUNDARY:
-        domains = setting.family.parameters
+        domains = setting.model.parameters
         edges = {n: v for n, v in ended_at.items() if v in (domains[n].low, domains[n].high)}
         where = f" ({_listed(edges)})" if edges else ""
         return (
@@ -71,9 +74,9 @@ def _lack(samples: Samples, free: int) -> str:
     seen = samples.time[samples.failing > 0]
     if not len(seen):
         return "nothing failed, so the data only say that lifetimes are long"
-    if samples.time[0, -1] == 0:
+    if (last := samples.time.max()) == 0:
         return "every time is 0"
-    if seen[0] == samples.time[0, -1] and free > 1 and samples.failures.any():
+    if seen.min() == last and free > 1 and samples.failures.any():
         which = "the one failure is" if samples.failed[0] == 1 else "every failure is"
         return (
             f"{which} at {seen[0]:g} and no unit outlived that, so the data show no spread: "

@@ -12,6 +12,7 @@ from mcstudy.families.catalogue import BUILT_IN
 from mcstudy.families.family import Family
 from mcstudy.formulas.keys import Keys, find_choice, shown, spelt
 from mcstudy.realdata.fitting.method import Choice
+from mcstudy.realdata.fitting.structured.request import Structure
 from mcstudy.study.estimands import read_formulas
 from mcstudy.study.reading import plain, read_study
 from mcstudy.study.vocabulary import Vocabulary
@@ -49,6 +50,8 @@ class Request:
     level: float
     seed: int
     resamples: int  # for the p-values of the tests of fit; 0 for none
+    structure: Structure | None
+    own_families: dict[str, Family]  # of some groups or causes
 
 
 def read_request(
@@ -58,15 +61,22 @@ def read_request(
     known: object,
     estimands: object,
     numbers: Mapping[str, Any],
+    structure: Structure | None,
 ) -> Request:
     """`numbers` has level, seed and p_values."""
     definitions, vocabulary = read_definitions(define)
-    named = plain(family) if family is not None else list(definitions or _usual_families(method))
+    family, own = _without_own(plain(family) if family is not None else None)
+    if own and not structure:
+        raise InputError("--family VALUE=FAMILY is for a group or a cause: add --group or --cause")
+    own_families = {label: _family(name, definitions, vocabulary) for label, name in own.items()}
+    named = family if family is not None else list(definitions or _usual_families(method))
     families = _families(named, definitions, vocabulary)
     if family is None and method.assumes_no_family:  # any family that starts at 0 reads the data
         families = (replace(vocabulary.family("exponential"), name=method.name),)
+    if structure:
+        structure.check([*families, *own_families.values()])
     with located("known"):
-        held = _known(plain(known or {}), families)
+        held = _known(plain(known or {}), families, any_name=bool(structure))
     with located("estimands"):
         formulas = read_formulas(plain(estimands or []))
     try:
@@ -77,8 +87,34 @@ def read_request(
     except InputError as error:
         raise InputError(str(error).removeprefix(".")) from None
     return Request(
-        families, definitions, vocabulary, method, held, formulas, level, seed, resamples
+        families,
+        definitions,
+        vocabulary,
+        method,
+        held,
+        formulas,
+        level,
+        seed,
+        resamples,
+        structure,
+        own_families,
     )
+
+
+def _without_own(given: object) -> tuple[object, dict[str, object]]:
+    """The families for all; and by its value, the family of a group or a cause."""
+    rest: list[object] = []
+    own: dict[str, object] = {}
+    for item in given if isinstance(given, list) else [given]:
+        for part in item.split(",") if isinstance(item, str) else [item]:
+            if isinstance(part, dict):
+                own |= part
+            elif isinstance(part, str) and "=" in part:
+                label, _, name = part.rpartition("=")
+                own[label.strip()] = name.strip()
+            else:
+                rest.append(part)
+    return (rest or None) if own else given, own
 
 
 def _usual_families(method: Choice) -> tuple[str, ...]:
@@ -115,8 +151,11 @@ def _family(name: object, definitions: dict[str, Any], vocabulary: Vocabulary) -
         ) from None
 
 
-def _known(given: object, families: tuple[Family, ...]) -> dict[str, dict[str, Any]]:
-    """A value holds for every family with that parameter; FAMILY.PARAMETER, for one."""
+def _known(
+    given: object, families: tuple[Family, ...], any_name: bool
+) -> dict[str, dict[str, Any]]:
+    """A value holds for every family with that parameter; FAMILY.PARAMETER, for one. With
+    `any_name`, the data will decide what the parameters are called."""
     if not isinstance(given, dict):
         raise InputError(f"found {shown(given)}: give each with its value, as in {{'shape': 2}}")
     held: dict[str, dict[str, Any]] = {family.name: {} for family in families}
@@ -124,7 +163,7 @@ def _known(given: object, families: tuple[Family, ...]) -> dict[str, dict[str, A
         owner, _, name = key.strip().rpartition(".")
         chosen = find_choice("family", owner, held) if owner else None
         among = [family for family in families if chosen in (None, family.name)]
-        spellings = {family.name: find_name(name, family.parameters) for family in among}
+        spellings = {f.name: name if any_name else find_name(name, f.parameters) for f in among}
         if not any(spellings.values()):
             raise unknown("parameter", name, dict.fromkeys(p for f in among for p in f.parameters))
         for family_name, spelling in spellings.items():

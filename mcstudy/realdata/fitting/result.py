@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from mcstudy.errors import InputError
 from mcstudy.realdata.fitting.distribution import Distribution
 from mcstudy.realdata.fitting.region import Region
+from mcstudy.realdata.fitting.structured.populations import Populations
 
 
 @dataclass(frozen=True)
@@ -38,3 +40,21 @@ class FamilyFit:
     rejected: dict[str, bool] = field(default_factory=dict)  # a point that the region tested
     by: dict[str, str] = field(default_factory=dict)  # the rows fitted: by column, their value
     _sample: dict[str, Any] = field(default_factory=dict, repr=False)  # a study's [[sample]]
+    # By its name in the parameters, each group's and each cause's value in the file.
+    groups: dict[str, str] = field(default_factory=dict)
+    causes: dict[str, str] = field(default_factory=dict)
+    _populations: Populations | None = field(default=None, repr=False)
+
+    @property
+    def _has_law(self) -> bool:
+        return bool(self.distribution or self._populations)
+
+    def at(self, name: str = "", /, **covariates: float) -> Distribution:
+        """The distribution of a group, or of a cause on its own, at these covariates."""
+        if self._populations:
+            return self._populations.at(name, covariates)
+        if not self.distribution:
+            raise InputError(f"{self.family} has no fitted distribution: {self.message}")
+        if name or covariates:
+            raise InputError("the fit has no groups, causes or covariates: use its distribution")
+        return self.distribution

@@ -19,7 +19,8 @@ def sample_for(
     data: Lifetimes, family: Family, known: dict[str, float]
 ) -> tuple[Samples, Scheme, dict[str, Any]]:
     """Also the [[sample]] entry of a study that is like the data; empty if none is."""
-    data, origin = _within_support(data, family, known)
+    kept, origin = within_support(data, family, known)
+    data = data if kept.all() else data.take(kept)
     if not (data.is_ranged or data.is_truncated):
         samples = Samples.single(data.time, data.failures, data.withdrawn)
         return samples, *observed_scheme(samples, data.progressive)
@@ -32,10 +33,10 @@ def sample_for(
     return scheme.data, scheme, design
 
 
-def _within_support(
+def within_support(
     data: Lifetimes, family: Family, known: dict[str, float]
-) -> tuple[Lifetimes, float]:
-    """The rows that bear on the fit, and a time before which the family never fails.
+) -> tuple[np.ndarray, float]:
+    """Which rows bear on the fit, and a time before which the family never fails.
 
     Refuses, with its line, a time that the family cannot give at any parameters.
     """
@@ -48,12 +49,13 @@ def _within_support(
         }
     )
     failed, ranged = data.failures > 0, data.lower < data.time
+    kept = np.ones(len(failed), dtype=bool)
     lower, upper = family.support(trials)
     if (upper == upper[0]).all():
         beyond = (data.lower >= upper[0]) | ((data.time >= upper[0]) & (data.withdrawn > 0))
         _refuse(data, beyond, f"{family.name} allows only times below {upper[0]:g}")
     if not (lower == lower[0]).all():
-        return data, 0.0 if family.law.lower.low >= 0 else -np.inf
+        return kept, 0.0 if family.law.lower.low >= 0 else -np.inf
     start = float(lower[0])
     early = (data.time < start) | (ranged & (data.time == start))
     _refuse(data, failed & early, f"{family.name} starts at {start:g}")
@@ -62,8 +64,8 @@ def _within_support(
         reason = f"{family.name} allows only failures after {start:g}"
         _refuse(data, failed & (data.time == start), reason)
         # A unit withdrawn by then adds nothing to the likelihood, which is 0 * inf there.
-        data = data.take((data.time > start) | (data.time[-1] <= start))
-    return data, start
+        kept = (data.time > start) | (data.time[-1] <= start)
+    return kept, start
 
 
 def _refuse(data: Lifetimes, impossible: np.ndarray, reason: str) -> None:

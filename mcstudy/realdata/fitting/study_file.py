@@ -18,6 +18,11 @@ _REPLICATES = 2000
 def study_text(fit: FamilyFit, request: Request, data_name: str) -> str:
     """The study as TOML, which is loaded first, so that a file once written can be run."""
     with located(f"no study can be made of the {fit.family} fit"):
+        if request.structure:
+            raise InputError(
+                "it has groups, causes or covariates: start from a template of `mcstudy new`, "
+                "and put the estimates in its model"
+            )
         missing = [name for name, value in fit.estimates.items() if math.isnan(value)]
         if missing or not fit.distribution:
             raise InputError(fit.message or f"{missing[0]} has no estimate: leave it out")
@@ -44,7 +49,8 @@ def study_text(fit: FamilyFit, request: Request, data_name: str) -> str:
         sections.append(("[[sample]]", fit._sample))
         known = {"known": list(fit.known)} if fit.known else {}
         family = request.vocabulary.family(fit.family)
-        method = request.method.for_family(family, request.families)
+        every = {name for each in request.families for name in each.parameters}
+        method = request.method.for_model({name: [name] for name in family.parameters}, every)
         for each in [method] if method.estimating is method else [method.estimating, method]:
             sections.append(("[[method]]", {"name": each.name, **known, **each.study_options}))
         text = "\n".join(_section(heading, table) for heading, table in sections)

@@ -69,18 +69,20 @@ def _mark(fit: FamilyFit) -> str:
 def _resampling(request: Request, data: Lifetimes) -> list[str]:
     options = request.method.options
     resamples = "bootstrap" in str(options.get("interval")) or options.get("bias_correction")
-    if resamples and (data.is_ranged or data.is_truncated):
-        return ["The bootstrap draws whole units from the data, with replacement."]
+    if resamples and (data.is_ranged or data.is_truncated or request.structure):
+        within = ", within each group and stress level" * bool(request.structure)
+        return [f"The bootstrap draws whole units from the data, with replacement{within}."]
     return []
 
 
 def _cautions(fits: Sequence[FamilyFit], request: Request) -> list[str]:
     domains = {family.name: family.parameters for family in request.families}
+    domains |= {f.family: f._populations.specification.parameters for f in fits if f._populations}
     strays = any(
         lower < domain.low or upper > domain.high
         for fit in fits
         for name, (lower, upper) in fit.intervals.items()
-        if (domain := domains[fit.family].get(name))
+        if (domain := domains.get(fit.family, {}).get(name))
     )
     if strays and request.method.among("mle", "em") and "interval" not in request.method.options:
         return ["A Wald interval that leaves its parameter's range is poor: try interval profile."]
@@ -124,7 +126,11 @@ def comparison(fits: Sequence[FamilyFit], request: Request, data: Lifetimes) -> 
         for fit in fits
     ]
     notes = []
-    if data.is_ranged or data.is_truncated:
+    if request.structure:
+        notes += ["There are no tests of fit for several populations: see --plot."] * bool(
+            request.resamples
+        )
+    elif data.is_ranged or data.is_truncated:
         why = "every failure's exact time" if data.is_ranged else "every unit observed from new"
         notes.append(f"KS, W* and A* and their p-values are left out: they need {why}.")
     if request.resamples and statistics:
@@ -138,7 +144,7 @@ def comparison(fits: Sequence[FamilyFit], request: Request, data: Lifetimes) -> 
         + [_STATISTICS[name] for name in statistics],
         rows,
         stubs=1 + len(fits[0].by),
-        title="Ranked by AIC" if len(request.families) > 1 else "",
+        title="Ranked by AIC" if len({fit.family for fit in fits}) > 1 else "",
         notes=notes,
         footnotes=[(_label(fit), fit.message) for fit in fits if fit.message],
     )

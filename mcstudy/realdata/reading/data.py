@@ -9,12 +9,21 @@ import pyarrow.compute as pc
 from mcstudy.data.cells import is_missing, shown
 from mcstudy.data.table import Table
 from mcstudy.errors import InputError
+from mcstudy.realdata.reading.labels import distinct_labels
 
 _MOST_PARTS = 1000
+NO_CAUSE = -1  # of a unit that did not fail, or whose cause is masked
 
 
 def some(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@dataclass(frozen=True, eq=False)
+class Causes:
+    column: str
+    values: list[str]
+    codes: np.ndarray  # for each row of the source: its place among the values, or NO_CAUSE
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,8 @@ class Lifetimes:
     rows: np.ndarray = field(repr=False)  # in the source, whose other columns follow by them
     notes: tuple[str, ...] = field(default=(), repr=False)
     by: dict[str, str] = field(default_factory=dict)  # what these rows share, after `split`
+    causes: Causes | None = field(default=None, repr=False)
+    covariates: dict[str, str] = field(default_factory=dict)  # by name in the formulas, a column
 
     @property
     def name(self) -> str:
@@ -71,10 +82,9 @@ class Lifetimes:
                 "fill it in or remove the row"
             )
         order = np.argsort(self.rows, kind="stable")
-        encoded = pc.dictionary_encode(text.take(order))
         codes = np.empty(len(order), dtype=int)
-        codes[order] = np.asarray(encoded.indices)
-        return encoded.dictionary.to_pylist(), codes
+        values, codes[order] = distinct_labels(text.take(order))
+        return values, codes
 
     def numbers(self, column: str) -> np.ndarray:
         """A carried column as a number for each row."""

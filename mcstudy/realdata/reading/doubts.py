@@ -16,6 +16,7 @@ from mcstudy.data.grid import name_keys
 from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
 from mcstudy.realdata.reading import words
+from mcstudy.realdata.reading.content import Content
 from mcstudy.realdata.reading.roles import Roles
 from mcstudy.realdata.reading.status import MOST_CODES, looks_like_status
 from mcstudy.realdata.reading.unused import SAME_SCALE, Unused, is_ordered
@@ -58,9 +59,13 @@ def question_columns(table: Table, roles: Roles, times: np.ndarray, explicit: bo
     def sentence(column: str) -> str:
         doubt, name = doubts[column], shown(column)
         also = f" (or --{doubt.role} none)" if doubt.role in _TELLING else ""
+        remedy = doubt.remedy.format(name)
+        if not doubt.strong or doubt.role != "event":
+            numeric = Content(table, column).is_numeric
+            remedy += f", --group {name}{' or --formula' * numeric} if lifetimes depend on it"
         return (
             f"column {name} {'looks like' if doubt.strong else 'could be'} {doubt.what}: pass "
-            f"{doubt.remedy.format(name)}, or --ignore {name}{also} to leave it out"
+            f"{remedy}, or --ignore {name}{also} to leave it out"
         )
 
     if stopping := [column for column in doubts if column not in passed]:
@@ -70,8 +75,9 @@ def question_columns(table: Table, roles: Roles, times: np.ndarray, explicit: bo
         raise InputError("\n".join(lines))
     if len(passed) >= _MANY_COVARIATES:
         return [
-            f"columns {listed(passed)} were left out as covariates: if one holds counts, ages at "
-            "entry or a status, name it with its flag; --ignore all confirms that none does"
+            f"columns {listed(passed)} were left out as covariates (see --formula and --group): if "
+            "one holds counts, ages at entry or a status, name it with its flag; --ignore all "
+            "confirms that none does"
         ]
     return [sentence(column) for column in passed]
 
@@ -122,6 +128,8 @@ class _Judge:
 
     def _status(self, strong: bool) -> Doubt:
         remedy = "--event {0} with --failure VALUE for each value that means a failure"
+        if "cause" not in self._has:
+            remedy += ", --cause {0} if they are ways to fail"
         return Doubt("event", "a status", remedy, strong)
 
     def _counts(self, role: str, strong: bool) -> Doubt:

@@ -1,7 +1,7 @@
 """Reading lifetimes from a table: its columns get roles, and its rows become units."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from mcstudy.data.cells import decimal_mark, key, shown
 from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
 from mcstudy.realdata.reading.ages import Ages, read_ages, refuse_rows
+from mcstudy.realdata.reading.causes import read_causes
 from mcstudy.realdata.reading.data import Lifetimes, some
 from mcstudy.realdata.reading.doubts import question_columns, question_removals
 from mcstudy.realdata.reading.request import ReadingRequest
@@ -64,6 +65,7 @@ def read_lifetimes(
     """
     request = ReadingRequest.of(**options)
     named = {key(name) for name in (*request.named.values(), *request.carried)}
+    named |= set(map(key, request.mentioned))
     table = as_table(source, USUAL_NAMES | named, sheet, encoding, decimal_mark(decimal))
     if not len(table):
         raise InputError(f"{table.name} holds no times: check that the data were saved")
@@ -78,15 +80,22 @@ def read_lifetimes(
         times = np.fmax(ages.values["lower"], ages.values["upper"])
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # of blank columns
         cautions = question_columns(table, roles, times, request.is_explicit)
-    if (request.failure or request.left) and "event" not in columns:
+    has_status = bool(columns.keys() & {"event", "lower"})
+    for_causes = "cause" in columns and not has_status
+    if (request.left or (request.failure and not for_causes)) and "event" not in columns:
         raise InputError(
-            f"{table.name} has no status column for --{'failure' if request.failure else 'left'} "
+            f"{table.name} has no status column for --{'left' if request.left else 'failure'} "
             "to apply to: name it with --event"
         )
     layout = (
         _bounded if "lower" in columns else _two_lists if "censored_times" in columns else _timed
     )
-    rows = layout(table, roles, ages, request)
+    rows, causes = layout(table, roles, ages, request), None
+    if "cause" in columns:
+        marked = has_status or (bool(ages.running.any()) and "time" in columns)
+        found = read_causes(table, columns["cause"], request, rows.failed | ages.overdue, marked)
+        rows.failed, causes = found.failed & ~ages.overdue, found.causes
+        rows.notes.append(found.note)
 
     units = _read_counts(table, columns["count"]) if "count" in columns else np.ones(len(rows.time))
     failures, withdrawn = units * rows.failed, units * ~rows.failed
@@ -103,6 +112,10 @@ def read_lifetimes(
     if len(table.columns) == 1 and key(main) == "time":
         notes = []  # a bare list has no heading to tell
     notes += [*ages.notes, *rows.notes, *left_out]
+    notes += [
+        f"{name} from {shown(column)}" if name != column else f"covariate {shown(column)}"
+        for name, column in roles.covariates.items()
+    ]
     if gaps:  # perhaps missing values
         notes.append(f"{some(gaps, table.unit)} without a time skipped")
     if roles.unused:
@@ -116,7 +129,7 @@ def read_lifetimes(
     lower = np.where(failures > 0, rows.lower, rows.time)
     arrays = (rows.time, failures, withdrawn, lower, entry)
     every = Lifetimes(*arrays, "removed" in columns, table, rows.source, tuple(notes))
-    return every.take(order)
+    return replace(every, causes=causes, covariates=roles.covariates).take(order)
 
 
 def _timed(table: Table, roles: Roles, ages: Ages, request: ReadingRequest) -> _Rows:
@@ -146,7 +159,7 @@ def _timed(table: Table, roles: Roles, ages: Ages, request: ReadingRequest) -> _
         rows.note(statuses)
     elif ages.running.any() and "time" in roles.columns:
         rows.notes.append("+ = censored")
-    elif len(table.columns) > 1 and "removed" not in roles.columns:
+    elif len(table.columns) > 1 and not roles.columns.keys() & {"removed", "cause"}:
         each = "end" if "end" in roles.columns else "time"
         rows.notes.append(f"no status column, so each {each} is a failure")
     refuse_rows(table, np.isnan(time), column, _MISSING)

@@ -9,7 +9,7 @@ from mcstudy.errors import InputError
 # Each names one column, by the flag of the same name.
 ROLES = (
     *("time", "event", "removed", "count", "entry"),
-    *("lower", "upper", "start", "end", "censored_times"),
+    *("lower", "upper", "start", "end", "censored_times", "cause"),
 )
 
 
@@ -29,9 +29,9 @@ class ReadingRequest:
     named: dict[str, str]  # by role: a column, or "none"
     failure: tuple[object, ...] = ()
     left: tuple[object, ...] = ()
-    carried: tuple[
-        str, ...
-    ] = ()  # columns that go along with the rows, as groups and covariates do
+    masked: tuple[object, ...] = ()
+    carried: tuple[str, ...] = ()  # columns that go along with the rows, as groups do
+    mentioned: tuple[str, ...] = ()  # names in formulas: those of columns are covariates
     ignore: tuple[str, ...] = ()
     totals: str | None = None
     unit: str | None = None
@@ -42,7 +42,8 @@ class ReadingRequest:
     def of(cls, **options: Any) -> "ReadingRequest":
         """From the keywords of `mcstudy.fit`, which are checked against each other."""
         named = {role: name for role in ROLES if (name := options.pop(role, None)) is not None}
-        lists = {k: several(options.pop(k, None)) for k in ("failure", "left", "carried", "ignore")}
+        repeatable = ("failure", "left", "masked", "carried", "mentioned", "ignore")
+        lists = {name: several(options.pop(name, None)) for name in repeatable}
         columns = [*named.values(), *lists["carried"], *lists["ignore"]]
         if not all(isinstance(name, str | int) for name in columns):
             raise InputError(
@@ -52,6 +53,8 @@ class ReadingRequest:
         for key in ("carried", "ignore"):
             lists[key] = tuple(map(str, lists[key]))
         options |= lists
+        if "cause" in named and named["cause"] == named.get("event"):
+            named["event"] = "none"  # the causes tell the survivors too
         request = cls({role: str(name) for role, name in named.items()}, **options)
         request._check()
         return request
@@ -85,5 +88,7 @@ class ReadingRequest:
                     f"with --censored-times a row is not one unit, so {others[0]} has no meaning: "
                     "put each unit on a row of its own"
                 )
+        if self.masked and "cause" not in named:
+            raise InputError("--masked is a value of the causes: add --cause COLUMN")
         if self.totals not in (None, "drop", "keep"):
             raise InputError(f"--totals is {self.totals!r}: give drop or keep")

@@ -7,8 +7,9 @@ from mcstudy.data.grid import is_numeric, name_keys
 from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
 from mcstudy.realdata.reading.content import Content
+from mcstudy.realdata.reading.covariates import columns_named
 from mcstudy.realdata.reading.legends import stem
-from mcstudy.realdata.reading.request import ReadingRequest
+from mcstudy.realdata.reading.request import ReadingRequest, flag
 from mcstudy.realdata.reading.words import IDENTIFIER
 
 _USUAL = {
@@ -37,6 +38,7 @@ class Roles:
     carried: list[str]
     unused: list[str]
     ignored: list[str]  # those of the unused that the user said to leave out
+    covariates: dict[str, str]  # by their names in the formulas; they are carried too
 
 
 def assign_roles(table: Table, request: ReadingRequest) -> Roles:
@@ -51,6 +53,8 @@ def assign_roles(table: Table, request: ReadingRequest) -> Roles:
         else:
             chosen[role] = column
     carried = list(dict.fromkeys(map(table.require, request.carried)))
+    covariates = columns_named(table, request.mentioned)
+    carried = list(dict.fromkeys([*carried, *covariates.values()]))
     the_rest = [name for name in request.ignore if key(name) == "all" and not table.find(name)]
     ignored = [table.require(name) for name in request.ignore if name not in the_rest]
     for column in ignored:
@@ -67,6 +71,8 @@ def assign_roles(table: Table, request: ReadingRequest) -> Roles:
         settled = has_times() if role == "time" else "censored_times" in chosen
         if not (settled or role in request.named) and (usual := _usual(table, role, free())):
             chosen[role] = usual
+    for name, column in covariates.items():
+        _check_covariate(table, name, column, chosen, declined | _settled(chosen))
     for pair in _USUAL_BOUNDS:
         found = [column for name in pair for column in free() if name in name_keys(column)]
         if len(found) == 2 and not has_times() and _are_bounds(table, *found):
@@ -74,7 +80,27 @@ def assign_roles(table: Table, request: ReadingRequest) -> Roles:
     if not has_times():
         chosen["time"] = _only_candidate(table, free())
     unused = [column for column in table.columns if column not in (*chosen.values(), *carried)]
-    return Roles(chosen, frozenset(declined), carried, unused, unused if the_rest else ignored)
+    ignored = unused if the_rest else ignored
+    return Roles(chosen, frozenset(declined), carried, unused, ignored, covariates)
+
+
+def _settled(chosen: dict[str, str]) -> set[str]:
+    return {*chosen, *["time"] * bool(chosen.keys() & {"lower", "end"})}
+
+
+def _check_covariate(
+    table: Table, name: str, column: str, chosen: dict[str, str], settled: set[str]
+) -> None:
+    """A formula must not take a column that says what happened to a unit."""
+    roles = [role for role, own in chosen.items() if own == column and role != "entry"]
+    usual = [r for r in _USUAL if r not in settled and name_keys(column) & _USUAL[r] - {"x"}]
+    if roles or usual:
+        role = [*roles, *usual][0]
+        other = f", or name another with {flag(role)}" if usual and not roles else ""
+        raise InputError(
+            f"{table.name}: {name}, in a formula, is the column {shown(column)} of "
+            f"{flag(role)}, so it is no covariate: give a coefficient another name{other}"
+        )
 
 
 def _twice(table: Table, column: str) -> InputError:

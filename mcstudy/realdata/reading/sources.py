@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcstudy.data.cells import (
+    decimal_mark,
     is_number,
     matches,
     normalised,
@@ -70,6 +71,20 @@ def as_table(
         if (matches(text, _SEVERAL_VALUES) & ~is_number(text)).any():  # a list under a title
             lines = zip(table.lines.tolist(), cells.text.to_pylist(), strict=True)
             return read_list(list(lines), table.name, decimal)
+    return table
+
+
+def table_of_columns(
+    source: Any, name: str, expect: set[str], encoding: str | None, decimal: str | None
+) -> Table:
+    """From a file, a DataFrame or a dict of columns. The last two are called `name`."""
+    if isinstance(source, str | os.PathLike):
+        return read_table(source, encoding=encoding, decimal=decimal, expect=expect)
+    if isinstance(source, Mapping):
+        table = _values_table(source, decimal_mark(decimal))
+    else:
+        table = read_table(source, decimal=decimal)
+    table.name = name
     return table
 
 

@@ -148,8 +148,9 @@ def read_status(
         raise InputError(
             f"{where} holds {listed(list(spelled.values()))}{f' ({place(odd[0])})' if odd else ''}"
             ", and which means a failure is not certain: pass --failure VALUE, once for each that "
-            "does, and --left VALUE for left censoring. If it counts units withdrawn, pass "
-            "--removed; if it holds the times of censored units, --censored-times"
+            "does, and --left VALUE for left censoring. If they are ways to fail, pass "
+            f"--cause {shown(column)}; if it counts units withdrawn, --removed; if it holds the "
+            "times of censored units, --censored-times"
         )
     kinds = {"failure": failed, "left-censored": left, "censored": spelled.keys() - failed - left}
     meanings = (

@@ -3,6 +3,8 @@
 That is the rank condition on the expected information of Rothenberg (1971), Econometrica 39.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mcstudy.errors import InputError
@@ -14,6 +16,15 @@ from mcstudy.numerics.streams import Streams
 _PILOTS = 64, 4096  # samples; the second is for what few samples show, such as a late step
 _NUMBERS = 1 << 24  # bounds the second's memory
 _LEAST_SINGULAR_VALUE = 1e-9  # with columns of length 1; rounding reaches 1e-14
+_LEAST_PART = 1e-5  # of such a direction: rounding over the least singular value
+
+
+def unidentified(scores: np.ndarray, free: Sequence[str]) -> list[str]:
+    """The parameters in any direction that these (samples, free) scores leave out."""
+    lengths = np.linalg.norm(scores, axis=0)
+    _, sizes, directions = np.linalg.svd(scores / np.where(lengths > 0, lengths, 1), False)
+    parts = np.abs(directions[sizes < _LEAST_SINGULAR_VALUE]).max(axis=0, initial=0)
+    return [name for name, part in zip(free, parts, strict=True) if part > _LEAST_PART]
 
 
 def check_identifiable(setting: Setting) -> None:
@@ -28,11 +39,8 @@ def check_identifiable(setting: Setting) -> None:
         scores = log_likelihood_jet(model, values, samples, free)[1 : 1 + len(free)].T
         if len(scores := scores[np.isfinite(scores).all(axis=1)]) < len(free):
             return
-        lengths = np.linalg.norm(scores, axis=0)
-        _, sizes, directions = np.linalg.svd(scores / np.where(lengths > 0, lengths, 1), False)
-        if not len(null := directions[sizes < _LEAST_SINGULAR_VALUE]):
+        if not (lost := unidentified(scores, free)):
             return
-    lost = [name for name, part in zip(free, np.abs(null).max(axis=0), strict=True) if part > 1e-5]
     stepped = any(len(arm.steps) > 1 for arm in getattr(model, "arms", ()))
     raise InputError(
         f"the design cannot identify {' and '.join(lost)}: "

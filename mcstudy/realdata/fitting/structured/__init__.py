@@ -1,0 +1,1 @@
+"""Fits of groups, causes, covariates and steps of stress to real data."""
