@@ -25,10 +25,10 @@ class Distance(NamedTuple):
 
 
 _WEIGHTED = "sum((F - mean_rank)^2 / rank_variance)"
-# Weights of about 1 a failure give a sum the size of a log-likelihood, which the search expects.
+# The factors give each sum the curvature that the search expects: that of ad, or else that of ls.
 DISTANCES = {
     "ls": Distance("least squares on the cdf", "sum((F - mean_rank)^2)"),
-    "wls": Distance("weighted least squares on the cdf", f"{_WEIGHTED} / mean(1 / rank_variance)"),
+    "wls": Distance("weighted least squares on the cdf", f"{_WEIGHTED} / (5 * n)"),
     "cvm": Distance("minimum Cramer-von Mises distance", "sum((F - mid_rank)^2)"),
     "ad": Distance(
         "minimum Anderson-Darling distance", "-2 * sum(mid_rank*log(F) + (1 - mid_rank)*log(S))"

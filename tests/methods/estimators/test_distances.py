@@ -41,7 +41,7 @@ def least(objective):
     return min(objective(*argmax(lambda *v: -objective(*v), start)) for start in starts)
 
 
-@pytest.mark.parametrize("n", [3, 6, 25])
+@pytest.mark.parametrize("n", [3, pytest.param(6, marks=pytest.mark.slow), 25])
 @pytest.mark.parametrize("name", TEXTBOOK)
 def test_the_minimum_is_the_textbooks_in_any_unit(name, n):
     data = drawn({"n": n}, count=3)
@@ -54,6 +54,7 @@ def test_the_minimum_is_the_textbooks_in_any_unit(name, n):
         assert_allclose(data.scaled(unit).fit(name).estimate, found.estimate * [1, unit], 1e-6)
 
 
+@pytest.mark.slow
 def test_a_family_with_no_closed_cdf():
     data = drawn("complete", "gamma", count=1)
     for name in ("rad", "kolmogorov"):

@@ -28,6 +28,7 @@ CONSTANT = (
     STRESS + "[sample]\ngroup.low = { volts = 20, n = 12 }\ngroup.high = { volts = 30, n = 17 }\n"
 )
 STEPS = STRESS + "[sample]\nn = 40\nsteps = { times = [1.2], volts = [20, 30] }\n"
+SLOW = pytest.mark.slow
 SPACINGS = "-sum(log(F - F(x(i-1)))) - log(S(x(m)))"
 
 
@@ -59,11 +60,12 @@ DISTANCES = {
 @pytest.mark.parametrize(
     ("design", "name", "formula"),
     [
-        *(("shared", name, "") for name in DISTANCES),
+        ("shared", "wls", ""),
+        *(pytest.param("shared", name, "", marks=SLOW) for name in ("mps", "ls", "cvm", "ad")),
         ("shared", "mps", SPACINGS),
         ("constant", "mps", ""),
         ("constant", "cvm", "1/(12*n) + sum((F - (2*i - 1)/(2*n))^2)"),
-        ("steps", "ad", ""),
+        pytest.param("steps", "ad", "", marks=SLOW),
     ],
 )
 def test_against_scipy(design, name, formula):
