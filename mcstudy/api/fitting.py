@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from mcstudy.families.structure import on_whole_line
 from mcstudy.realdata.fitting.comparison import fit_families
 from mcstudy.realdata.fitting.fits import Fits
 from mcstudy.realdata.fitting.method import choose_method
@@ -105,6 +106,7 @@ def fit(
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
+        signed=all(map(on_whole_line, request.families)),
     )
     parts = lifetimes.split([str(column) for column in several(by)])
     return Fits(request, lifetimes, list(zip(parts, fit_families(request, parts), strict=True)))

@@ -143,6 +143,14 @@ def test_other_ways_of_writing_a_law(table, law):
     assert_allclose(family.support(params)[:, 0], law.support())
 
 
+def test_negative_values_are_fitted_only_on_the_whole_line():
+    x = np.array([-3, -1.5, 0, 2, 0.5, -0.2, 4])
+    found = mcstudy.fit(x, "normal")[0].estimates
+    assert_allclose([found["mu"], found["sigma"]], [x.mean(), x.std()], rtol=1e-7)
+    with pytest.raises(InputError, match="is negative"):
+        mcstudy.fit(x, ["normal", "weibull"])
+
+
 def test_the_textbook_inverse_gaussian_has_its_closed_form_estimates():
     text = BUILT_IN["inverse_gaussian"]["cdf"]
     define = {"wald": {"parameters": positive("mu", "lambda"), "cdf": text}}

@@ -58,7 +58,8 @@ def read_ages(table: Table, columns: dict[str, str], request: ReadingRequest) ->
         if role in ("lower", "upper"):
             values[values == (-np.inf if role == "lower" else np.inf)] = np.nan
         early = "is before the unit's start" if "start" in columns else "is negative"
-        refuse_rows(table, values < 0, column, f"{early}: correct or remove it")
+        if "start" in columns or not request.signed:
+            refuse_rows(table, values < 0, column, f"{early}: correct or remove it")
         refuse_rows(table, np.isinf(values), column, "is infinite: correct or remove it")
     return ages
 

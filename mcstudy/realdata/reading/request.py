@@ -37,6 +37,7 @@ class ReadingRequest:
     unit: str | None = None
     as_of: object = None
     date_format: str | None = None
+    signed: bool = False  # negative values are data, as every family asked for is on the whole line
 
     @classmethod
     def of(cls, **options: Any) -> "ReadingRequest":
