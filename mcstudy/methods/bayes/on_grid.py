@@ -95,7 +95,7 @@ class OnGrid:
         self, value: np.ndarray, error: np.ndarray, width: np.ndarray, floor: float, tail: float
     ) -> Found:
         grid = self._grid
-        signed = np.logical_or.reduceat(np.append(self._g < 0, False), grid.starts[:-1])
+        signed = self._anywhere(self._g < 0)
         finite = np.where(np.isfinite(width), width, 0)
         least = np.where(signed, _NEAR_ZERO * finite, floor * np.minimum(finite, abs(self._centre)))
         size = np.abs(np.log(np.abs(value)))
@@ -131,6 +131,10 @@ class OnGrid:
             divergent,
         ), np.where(divergent, one_way, found.sign)
 
+    def _anywhere(self, holds: np.ndarray) -> np.ndarray:
+        """For each sample, whether it holds at some node."""
+        return np.logical_or.reduceat(np.append(holds, False), self._grid.starts[:-1])
+
     def _log_moment(self, power: float) -> Found:
         found = integrate_exp(self._grid, power * self._log_g) if power else self._mass
         return self._expectation(found)[0]
@@ -145,7 +149,10 @@ class OnGrid:
         # The error of the log counts against a * estimate, which in a large unit is large.
         slack = np.clip(np.nan_to_num(np.abs(a * value[0])) / 2, 1, _MOST_RIPPLE / RIPPLE)
         error = np.maximum(found.error / slack, self._mass.ripple / RIPPLE)
-        return replace(found, value=value, error=error)
+        # A bounded integrand that has not died out is out of reach, not infinite.
+        lost = found.divergent & ~self._anywhere(a * self._g < 0)
+        value = np.where(lost, np.nan, value)
+        return Found(value, error, found.unfinished, found.divergent & ~lost)
 
     def _by_formula(self, loss: Loss) -> Found:
         grid = self._grid

@@ -39,6 +39,7 @@ _NODES_AT_ONCE = 60_000  # samples are laid until there are this many, to share 
 _EVEN = 3.0  # A: nodes are evenly spaced for this many spreads, and geometrically beyond
 _WIDEST = 1.0  # of a spread: variables are of order 1, and a level stretch may end in a cliff
 _BRACKET_DROP = 2.5  # in logs: within this of its mode a line is near enough to a parabola
+_FINE = 0.2  # a step below this is finer than the scatter of a single parabola's vertex
 _PLATEAU_END = 1e9  # where a fall of 1e-7 a unit has come to an end
 _SAME_FALL = 0.01  # relative: the fall at a limit is the expected one, within rounding
 LINKED_DEPTH = 21.0  # in logs: lighter nodes cannot move a quantile, so they get no neighbours
@@ -196,7 +197,7 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
         c, s, fc = state[_CENTRE, level], state[_SPREAD, level], -math.inf
         low, high = state[_LIMIT, level], state[_LIMIT + 1, level]
         for _ in range(8):
-            a, b = c - s, c + s
+            a, b, old_centre, old_spread = c - s, c + s, c, s
             fa, fb, fc = height(walk, level, a), height(walk, level, b), height(walk, level, c)
             for _ in range(200):
                 dl, dr = fc - fa, fc - fb
@@ -231,7 +232,10 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
                 c += (up * (b - c) - down * (c - a)) / (b - a) / curvature
             else:
                 s = _WIDEST if curvature == 0 else min(c - a, b - c)
-            if b - a > 0.5 * s:  # else the bracket was too narrow to show the curvature
+            # Too narrow a bracket does not show the curvature. And on a fine grid, the nodes of
+            # one line should lie beside those of the next, so the fit is repeated until it rests.
+            moved, step = abs(c - old_centre) + 3 * abs(s - old_spread), state[_STEP, level]
+            if b - a > 0.5 * s and (level > 0 or step > _FINE or moved < 0.2 * step * s):
                 break
         state[_CENTRE, level] = min(max(c, low), high)
         state[_SPREAD, level] = s = max(s, 1e-12 * (1 + abs(c)))
@@ -258,7 +262,8 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
                     w[int(state[_VARIABLE, level])], state[_INDEX, level] = u, i
                     cell = math.log(0.5 * s * step * (growth + 1 / growth))
                     value = lay_inside(walk, level - 1, log_cell + cell)
-                if math.isnan(value):
+                within = state[_LIMIT, level] <= u <= state[_LIMIT + 1, level]
+                if math.isnan(value) or not (within or value > -math.inf):
                     for n in range(begin, end):
                         marks[n] |= AT_LIMIT
                     if rose:
