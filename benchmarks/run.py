@@ -12,6 +12,7 @@ NAMES = (
     "weibull",
     "compound",
     "joint_bayes",
+    "posterior",
     "new_distribution",
     "formulas",
     "populations",
