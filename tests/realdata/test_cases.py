@@ -12,6 +12,7 @@ from mcstudy.cli.app import app
 
 FOLDER = Path(__file__).parent / "cases"
 CASES = {case["file"]: case for case in json.loads((FOLDER / "expected.json").read_text())}
+POPULATIONS = json.loads((FOLDER / "populations.json").read_text())
 # With no flags: what the refusal names, and the flags that then settle it.
 DOUBTS = {
     "late-entry.csv": ("'entry'.*--entry", None),
@@ -45,3 +46,10 @@ def test_the_right_fit_or_a_refusal_that_leads_to_it(name):
     else:
         assert estimates(case, []) == right
         assert estimates(case, case["flags"] or []) == right
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", POPULATIONS, ids=lambda case: case["file"])
+def test_groups_causes_covariates_and_steps(case, monkeypatch):
+    monkeypatch.chdir(FOLDER)
+    assert estimates(case, case["flags"]) == approx(case["right"], rel=1e-5)

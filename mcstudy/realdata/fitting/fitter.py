@@ -213,6 +213,7 @@ class Fitter:
         if has_law and samples.failed[0] and model.has_statistics:
             figures |= model.statistics(values, samples)
         ended_at = _numbers(search.ended_at or {}) if search else {}
+        ended_at = values if lost else ended_at
         if status == Status.OK:
             message = doubt(self._setting, values, float(loglik[0]))
         else:

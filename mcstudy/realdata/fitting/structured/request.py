@@ -86,5 +86,10 @@ def _formulas(given: Any) -> dict[str, str]:
             raise InputError(f"--formula {shown(text)}: write PARAMETER=FORMULA, as in {_EXAMPLE}")
         if found[1].lower() in map(str.lower, formulas):
             raise InputError(f"--formula gives {found[1]} twice: remove one")
+        if re.search(r"(?<![\w.])e(?!\w|\s*(\^|\*\*))", found[2]):
+            raise InputError(
+                f"--formula {shown(text)}: e is Euler's number, so give a coefficient or a column "
+                "another name; for the number itself, write exp(1)"
+            )
         formulas[found[1]] = found[2]
     return formulas
