@@ -9,6 +9,7 @@ from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
 from mcstudy.realdata.reading import words
 from mcstudy.realdata.reading.ages import refuse_rows
+from mcstudy.realdata.reading.content import Content
 from mcstudy.realdata.reading.data import NO_CAUSE, Causes
 from mcstudy.realdata.reading.labels import distinct_labels
 from mcstudy.realdata.reading.legends import code_of, read_legend
@@ -96,6 +97,25 @@ def read_causes(
     ]
     found = Causes(column, causes, np.where(failed, place[rows], NO_CAUSE))
     return CauseReading(found, failed, f"causes from {shown(column)}{''.join(meanings)}")
+
+
+def question_modes(table: Table, column: str, failed: np.ndarray) -> None:
+    """Stops where an unused column tells failures from survivors, but not as the status does."""
+    content = Content(table, column)
+    if content.is_numeric or len(content.distinct) > _MOST_VALUES or column in words.COMMENT:
+        return
+    values, rows = distinct_labels(content.cells.text)
+    said = [meaning(value) for value in values]
+    fails, survives = (
+        np.array([own is kind for own in said])[rows] for kind in (Meaning.FAILED, Meaning.CENSORED)
+    )
+    against = (failed & survives) | (~failed & fails)
+    # Modes go with the failures, and leave most of the survivors blank.
+    labelled = content.filled & ~survives
+    if column in words.STATUS and not failed.all() and labelled[~failed].mean() <= 0.5:
+        against |= ~failed & labelled & np.isin(rows, rows[failed])
+    remedy = f"correct one of them, or pass --ignore {shown(column)} to go by the status"
+    refuse_rows(table, against, column, f"contradicts the unit's status: {remedy}")
 
 
 def _says_unfailed(value: str, code: str) -> bool:

@@ -17,6 +17,7 @@ from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
 from mcstudy.realdata.reading import words
 from mcstudy.realdata.reading.content import Content
+from mcstudy.realdata.reading.legends import code_of
 from mcstudy.realdata.reading.roles import Roles
 from mcstudy.realdata.reading.status import MOST_CODES, looks_like_status
 from mcstudy.realdata.reading.unused import SAME_SCALE, Unused, is_ordered
@@ -31,6 +32,7 @@ _TELLING = {
     "event": re.compile("(?<!li)cens|status|event|outcome|indicator|^[cde]$"),
 }
 _MANY_COVARIATES = 3  # so many columns in weak doubt cannot all be what each might be
+_ROUNDED_SUM = 1e-3  # how far rounding may leave the sum of normalised weights
 _BURN_IN_SHARE = 0.2  # of the median time, above which a constant could be a common age at entry
 
 
@@ -108,7 +110,8 @@ class _Judge:
         """The likeliest one, unless the user has said that no column has that role."""
         if not column.filled.any() or column.is_dates or column.is_identifier:
             return None
-        doubts = [*self._as_flag(column), *self._as_numbers(column), *self._as_words(column)]
+        rules = self._as_flag, self._as_numbers, self._as_words, self._as_constant, self._as_weights
+        doubts = [doubt for rule in rules for doubt in rule(column)]
         told = self._by_heading(column)
         if told and told.role in self._roles.declined:
             return None
@@ -172,6 +175,32 @@ class _Judge:
             telling = any(meaning(text) or text in words.NEGATIVE for text in distinct if text[1:])
             plain = column.name in words.COMMENT or column.name in words.COVARIATE
             yield self._status(telling and not plain)
+
+        labels = not matches(column.cells.text, r"(\S+ ){4}").any() and filled > 1
+        if labels and filled < len(column.filled) < 4 * filled and column.name not in words.COMMENT:
+            yield self._status(False)  # modes that happen not to repeat, blank for the survivors
+
+    def _as_constant(self, column: Unused) -> Iterator[Doubt]:
+        """One value throughout may say that nothing failed."""
+        if self.has_status or len(column.distinct) > 1 or not column.filled.all():
+            return
+        name, code = column.name, code_of(column.distinct[0])
+        survival = name in words.NEGATIVE or (name in words.FAILED and name in words.NEGATION)
+        says = code == "1" if survival else code == "0" and name in words.STATUS
+        if says or meaning(column.distinct[0]) is Meaning.CENSORED:
+            yield self._status(True)
+
+    def _as_weights(self, column: Unused) -> Iterator[Doubt]:
+        """Fractions may weight the rows: by their heading, or by adding up to 1, 100 or n."""
+        name, values = column.name, column.values
+        if not column.is_numeric or column.is_whole or not len(values) or values.min() < 0:
+            return
+        named = name in words.WEIGHT or words.COUNT.head(name)
+        totals = np.array([1, 100, len(values)])
+        summed = len(values) > 4 and (np.abs(values.sum() / totals - 1) < _ROUNDED_SUM).any()
+        if np.ptp(values) > 0 and (summed or (named and name not in words.MASS)):
+            remedy = "whole numbers of units as --count, since fractional weights are not fitted"
+            yield Doubt("count", "the weights of the rows", remedy, named)
 
     def _as_numbers(self, column: Unused) -> Iterator[Doubt]:
         if not column.is_numeric or not len(column.values) or (column.values < 0).any():

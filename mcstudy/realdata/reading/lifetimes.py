@@ -11,7 +11,7 @@ from mcstudy.data.cells import decimal_mark, key, shown
 from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
 from mcstudy.realdata.reading.ages import Ages, read_ages, refuse_rows
-from mcstudy.realdata.reading.causes import read_causes
+from mcstudy.realdata.reading.causes import question_modes, read_causes
 from mcstudy.realdata.reading.data import Lifetimes, some
 from mcstudy.realdata.reading.doubts import question_columns, question_removals
 from mcstudy.realdata.reading.request import ReadingRequest
@@ -91,6 +91,9 @@ def read_lifetimes(
         _bounded if "lower" in columns else _two_lists if "censored_times" in columns else _timed
     )
     rows, causes = layout(table, roles, ages, request), None
+    for column in roles.unused if "event" in columns else ():
+        if column not in roles.ignored:
+            question_modes(table, column, rows.failed | ages.overdue)
     if "cause" in columns:
         marked = has_status or (bool(ages.running.any()) and "time" in columns)
         found = read_causes(table, columns["cause"], request, rows.failed | ages.overdue, marked)

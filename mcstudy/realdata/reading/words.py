@@ -101,6 +101,8 @@ COUNT = Words(
     "*anzahl* menge *stuck* *stueck* *haufigkeit nombre effectif*",
     "cantidad frecuencia aantal antal liczba количество 数量 تعداد",
 )
+WEIGHT = Words("*weight* w wt wts *wgt* ipw iptw ipcw *gewicht* poids ponder* peso expansion")
+MASS = Words("kg g mg lb lbs oz t ton* body birth mass loss gain dry wet net gross molecular")
 REMOVED = Words(_CENSORED, "remov* withdr* surviv* lost dropout* risk remaining tested inspected")
 
 # Headings of columns that describe a unit, and leave the meaning of its time alone.

@@ -295,3 +295,39 @@ def test_headers_that_pandas_writes(tmp_path):
         assert failed_times(source, time="0") == sorted(TIME)
     assert failed_times(frame.to_csv(index=False), time=0, event=1, failure=1) == RIGHT
     assert failed_times("0.0\n1\n2") == [0, 1, 2]
+
+
+SIX_TIMES = [12.5, 3.1, 44.0, 27.3, 8.8, 19.6]
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"svy_wt": [1.5, 0.7, 22.1, 3.3, 9.4, 1.1], "status": [1, 0] * 3}, "'svy_wt'.*weights"),
+        ({"q": [0.1, 0.3, 0.05, 0.25, 0.2, 0.1], "status": [1, 0] * 3}, "'q'"),
+        ({"runout": [1] * 6}, "'runout'.*--event"),
+        ({"broken": ["no"] * 6}, "'broken'.*--event"),
+        ({"z": ["still running"] * 6}, "'z'.*--event"),
+        ({"qx": ["seal", "", "shaft", "gear", "", "fuse"]}, "'qx'.*--cause"),
+        ({"status": [1, 1, 0, 0, 0, 1], "mode": ["a", "b", "", "a", "", "a"]}, "row 4.*'mode'"),
+        ({"status": [1, 1, 0] * 2, "z": ["a", "survived", "", "a", "b", ""]}, "row 2.*'z'"),
+    ],
+)
+def test_weights_constant_flags_and_odd_modes_stop_the_fit(columns, message):
+    data = {"time": SIX_TIMES} | columns
+    with pytest.raises(InputError, match=message):
+        read_lifetimes(data)
+    assert read_lifetimes(data, ignore="all").counts()["n"] == 6
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"runout": [0] * 6},
+        {"status": [1, 1, 0] * 2, "mode": ["a", "b", "", "a", "", "none"]},
+        {"status": [1, 1, 0] * 2, "reason": ["a", "b", "sold", "a", "b", "sold"]},
+    ],
+)
+def test_columns_that_agree_with_the_reading_raise_no_doubt(columns):
+    assert read_lifetimes({"time": SIX_TIMES} | columns).counts()["failures"] in (4, 6)

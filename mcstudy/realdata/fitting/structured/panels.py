@@ -23,6 +23,7 @@ _PAPERS = {"lognormal": "normal", "normal": "normal"}
 _PAPERS |= {"loglogistic": "logistic", "logistic": "logistic"}
 _QUANTILES = {0.1: "--", 0.5: "-", 0.9: ":"}
 _GRID = 300  # points of a fitted line
+_CENSORED = {"marker": "^", "color": "#555555"}
 _FAILED = "failed (%)"
 
 
@@ -176,7 +177,8 @@ def _incidences(laws: list[Distribution], times: np.ndarray) -> np.ndarray:
 
 
 def life(scene: Scene) -> list[Panel]:
-    """Quantiles of life at a constant stress, with any other covariates at their medians."""
+    """Quantiles of life at a constant stress, with any other covariates at their medians. Each
+    unit is then drawn at the age which, at those medians, has its own cumulative hazard."""
     tested: dict[str, list[np.ndarray]] = {}
     for units in scene.arms:
         for name, values in units.covariates.items():
@@ -189,18 +191,20 @@ def life(scene: Scene) -> list[Panel]:
     for name, values in seen.items():
         span = np.r_[values, scene.use.get(name, [])]
         if np.ptp(span) > 0:
-            held = ", ".join(f"{as_typed(n)} {v:g}" for n, v in medians.items() if n != name)
-            levels = medians | {name: np.linspace(span.min(), span.max(), _GRID)}
-            title = f"{scene.name}\nLife against {as_typed(name)}" + f", at {held}" * bool(held)
-            series, scale = _life_series(scene, name, levels), "y" * _is_positive(scene)
+            held = {n: value for n, value in medians.items() if n != name}
+            grid = np.linspace(span.min(), span.max(), _GRID)
+            title = f"{scene.name}\nLife against {as_typed(name)}" + ", adjusted to" * bool(held)
+            title += ",".join(f" {as_typed(n)} {value:.4g}" for n, value in held.items())
+            series = [*_life_lines(scene, name, grid, held), *_life_marks(scene, name, held)]
+            scale = "y" * _is_positive(scene)
             guides = sorted(set(scene.use.get(name, [])))
             panels.append(Panel(title, as_typed(name), "time", series, scale, guides=guides))
     return panels
 
 
-def _life_series(scene: Scene, name: str, levels: dict[str, np.ndarray | float]) -> list[Series]:
+def _life_lines(scene: Scene, name: str, grid: np.ndarray, held: dict[str, float]) -> list[Series]:
     specification, series = scene.fitted.specification, []
-    grid, several = np.asarray(levels[name]), len(specification.components) > 1
+    levels, several = held | {name: grid}, len(specification.components) > 1
     for k, component in enumerate(specification.components):
         law = component.population()
         params = np.broadcast_to(
@@ -215,20 +219,28 @@ def _life_series(scene: Scene, name: str, levels: dict[str, np.ndarray | float])
                 label = f"{', '.join(filter(None, owners))}, median" * (share == 0.5)
             look = {"linestyle": dashes, "linewidth": 1.3 if share == 0.5 else 0.8}
             series.append(Series(label, k, (grid, line), changes=look))
-    # A unit under steps has no one stress to be drawn at.
+    return series
+
+
+def _life_marks(scene: Scene, name: str, held: dict[str, float]) -> list[Series]:
+    """A unit under steps has no one stress to be drawn at."""
+    series: list[Series] = []
     for units in (units for units in scene.arms if not units.changes):
-        at = units.covariates.get(name, dict(units.profile.levels[0]).get(name, np.nan))
-        data, x = units.data, np.broadcast_to(at, len(units.causes))
-        for component, own in zip(
-            scene.components(units), scene.failures_by_cause(units), strict=True
-        ):
-            failed = (own > 0) & (own >= data.failures / 2)
-            k = specification.components.index(component)
-            series.append(Series("", k, marks=(x[failed], data.time[failed])))
-        if (left := data.withdrawn > 0).any():
-            label = "censored" * all(s.label != "censored" for s in series)
-            grey = {"marker": "^", "color": "#555555"}
-            series.append(Series(label, 0, marks=(x[left], data.time[left]), changes=grey))
+        data, own = units.data, {**dict(units.profile.levels[0]), **units.covariates}
+        x = np.broadcast_to(own[name], len(data.time))
+        components = scene.components(units)
+        for component, failures in zip(components, scene.failures_by_cause(units), strict=True):
+            law, time = component.population(), data.time
+            if held:
+                hazard = -scene.curves(units, scene.law(units, component), time)[1]
+                there = scene.fitted.params(law, held | {name: x})
+                time = law.family.time_at(there, hazard.reshape(len(there), -1)).ravel()
+            failed = (failures > 0) & (failures >= data.failures / 2)
+            look = scene.fitted.specification.components.index(component)
+            series.append(Series("", look, marks=(x[failed], time[failed])))
+            if (left := data.withdrawn > 0).any():
+                label = "censored" * all(s.label != "censored" for s in series)
+                series.append(Series(label, 0, marks=(x[left], time[left]), changes=_CENSORED))
     return series
 
 

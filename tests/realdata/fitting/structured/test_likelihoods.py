@@ -27,10 +27,10 @@ def agrees(fit, log_likelihood):
 def test_a_regression_has_the_errors_of_lifelines(arrhenius):
     """The figures are those of WeibullAFTFitter in lifelines 0.30.3, on 1000 / kelvin."""
     fit = mcstudy.fit(arrhenius, "weibull", formula=ARRHENIUS)[0]
-    assert fit.loglik == approx(LL0, abs=1e-4)
+    assert fit.loglik == approx(-217.872576, abs=1e-4)
     assert fit.aic == approx(6 - 2 * fit.loglik)
-    assert fit.se == approx(LL1, rel=1e-3)
-    assert fit.covariance["a"]["b"] == approx(LL2, rel=1e-3)
+    assert fit.se == approx({"shape": 1.789381 * 0.149182, "a": 4.453567, "b": 1828.179}, rel=1e-3)
+    assert fit.covariance["a"]["b"] == approx(-8139.593, rel=1e-3)
 
 
 def test_covariates_on_two_parameters_with_entry_intervals_and_counts():
@@ -73,7 +73,10 @@ def test_masked_causes_in_groups_under_steps():
 
     def log_likelihood(*point):
         v = dict(zip(fit.covariance, point, strict=True))
-        aged, speed = np.where(time < 3, time, 3 + (time - 3) * v["k"]), np.where(time < 3, 1, v["k"])
+        aged, speed = (
+            np.where(time < 3, time, 3 + (time - 3) * v["k"]),
+            np.where(time < 3, 1, v["k"]),
+        )
         total, rate = 0, 0
         for own in ("arc", "wear"):
             scale = np.where(lot == "p", v[f"p_{own}_scale"], v[f"q_{own}_scale"])
@@ -111,13 +114,17 @@ def test_units_follow_their_own_profiles():
     def log_likelihood(shape, a, b):
         first, second = np.exp(a + b), np.exp(a + 2 * b)
         aged = np.minimum(time, change) / first + np.maximum(time - change, 0) / second
-        return (weibull_terms(aged, 1, shape, 1) - np.log(np.where(time < change, first, second))).sum()
+        return (
+            weibull_terms(aged, 1, shape, 1) - np.log(np.where(time < change, first, second))
+        ).sum()
 
     agrees(fit, log_likelihood)
 
 
 def test_exponential_groups_have_their_closed_forms(groups):
-    fit = mcstudy.fit(groups, "exponential", group="side", estimands={"R": "prob(stress < strength)"})[0]
+    fit = mcstudy.fit(
+        groups, "exponential", group="side", estimands={"R": "prob(stress < strength)"}
+    )[0]
     means, sizes = (groups.groupby("side", sort=False)["time"].agg(f) for f in ("mean", "size"))
     share = means["strength"] / means.sum()
     assert fit.estimates["R"] == approx(share)
@@ -128,7 +135,9 @@ def test_exponential_groups_have_their_closed_forms(groups):
 
 
 def test_the_posterior_of_exponential_groups_is_conjugate(groups):
-    fit = mcstudy.fit(groups, "exponential", "bayes", group="side", prior={"scale": "invgamma(3, 2)"})[0]
+    fit = mcstudy.fit(
+        groups, "exponential", "bayes", group="side", prior={"scale": "inverse_gamma(3, 2)"}
+    )[0]
     for side, times in groups.groupby("side")["time"]:
         exact = stats.invgamma(3 + len(times), scale=2 + times.sum())
         assert fit.estimates[f"{side}_scale"] == approx(exact.mean(), abs=0.15 * exact.std())
@@ -141,7 +150,9 @@ def test_incidence_and_own_families(causes):
     assert fit.estimates["early_scale"] == approx(causes["time"].sum() / 24)
     early = stats.expon(scale=fit.estimates["early_scale"])
     wear = stats.weibull_min(fit.estimates["wear_shape"], scale=fit.estimates["wear_scale"])
-    assert fit.estimates["I"] == approx(integrate.quad(lambda t: wear.pdf(t) * early.sf(t), 0, 20)[0])
+    assert fit.estimates["I"] == approx(
+        integrate.quad(lambda t: wear.pdf(t) * early.sf(t), 0, 20)[0]
+    )
     assert fit.at().sf(20) == approx(early.sf(20) * wear.sf(20))
 
 
@@ -154,7 +165,9 @@ def test_a_profile_limit_is_where_the_likelihood_has_fallen(arrhenius):
 
 def test_families_are_ranked_each_with_its_own_formula(arrhenius):
     formulas = [ARRHENIUS, "mu=a + b/kelvin"]
-    fits = mcstudy.fit(arrhenius, "lognormal, weibull, gompertz", formula=formulas[1:] + formulas[:1])
+    fits = mcstudy.fit(
+        arrhenius, "lognormal, weibull, gompertz", formula=formulas[1:] + formulas[:1]
+    )
     assert fits["lognormal"].at(kelvin=400).median() == approx(
         np.exp(fits["lognormal"].estimates["a"] + fits["lognormal"].estimates["b"] / 400)
     )
@@ -201,6 +214,8 @@ def test_wald_intervals_of_a_slope_cover():
     for _ in range(runs):
         life = np.exp(12 - 3 * np.log(volts)) * rng.weibull(1.5, 90)
         data = {"time": np.minimum(life, 20), "failed": life < 20, "volts": volts}
-        low, high = mcstudy.fit(data, "weibull", formula="scale=exp(a + b*log(volts))")[0].intervals["b"]
+        low, high = mcstudy.fit(data, "weibull", formula="scale=exp(a + b*log(volts))")[
+            0
+        ].intervals["b"]
         covered += low < -3 < high
     assert abs(covered / runs - 0.95) < 4 * np.sqrt(0.95 * 0.05 / runs)

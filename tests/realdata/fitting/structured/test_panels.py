@@ -35,14 +35,18 @@ def test_the_fit_is_straight_on_its_own_paper(arrhenius):
 
 
 def test_life_is_drawn_out_to_the_use_condition(arrhenius):
-    fits = mcstudy.fit(arrhenius, "weibull", formula=ARRHENIUS, estimands={"B10": "quantile(0.1, kelvin = 350)"})
+    fits = mcstudy.fit(
+        arrhenius, "weibull", formula=ARRHENIUS, estimands={"B10": "quantile(0.1, kelvin = 350)"}
+    )
     x, y = drawn(fits.plot("life"))[0].get_data()
     assert (x[0], y[0]) == approx((350, fits[0].estimates["B10"]))
 
 
 def test_incidence_ends_at_the_shares_and_at_the_estimand(causes):
     last = causes["time"].max()
-    fits = mcstudy.fit(causes, "weibull", cause="cause", estimands={"I": f"incidence(wear, {last})"})
+    fits = mcstudy.fit(
+        causes, "weibull", cause="cause", estimands={"I": f"incidence(wear, {last})"}
+    )
     ends = [line.get_ydata()[-1] for line in drawn(fits.plot("incidence"))]
     assert ends[::2] == approx([24 / 40, 12 / 40])  # nothing is censored before the end
     assert ends[3] == approx(fits[0].estimates["I"], rel=1e-3)

@@ -57,7 +57,8 @@ def kinds(cells, **options):
 
 
 @pytest.mark.parametrize(
-    "word", ["", None, "0", "none", "NA", "censored", "Suspended", "no failure", "end of test", "OK"]
+    "word",
+    ["", None, "0", "none", "NA", "censored", "Suspended", "no failure", "end of test", "OK"],
 )
 def test_with_no_status_a_blank_or_a_word_is_censored(word):
     assert kinds(["wear", word, "arc", "unknown"]) == ["wear", "censored", "arc", "masked"]
@@ -69,7 +70,7 @@ def test_with_a_status_a_blank_failure_is_masked():
 
 
 def test_failure_names_the_causes_where_a_value_is_in_doubt():
-    with pytest.raises(InputError, match="'S' could be a cause.*--failure"):
+    with pytest.raises(InputError, match=r"'S' could be a cause.*--failure"):
         kinds(["wear", "S", "arc"])
     assert kinds(["wear", "S", "arc"], failure=["wear", "arc"]) == ["wear", "censored", "arc"]
     assert kinds(["A", "B", "C"]) == ["A", "B", "C"]
@@ -78,7 +79,10 @@ def test_failure_names_the_causes_where_a_value_is_in_doubt():
 
 @pytest.mark.parametrize(
     ("cells", "message"),
-    [(["wear", "wear", "arc"], "row 2.*the unit is censored"), (["censored", "", "arc"], "row 1.*unit failed")],
+    [
+        (["wear", "wear", "arc"], "row 2.*the unit is censored"),
+        (["censored", "", "arc"], "row 1.*unit failed"),
+    ],
 )
 def test_a_cause_that_contradicts_the_status_is_refused(cells, message):
     with pytest.raises(InputError, match=message):
@@ -115,7 +119,7 @@ def test_a_column_is_found_however_it_is_spaced(arrhenius, heading, name):
         ({}, {"formula": None, "group": "kelvin", "shared": "shap"}, "--shared.*'shape'"),
         ({}, {"known": {"c": 1}}, "known.*'c'"),
         ({}, {"estimands": "quantile(0.1)"}, "say at which"),
-        ({}, {"method": "moments"}, "single population"),
+        ({}, {"method": "ls"}, "use mle or bayes"),
     ],
 )
 def test_refusals(arrhenius, change, options, message):
