@@ -1,5 +1,7 @@
 import pytest
 
+pytest_plugins = ["audit.ledger"]
+
 
 @pytest.fixture
 def saved(tmp_path):

@@ -238,7 +238,7 @@ def test_simulation_based_calibration(family, priors):
 
 
 @pytest.mark.slow
-def test_no_result_is_ok_and_wrong():
+def test_no_result_is_ok_and_wrong(ledger):
     """Vague priors, few failures and odd units. A miss is checked on three finer lattices."""
     rng, count = np.random.default_rng(12), Counter()
     shapes = {"weibull": 1.5, "loglogistic": 2, "lomax": 2, "gompertz": 0.5}
@@ -268,10 +268,14 @@ def test_no_result_is_ok_and_wrong():
             wrong = is_ok & ~(np.abs(found - right) <= PROMISE * size + own_error + 1e-40)
             if not wrong.any():
                 break
-        assert not wrong.any(), (name, n, m, unit, found[wrong], right[wrong], np.argwhere(wrong))
-        count["compared"] += is_ok.sum() * len(names)
-    print(dict(count))
-    assert count["not ok"] <= 12  # of 60 fits, so that flagging everything cannot pass
+        for k, columns in enumerate(([0, 4, 5], [1, 6, 7], [2], [3])):
+            where, off = f"{name}, {m} of {n}, unit {unit}, entry {k}", wrong[:, columns]
+            if fits[k].status != ["ok"]:
+                ledger.failed("Bayes, vague priors", where, "the prior is proper")
+            else:
+                fault = f"{found[:, columns][off]} is not {right[:, columns][off]}"
+                ledger.kept("Bayes, vague priors", where, fault if off.any() else "")
+    assert count["not ok"] <= 12  # of 120 fits, so that flagging everything cannot pass
 
 
 def _summaries(posterior, log):

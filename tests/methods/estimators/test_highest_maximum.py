@@ -118,8 +118,13 @@ def verdicts(family, count):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", LAWS)
-def test_no_search_from_many_starts_finds_a_higher_maximum(family):
+def test_no_search_from_many_starts_finds_a_higher_maximum(ledger, family):
     tally = verdicts(family, 1)
+    for status in tally.elements():
+        if status in ("no_maximum", "fault: missed a maximum"):
+            ledger.failed("mle and Wald", family, status if "fault" in status else "")
+        else:
+            ledger.kept("mle and Wald", family, status if "fault" in status else "")
     assert tally.keys() <= {"ok", "boundary", "local_maximum", "no_maximum"}, tally
     assert tally["ok"]
 

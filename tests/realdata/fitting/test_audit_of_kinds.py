@@ -37,7 +37,7 @@ def observe(law, kind, n, surviving, rng):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["interval", "left", "entry", "interval and entry"])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_ok_is_the_maximum(family, kind):
+def test_ok_is_the_maximum(ledger, family, kind):
     law, read = FAMILIES[family]
     rng = np.random.default_rng(8)
     for n, unit, surviving in DESIGNS:
@@ -59,3 +59,4 @@ def test_ok_is_the_maximum(family, kind):
             assert fit.loglik > -best.fun - 1e-6
         else:  # a false failure, unless SciPy's search runs off too
             assert np.abs(best.x - start).max() > 5, fit.message
+        ledger.counted("fits to files", fit.status == "ok", fit.status != "ok")

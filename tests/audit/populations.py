@@ -1,0 +1,207 @@
+"""Models of groups, causes, covariates and step stress, each with its likelihood written out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from audit import curves
+from audit.cases import SCHEMES, Case, Observed
+from audit.spaces import Space
+
+log, exp = np.log, np.exp
+
+
+@dataclass(frozen=True)
+class Structured:
+    """Built on a case of a family with a shape and a scale, which sets the scheme and the unit."""
+
+    base: Case
+    spike = None
+
+    def __str__(self):
+        return f"{type(self).__name__} of {self.base}"
+
+    observed = staticmethod(Observed.of)
+
+    @property
+    def unit(self):
+        return self.base.unit
+
+    @property
+    def roles(self):
+        return {name: role for name, (role, _) in self.parameters.items()}
+
+    @property
+    def truth(self):
+        return tuple(value for _, value in self.parameters.values())
+
+    @property
+    def shape(self):
+        return self.base.truth[0]
+
+    @property
+    def scale(self):
+        return self.base.truth[1]
+
+    @property
+    def study(self):
+        return {"model": {"family": self.base.law.name} | self.model, "sample": self.sample}
+
+    @property
+    def sample(self):
+        return self.base.study["sample"]
+
+    def space(self, data):
+        return Space(self.roles, self.unit)
+
+    def likelihood(self, data):
+        def total(*values):
+            values = [np.asarray(v)[..., None] for v in values]
+            return data.log_likelihood(lambda x: self.curves(data, x, *values))
+
+        return total
+
+
+class SharedShape(Structured):
+    @property
+    def parameters(self):
+        scales = {"a_scale": ("scale", self.scale), "b_scale": ("scale", 1.5 * self.scale)}
+        return {"shape": ("shape", self.shape)} | scales
+
+    @property
+    def model(self):
+        return {
+            "shape": self.shape,
+            "group": {"a": {"scale": self.scale}, "b": {"scale": 1.5 * self.scale}},
+        }
+
+    def curves(self, data, x, shape, *scales):
+        return self.base.law.curves(x, shape, np.where(data.columns["stratum"], *scales[::-1]))
+
+
+class JointTest(SharedShape):
+    @property
+    def sample(self):
+        whole = replace(self.base, n=2 * self.base.n).study["sample"]
+        return whole | {"joint": True, "n": self.base.n}
+
+
+class Causes(Structured):
+    """The family competes with an exponential cause."""
+
+    masked = 0.0
+
+    @property
+    def parameters(self):
+        own = {"a_shape": ("shape", self.shape), "a_scale": ("scale", self.scale)}
+        return own | {"b_scale": ("scale", 3 * self.scale)}
+
+    @property
+    def model(self):
+        other = {"family": "exponential", "scale": 3 * self.scale}
+        return {"cause": {"a": {"shape": self.shape, "scale": self.scale}, "b": other}}
+
+    @property
+    def sample(self):
+        return self.base.study["sample"] | {"masked": self.masked}
+
+    @staticmethod
+    def observed(samples, row):
+        """The failures of each cause follow the sections of all causes together."""
+        data, counts = Observed.of(samples, row), samples.counts[row % len(samples.counts)]
+        a, b = (
+            own[counts.any(axis=0)]
+            for s, own in zip(samples.sections, counts, strict=True)
+            if s.population and s.kind.name == "EXACT"
+        )
+        return replace(data, columns=data.columns | {"a": a, "b": b})
+
+    def curves(self, data, x, shape, scale, other):
+        """At a failure of a known cause, log f is that cause's part of the density."""
+        one = self.base.law.curves(x, shape, scale)
+        a, b, s = one[0] - one[1], -log(other), one[1] - x / other
+        hazard = np.where(data.columns["a"], a, np.where(data.columns["b"], b, np.logaddexp(a, b)))
+        return hazard + s, s, curves.other(s)
+
+
+class MaskedCauses(Causes):
+    masked = 0.3
+
+
+class PowerLaw(Structured):
+    """Two levels of constant stress."""
+
+    column, levels, role, slope, text = "volts", (28, 36), "slope", -3.0, "log(volts)"
+    effect = staticmethod(log)
+
+    @property
+    def parameters(self):
+        a = round(float(log(self.scale) - self.slope * self.effect(np.mean(self.levels))), 3)
+        return {"shape": ("shape", self.shape), "a": ("log scale", a), "b": (self.role, self.slope)}
+
+    @property
+    def model(self):
+        coefficients = dict(zip("ab", self.truth[1:], strict=True))
+        return {
+            "shape": self.shape,
+            "coefficients": coefficients,
+            "scale": f"exp(a + b*{self.text})",
+        }
+
+    @property
+    def sample(self):
+        groups = {f"g{i}": {self.column: level} for i, level in enumerate(self.levels)}
+        return self.base.study["sample"] | {"group": groups}
+
+    def stress(self, data):
+        return np.array(self.levels)[data.columns["stratum"]]
+
+    def curves(self, data, x, shape, a, b):
+        return self.base.law.curves(x, shape, exp(a + b * self.effect(self.stress(data))))
+
+
+class Arrhenius(PowerLaw):
+    column, levels, role, slope, text = "kelvin", (393, 413, 433), "kelvins", 6000.0, "(1/kelvin)"
+    effect = staticmethod(lambda kelvin: 1 / kelvin)
+
+
+class DrawnCovariate(PowerLaw):
+    @property
+    def sample(self):
+        law = {"family": "lognormal", "mu": 3.46, "sigma": 0.15}
+        return self.base.study["sample"] | {"covariates": {"volts": law}}
+
+    def stress(self, data):
+        return data.columns["volts"]
+
+
+class StepStress(PowerLaw):
+    levels = (26, 32, 38)
+
+    @property
+    def changes(self):
+        return [float(f"{share * self.base.stop:.3g}") for share in (0.5, 0.8)]
+
+    @property
+    def sample(self):
+        steps = {"times": self.changes, "volts": list(self.levels)}
+        return self.base.study["sample"] | {"steps": steps}
+
+    def curves(self, data, x, shape, a, b):
+        rates = exp(-a - b * log(self.levels))
+        spent = np.diff(np.minimum(x, np.array([0, *self.changes, np.inf])[:, None]), axis=0)
+        f, s, c = self.base.law.curves(rates @ spent, shape, 1.0)
+        return f + log(rates[..., np.searchsorted(self.changes, x)]), s, c
+
+
+_STOPPED = ("none", "type1", "type2", "progressive", "hybrid1")
+_ANY = tuple(name for name in SCHEMES if name != "interval progressive")
+MODELS = {
+    SharedShape: _ANY,
+    JointTest: _STOPPED,
+    Causes: (*_STOPPED, "random", "progressive_hybrid"),
+    MaskedCauses: (*_STOPPED, "random", "progressive_hybrid"),
+    PowerLaw: _ANY,
+    Arrhenius: (*_STOPPED, "random", "interval"),
+    DrawnCovariate: ("none", "type1", "type2", "random"),
+    StepStress: (*_STOPPED, "random", "progressive_hybrid"),
+}
