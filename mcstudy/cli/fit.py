@@ -58,7 +58,7 @@ def command(
         str,
         _option(
             "KIND",
-            "Only survival, cdf, ttt, density, hazard, probability, region or band; "
+            "Only survival, cdf, ttt, density, hazard, probability (or pp), qq, region or band; "
             "with covariates or causes, life, residuals or incidence.",
         ),
     ] = "",
@@ -183,7 +183,7 @@ def command(
     if format in ("json", "csv"):
         showing.emit(fits.json() if format == "json" else sheets.frame_csv(fits.frame()), out)
     else:
-        showing.emit_tables([fits.table("estimates"), fits.table()], format, out)
+        showing.emit_tables(fits._tables(), format, out)
     if plot:
         fits.plot(plot_kind or "all", plot)
         showing.say_written(plot)

@@ -6,6 +6,12 @@ Technology 27: with y the standardised normal scores of F(x) and v = Phi(y), asc
 
     W* = (1 + 0.5 / n) (sum (v_i - (i - 1/2) / n)^2 + 1 / (12 n)),
     A* = (1 + 0.75 / n + 2.25 / n^2) A^2(v), with A^2 Anderson and Darling's statistic.
+
+With G the Kaplan-Meier distribution function and u = F(x), the statistics of Cramer-von Mises and
+Anderson-Darling are n times the integrals of (G - u)^2 and (G - u)^2 / (u (1 - u)) over u, as far
+as G is known. That gives the usual W^2 and A^2 for a complete sample, and under Type-I and Type-II
+censoring those of Pettitt and Stephens (1976), Biometrika 63. For random censoring, see Koziol and
+Green (1976), in the same volume.
 """
 
 from typing import Any
@@ -33,6 +39,27 @@ def kolmogorov_smirnov(survival: np.ndarray, samples: Samples) -> np.ndarray:
     """The largest gap from the Kaplan-Meier curve, up to the last recorded time."""
     before, after = survival_steps(samples)
     return np.maximum(np.abs(survival - before), np.abs(survival - after)).max(axis=1)
+
+
+def quadratic(setting: Setting, values: dict[str, Any], samples: Samples) -> dict[str, np.ndarray]:
+    """`cvm` and `ad`, for right-censored samples. A failure where F is 0 or 1 leaves no `ad`."""
+    log_cdf, log_sf, _ = setting.family.curves(setting.family.matrix(values), samples.time)
+    alive = np.broadcast_to(survival_steps(samples)[1], log_cdf.shape)
+    # G is level on each piece. The last runs on to u = 1 if no unit outlives the last failure.
+    known, zero = alive[:, -1:] == 0, np.zeros((len(alive), 1))
+    log_u = np.hstack([zero - np.inf, log_cdf, np.where(known, 0, log_cdf[:, -1:])])
+    log_rest = np.hstack([zero, log_sf, np.where(known, -np.inf, log_sf[:, -1:])])
+    u, level = np.exp(log_u), np.hstack([zero, 1 - alive])
+    cramer = ((u[:, 1:] - level) ** 3 - (u[:, :-1] - level) ** 3).sum(axis=1) / 3
+
+    def weighted(logs: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        counts = (weight > 0) & (logs[:, 1:] != logs[:, :-1])
+        return np.where(counts, weight**2 * np.diff(logs), 0).sum(axis=1)
+
+    with np.errstate(invalid="ignore"):
+        anderson = weighted(log_u, level) - weighted(log_rest, 1 - level) - u[:, -1]
+    anderson = np.where(np.isfinite(anderson), anderson, np.nan)
+    return {"cvm": samples.units * cramer, "ad": samples.units * anderson}
 
 
 def chen_balakrishnan(log_cdf: np.ndarray, log_sf: np.ndarray) -> dict[str, np.ndarray]:

@@ -18,6 +18,7 @@ _MOST_MARKS = 200
 _DATA: dict[str, Any] = {"color": "#222222", "linewidth": 1.0, "label": "data"}
 _BARS: dict[str, Any] = {"fill": True, "color": "#D5D5D5", "label": "data, binned"}
 _BOXES: dict[str, Any] = {"color": "#E4E4E4", "linewidth": 0, "label": "not determined"}
+_POINTS: dict[str, Any] = {"linestyle": "", "ms": 3.5, "mfc": "none", "mew": 0.8}
 _SHADE: dict[str, Any] = {"color": style.PALETTE[0], "alpha": 0.2, "linewidth": 0}
 
 
@@ -28,6 +29,7 @@ class Curves(Protocol):
     def sf(self, x: np.ndarray) -> np.ndarray: ...
     def pdf(self, x: np.ndarray) -> np.ndarray: ...
     def hazard(self, x: np.ndarray) -> np.ndarray: ...
+    def isf(self, q: np.ndarray, /) -> np.ndarray: ...
 
 
 class Area(Protocol):
@@ -57,6 +59,9 @@ class _Survivors:
 
     def hazard(self, x: np.ndarray) -> np.ndarray:
         return self.fit.hazard(x)
+
+    def isf(self, q: np.ndarray) -> np.ndarray:
+        return self.fit.isf(q * self.fit.sf(self.start))
 
 
 @dataclass(frozen=True)
@@ -201,19 +206,38 @@ def hazard(axes: Axes, scene: Scene) -> None:
     axes.set_title("Hazard")
 
 
-def probability(axes: Axes, scene: Scene) -> None:
-    data = scene.data
+def _positions(data: SurvivalCurve) -> tuple[np.ndarray, np.ndarray]:
+    """Times of failure, and the data's survival there."""
     rows = np.flatnonzero(data.survival < data.before)
     rows = rows[_some(len(rows), _MOST_MARKS)]
     # The middle of a step; but of an interval only the end is known.
     height = np.where(data.lower < data.time, data.survival, (data.before + data.survival) / 2)
-    middle = 1 - height[rows]
+    return data.time[rows], height[rows]
+
+
+def probability(axes: Axes, scene: Scene) -> None:
+    times, alive = _positions(scene.data)
+    middle = 1 - alive
     for fit, look in scene.curves():
-        marks: dict[str, Any] = {"linestyle": "", "ms": 3.5, "mfc": "none", "mew": 0.8}
-        axes.plot(middle, fit.cdf(data.time[rows]), **look | marks)
+        axes.plot(middle, fit.cdf(times), **look | _POINTS)
     axes.plot([0, middle[-1]], [0, middle[-1]], **style.GUIDE)
-    axes.set(xlabel=f"{data.name} probability", ylabel="fitted probability")
-    axes.set_title("Probability plot")
+    axes.set(xlabel=f"{scene.data.name} probability", ylabel="fitted probability")
+    axes.set_title("P-P plot")
+
+
+def qq(axes: Axes, scene: Scene) -> None:
+    times, alive = _positions(scene.data)
+    ends = [times[0], times[-1]]
+    for fit, look in scene.curves():
+        quantiles = np.where(alive > 0, fit.isf(alive), np.nan)
+        axes.plot(quantiles, times, **look | _POINTS)
+        ends += [*quantiles[np.isfinite(quantiles)]]
+    axes.plot(times[[0, -1]], times[[0, -1]], **style.GUIDE)
+    if scene.is_logarithmic and min(ends) > 0:
+        canvas.log_scale(axes, "x", min(ends), max(ends))
+        canvas.log_scale(axes, "y", times[0], times[-1])
+    axes.set(xlabel="fitted quantile", ylabel="observed time")
+    axes.set_title("Q-Q plot")
 
 
 def region(axes: Axes, scene: Scene) -> None:
@@ -235,7 +259,8 @@ def band(axes: Axes, scene: Scene) -> None:
 
 
 PANELS = {
-    draw.__name__: draw for draw in (survival, cdf, ttt, density, hazard, probability, region, band)
+    draw.__name__: draw
+    for draw in (survival, cdf, ttt, density, hazard, probability, qq, region, band)
 }
 
 

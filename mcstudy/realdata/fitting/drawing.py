@@ -12,7 +12,7 @@ from mcstudy.realdata.fitting.result import FamilyFit
 from mcstudy.realdata.fitting.tables import ranked
 from mcstudy.realdata.reading.data import Lifetimes
 
-_OVERVIEW = ("survival", "ttt", "density", "hazard", "probability")
+_OVERVIEW = ("survival", "ttt", "density", "hazard", "probability", "qq")
 _OF_A_REGION = ("region", "band")
 _MOST_DRAWN = 6
 _MOST_PARTS = 24
@@ -20,7 +20,8 @@ _MOST_PARTS = 24
 
 def draw(parts: Parts, kind: str, title: str) -> Figure:
     """Several kinds of panel for one part of the data, or one kind for each of several."""
-    kind = find_choice("plot", kind, [*fitted.PANELS, "all"])
+    kind = find_choice("plot", kind, [*fitted.PANELS, "pp", "all"])
+    kind = "probability" if kind == "pp" else kind
     if len(parts) > _MOST_PARTS:
         raise InputError(f"a plot shows at most {_MOST_PARTS} parts of the data: fit fewer")
     if (laws := max(sum(bool(f.distribution) for f in fits) for _, fits in parts)) > _MOST_DRAWN:

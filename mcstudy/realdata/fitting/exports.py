@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LABELS = ("family", "method", "status", "message", "rank")
-_FIGURES = ("loglik", "aic", "aicc", "bic", "ks", "w_star", "a_star")
+_FIGURES = ("loglik", "aic", "aicc", "bic", "ks", "w_star", "a_star", "cvm", "ad")
 _RARER_KINDS = ("left_censored", "interval_censored", "late_entries")
 
 Parts = Sequence[tuple[Lifetimes, Sequence[FamilyFit]]]

@@ -80,12 +80,17 @@ class Fits:
         return by_name[find_choice("family", key, by_name)]
 
     def __repr__(self) -> str:
-        return f"{self.table('estimates')}\n\n{self.table()}"
+        return "\n\n".join(map(repr, self._tables()))
 
     def _repr_html_(self) -> str:
         from mcstudy.output.html import notebook_html
 
-        return notebook_html([self.table("estimates"), self.table()])
+        return notebook_html(self._tables())
+
+    def _tables(self) -> list[Table]:
+        """With no family there is no likelihood, so nothing to compare."""
+        compares = not self._request.method.assumes_no_family
+        return [self.table("estimates"), *([self.table()] if compares else [])]
 
     @property
     def best(self) -> FamilyFit:

@@ -54,7 +54,7 @@ class LifetimeModel:
 
     def statistics(self, values: Values, samples: Samples) -> dict[str, np.ndarray]:
         if samples.failed[0] <= limits.SAMPLE_SIZE:
-            return goodness.statistics(self.setting, values, samples)
+            return _statistics(self.setting, values, samples)
         # Counts this large cannot be spread out into a column for each failure.
         family = self.setting.family
         survival = np.exp(-family.cumulative_hazard(family.matrix(values), samples.time))
@@ -93,7 +93,7 @@ class JointModel(LifetimeModel):
         other = np.where(_uncensored(values, samples), 0, 1 / np.float64(values["censor_scale"]))
         law = values | {"scale": 1 / (1 / np.float64(values["scale"]) + other)}
         complete = replace(self.setting, scheme=Progressive(np.zeros(1)))
-        return goodness.statistics(complete, law, recorded(samples))
+        return _statistics(complete, law, recorded(samples))
 
     def scheme(self, values: Values) -> Scheme:
         units = self.setting.scheme.units
@@ -104,6 +104,11 @@ class JointModel(LifetimeModel):
     def sample_entry(self, values: Values) -> dict[str, Any]:
         censor = {"family": self.setting.family.name} | self._censoring(values)
         return {"n": self.setting.scheme.units, "censoring": "random", "censor": censor}
+
+
+def _statistics(setting: Setting, values: Values, samples: Samples) -> dict[str, np.ndarray]:
+    found = goodness.statistics(setting, values, samples)
+    return found | goodness.quadratic(setting, values, samples)
 
 
 def _uncensored(values: Values, samples: Samples) -> np.ndarray:

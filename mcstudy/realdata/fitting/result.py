@@ -44,6 +44,8 @@ class FamilyFit:
     groups: dict[str, str] = field(default_factory=dict)
     causes: dict[str, str] = field(default_factory=dict)
     _populations: Populations | None = field(default=None, repr=False)
+    cvm: float = math.nan
+    ad: float = math.nan
 
     @property
     def _has_law(self) -> bool:

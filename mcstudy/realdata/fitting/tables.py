@@ -11,7 +11,7 @@ from mcstudy.realdata.fitting.result import FamilyFit
 from mcstudy.realdata.reading.data import Lifetimes
 
 _CRITERIA = {"loglik": "loglik", "aic": "AIC", "aicc": "AICc", "bic": "BIC"}
-_STATISTICS = {"ks": "KS", "w_star": "W*", "a_star": "A*"}
+_STATISTICS = {"ks": "KS", "cvm": "CvM", "ad": "AD", "w_star": "W*", "a_star": "A*"}
 
 
 def ranked(fits: Sequence[FamilyFit]) -> list[FamilyFit]:
@@ -57,8 +57,13 @@ def estimates(fits: Sequence[FamilyFit], request: Request, data: Lifetimes, titl
         title=title,
         subtitle=[f"{request.method.name}: {request.method.description}", *options],
         notes=[*_cautions(fits, request), *_resampling(request, data)],
-        footnotes=list(dict.fromkeys((_mark(fit), _about(fit)) for fit in fits)),
+        footnotes=list(dict.fromkeys((_mark(fit), _about(fit)) for fit in fits))
+        + (_messages(fits) if request.method.assumes_no_family else []),
     )
+
+
+def _messages(fits: Sequence[FamilyFit]) -> list[tuple[str, str]]:
+    return [(_label(fit), fit.message) for fit in fits if fit.message]
 
 
 def _mark(fit: FamilyFit) -> str:
@@ -132,7 +137,14 @@ def comparison(fits: Sequence[FamilyFit], request: Request, data: Lifetimes) -> 
         )
     elif data.is_ranged or data.is_truncated:
         why = "every failure's exact time" if data.is_ranged else "every unit observed from new"
-        notes.append(f"KS, W* and A* and their p-values are left out: they need {why}.")
+        notes.append(f"The tests of fit and their p-values are left out: they need {why}.")
+    elif statistics and data.withdrawn.any() and not request.method.is_joint:
+        notes.append(
+            "KS, CvM and AD measure the gap from Kaplan-Meier, as far as the data go. "
+            "W* and A* are left out: they need complete data."
+        )
+    if any(math.isnan(fit.ad) and not math.isnan(fit.cvm) for fit in fits):
+        notes.append("There is no AD where a failure is at an end of the fitted support.")
     if request.resamples and statistics:
         notes.append(f"In brackets: p-values from {request.resamples:,} bootstrap resamples.")
     if request.method.is_joint:
@@ -146,5 +158,5 @@ def comparison(fits: Sequence[FamilyFit], request: Request, data: Lifetimes) -> 
         stubs=1 + len(fits[0].by),
         title="Ranked by AIC" if len({fit.family for fit in fits}) > 1 else "",
         notes=notes,
-        footnotes=[(_label(fit), fit.message) for fit in fits if fit.message],
+        footnotes=_messages(fits),
     )

@@ -30,6 +30,20 @@ def test_total_time_on_test(complete):
     assert lines["exponential"][0] == approx(lines["exponential"][1], abs=1e-6)
 
 
+def test_pp_and_qq_are_taken_at_the_middle_of_each_step(complete):
+    fits, middles = mcstudy.fit(complete, "weibull"), (np.arange(40) + 0.5) / 40
+    law = stats.weibull_min(fits.best.estimates["shape"], scale=fits.best.estimates["scale"])
+    x = np.sort(complete)
+    assert drawn(fits, "pp")[0]["weibull"] == approx(np.array([middles, law.cdf(x)]))
+    assert drawn(fits, "qq")[0]["weibull"] == approx(np.array([law.ppf(middles), x]))
+
+
+def test_qq_is_given_survival_to_the_first_entry():
+    data = {"time": [12.0, 15.0, 19.0, 30.0], "entry": [10.0] * 4}
+    quantiles, _ = drawn(mcstudy.fit(data, "exponential", entry="entry"), "qq")[0]["exponential"]
+    assert quantiles == approx(stats.expon(10, 9).ppf((np.arange(4) + 0.5) / 4))
+
+
 def test_bars_hold_the_mass_and_the_failure_rates(complete):
     fits = mcstudy.fit(complete, "exponential")
     heights, edges, _ = drawn(fits, "density")[1].patches[0].get_data()
@@ -43,8 +57,8 @@ def test_bars_hold_the_mass_and_the_failure_rates(complete):
 @pytest.mark.parametrize(
     ("data", "method", "panels"),
     [
-        ("1e-9, 3e-6, 2e-3+, 5", "mle", 5),
-        ("5, 5", "mle", 5),
+        ("1e-9, 3e-6, 2e-3+, 5", "mle", 6),
+        ("5, 5", "mle", 6),
         ("1+, 2+", "mle", 1),
         ("3, 4, 7", "region", 2),
     ],
