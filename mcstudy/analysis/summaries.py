@@ -64,7 +64,7 @@ class Summaries:
         summary, _ = self.get(usual, mcse, reference)
         seen = {
             f"{status}_rate": any(status in one.statuses for one in summary.troubles)
-            for status in ("poor_chain", "local_maximum", "unstable")
+            for status in ("poor_chain", "local_maximum", "unstable", "no_failures")
         }
         seen["message_rate"] = any(one.messages for one in summary.troubles)
         names = make_request(self.design, usual, mcse, reference).measures

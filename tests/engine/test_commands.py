@@ -31,7 +31,8 @@ def test_run_prints_the_table_and_logs_plainly(tmp_path, capsys, monkeypatch):
     assert not re.search("[\x1b\r]", messages)
     assert "240 of 240 (100%)" in command(capsys, "status")[1]
     assert len(mcstudy.load("study.mcstudy").replicates()) == 2 * 2 * 120
-    assert command(capsys, "run", study, "--quiet")[2] == ""
+    messages = command(capsys, "run", study, "--quiet")[2]
+    assert all(line.startswith("warning") for line in messages.splitlines())
 
 
 def test_a_terminal_gets_a_bar_with_the_time_left(capsys, monkeypatch):

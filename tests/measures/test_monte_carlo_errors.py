@@ -35,7 +35,7 @@ def repeated(estimator, mcse):
     for cell in cells:
         estimate, se, other = estimator(rng)
         chance = rng.random(REPLICATES)
-        status = rng.choice(range(FIRST_FAILURE + 1), REPLICATES, p=[0.7, 0.1, *[0.05] * 4])
+        status = rng.choice(range(FIRST_FAILURE + 1), REPLICATES, p=[0.65, 0.1, *[0.05] * 5])
         columns = {
             "estimate": estimate,
             "se": se,

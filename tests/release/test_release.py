@@ -42,8 +42,6 @@ REVISED = [
     "general/weibull/ls*",
     "general/weibull/wls*",
     "general/weibull/cvm*",
-    # Families' formulas
-    #
     # Profile and bootstrap intervals
     "general/chen/resampled *",
     "general/chen/corrected",
@@ -141,8 +139,7 @@ def command(monkeypatch, capsys):
 
 
 def test_each_revised_pattern_names_a_pinned_method():
-    known = [fit for name in STUDIES for fit in names(name)]
-    assert [p for p in REVISED if not any(fnmatchcase(fit, p) for fit in known)] == []
+    assert [p for p in REVISED if not any(matching(name, [p]).any() for name in STUDIES)] == []
 
 
 @each_study

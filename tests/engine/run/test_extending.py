@@ -90,7 +90,7 @@ def bayes(**options):
         (formula(2), formula(3)),
         (bayes(loss="linex(1)"), bayes(loss="linex(2)")),
         (bayes(), bayes(prior="gamma(2, 1)")),
-        (bayes(), bayes(draws=300)),
+        (bayes(sampler="metropolis"), bayes(sampler="metropolis", draws=300)),
     ],
 )
 def test_a_change_never_reuses_stale_replicates(tmp_path, fits, first, second):

@@ -113,7 +113,7 @@ def test_the_study_and_versions_lie_beside_the_replicates(tmp_path):
     mcstudy.run(weibull(), tmp_path)
     text = (tmp_path / "mcstudy.json").read_text(encoding="utf-8")
     manifest = json.loads(text, parse_constant=pytest.fail)
-    assert manifest["format"] == 1
+    assert manifest["format"] == 2
     assert manifest["versions"]["numpy"] == np.__version__
     assert json.loads((tmp_path / "study-as-run.json").read_bytes()) == weibull()
     assert StoredResults(tmp_path).snapshot == load_study(weibull()).snapshot()

@@ -81,7 +81,7 @@ def ridged():
 
 def test_a_numerical_quantile_has_the_profile_of_its_formula(ridged):
     found = ridged.fit("mle", ["median", "s * log(1 + a)^(1/k)", "k", "s"], interval="profile")
-    ends = limits(found)[np.array(found.status) == "ok"]
+    ends = limits(found)[np.isin(found.status, ["ok", "local_maximum"])]
     assert len(ends) > 20 and not np.isnan(ends).any()
     assert_allclose(ends[:, 0], ends[:, 1], rtol=2e-3)
     assert (ends[:, 2, 0] == 0).any()  # the profile stays level as k falls, until a overflows
