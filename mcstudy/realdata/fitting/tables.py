@@ -56,7 +56,7 @@ def estimates(fits: Sequence[FamilyFit], request: Request, data: Lifetimes, titl
         stubs=2 + len(by),
         title=title,
         subtitle=[f"{request.method.name}: {request.method.description}", *options],
-        notes=[*_cautions(fits, request), *_resampling(request, data)],
+        notes=[*_cautions(fits, request), *_resampling(fits, request, data)],
         footnotes=list(dict.fromkeys((_mark(fit), _about(fit)) for fit in fits))
         + (_messages(fits) if request.method.assumes_no_family else []),
     )
@@ -71,9 +71,11 @@ def _mark(fit: FamilyFit) -> str:
     return _label(fit) if fit.region or fit.p_values.keys() - _STATISTICS.keys() else fit.family
 
 
-def _resampling(request: Request, data: Lifetimes) -> list[str]:
+def _resampling(fits: Sequence[FamilyFit], request: Request, data: Lifetimes) -> list[str]:
     options = request.method.options
     resamples = "bootstrap" in str(options.get("interval")) or options.get("bias_correction")
+    if resamples and any(fit.status == "no_failures" for fit in fits):
+        return ["A fit with no_failures cannot be resampled: use Wald or profile intervals."]
     if resamples and (data.is_ranged or data.is_truncated or request.structure):
         within = ", within each group and stress level" * bool(request.structure)
         return [f"The bootstrap draws whole units from the data, with replacement{within}."]

@@ -11,7 +11,7 @@ from mcstudy.realdata.reading import words
 from mcstudy.realdata.reading.ages import refuse_rows
 from mcstudy.realdata.reading.content import Content
 from mcstudy.realdata.reading.data import NO_CAUSE, Causes
-from mcstudy.realdata.reading.labels import distinct_labels
+from mcstudy.realdata.reading.labels import distinct_labels, in_order
 from mcstudy.realdata.reading.legends import code_of, read_legend
 from mcstudy.realdata.reading.request import ReadingRequest
 from mcstudy.realdata.reading.words import Meaning, Words, meaning
@@ -38,7 +38,7 @@ def read_causes(
 ) -> CauseReading:
     """`failed` is what the other columns say of each row. Unless they include a status, it is this
     column that tells the survivors."""
-    values, rows = distinct_labels(table.cells(column).text)
+    values, rows = in_order(*distinct_labels(table.cells(column).text))
     where = f"{table.name}, column {shown(column)}"
     if len(values) > _MOST_VALUES:
         raise InputError(f"{where} has {len(values):,} different values: name a column of causes")

@@ -1,13 +1,12 @@
 """Which of the names in a formula are a table's columns."""
 
-import re
 from collections.abc import Collection
 
 from mcstudy.data.cells import key, shown
 from mcstudy.data.grid import name_keys
 from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
-from mcstudy.realdata.reading.labels import identifier
+from mcstudy.realdata.reading.labels import identifier, short_name
 
 
 def columns_named(table: Table, names: Collection[str]) -> dict[str, str]:
@@ -35,7 +34,7 @@ def columns_named(table: Table, names: Collection[str]) -> dict[str, str]:
 
 
 def _spellings(column: str) -> set[str]:
-    return {identifier(column), identifier(re.split(r"[(\[（]", column, maxsplit=1)[0].strip())}
+    return {identifier(column), short_name(column)}
 
 
 def _only(table: Table, name: str, columns: list[str]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mcstudy import limits
 from mcstudy.data.cells import shown
 from mcstudy.data.table import Table, listed
 from mcstudy.errors import InputError
@@ -13,8 +14,6 @@ from mcstudy.realdata.reading.ages import refuse_rows
 from mcstudy.realdata.reading.covariates import columns_named
 from mcstudy.realdata.reading.labels import distinct_labels
 from mcstudy.realdata.reading.sources import table_of_columns
-
-_MOST_STEPS = 100  # each is a term of the likelihood
 
 
 @dataclass(frozen=True)
@@ -83,8 +82,8 @@ def _selector(
 
 
 def _check(table: Table, column: str, starts: np.ndarray) -> None:
-    if len(starts) > _MOST_STEPS:
-        raise InputError(f"{table.name} has over {_MOST_STEPS} steps in a profile: join some")
+    if len(starts) > limits.STEPS:
+        raise InputError(f"{table.name} has over {limits.STEPS} steps in a profile: join some")
     problem = "is the first start, which must be 0: give the age at which each step begins"
     refuse_rows(table, starts[:1] != 0, column, problem)
     problem = (

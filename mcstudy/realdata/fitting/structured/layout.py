@@ -15,7 +15,7 @@ from mcstudy.models.specification import Arm, Levels
 from mcstudy.realdata.fitting.structured.request import Structure
 from mcstudy.realdata.reading.content import Content
 from mcstudy.realdata.reading.data import NO_CAUSE, Lifetimes
-from mcstudy.realdata.reading.labels import distinct_labels, names_for
+from mcstudy.realdata.reading.labels import distinct_labels, in_order, names_for
 from mcstudy.realdata.reading.profiles import Profile, Profiles
 
 _MOST_GROUPS = 60  # each takes two of a sample's 127 sections
@@ -84,7 +84,7 @@ class Layout:
             causes = data.causes.codes[data.rows]
         if structure.group:
             column = data.source.require(structure.group)
-            values, groups = data.labels(column)
+            values, groups = in_order(*data.labels(column))
             if len(values) > _MOST_GROUPS:
                 raise InputError(
                     f"--group {shown(column)} makes {len(values):,} groups, and the limit is "
@@ -136,11 +136,11 @@ def _with_sizes(names: dict[str, str], sizes: list[int]) -> str:
 
 
 def _named(values: list[str], column: str, data: Lifetimes) -> dict[str, str]:
-    keys = [key(value) for value in values]
+    keys = [key(value).strip(".,;:*") for value in values]
     if alike := [value for value, own in zip(values, keys, strict=True) if keys.count(own) > 1]:
         warnings.warn(
-            f"{data.name}, column {shown(column)}: {listed(alike)} differ only in letter case or "
-            "spacing, and are kept apart: if they are the same, spell them alike",
+            f"{data.name}, column {shown(column)}: {listed(alike)} differ only in letter case, "
+            "spacing or punctuation, and are kept apart: if they are the same, spell them alike",
             stacklevel=2,
         )
     return dict(zip(names_for(values, column), values, strict=True))

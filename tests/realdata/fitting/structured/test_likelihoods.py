@@ -87,6 +87,7 @@ def test_masked_causes_in_groups_under_steps():
     agrees(fit, log_likelihood)
 
 
+@pytest.mark.slow
 def test_causes_found_at_inspections():
     """Exponential causes have a likelihood with no integral."""
     rows = [(0, 2, "a", 9), (0, 2, "b", 4), (2, 5, "a", 7), (2, 5, "b", 5), (5, None, "", 11)]

@@ -36,7 +36,7 @@ def test_names_are_always_valid_and_distinct():
         values = list({"".join(rng.choice(letters, rng.integers(1, 4))) for _ in range(8)})
         names = names_for(values, "".join(rng.choice(letters, 2)))
         assert all(map(NAME.fullmatch, names))
-        assert len({name.lower() for name in names}) == len(values)
+        assert len(set(names)) == len(values)
 
 
 def test_the_json_says_which_value_has_which_name(arrhenius):
@@ -45,6 +45,27 @@ def test_the_json_says_which_value_has_which_name(arrhenius):
     assert found["groups"]["kelvin_393"] == "393"
     assert list(found["covariance"]) == [f"{name}_scale" for name in found["groups"]]
     assert "kelvin_393 for '393' (12)" in fits.reading
+
+
+def test_one_value_in_two_spellings():
+    data = {"time": [1.5, 2.5, 3.5, 4.5], "lot": ["caf\u00e9", "cafe\u0301", "10", "10.0"]}
+    assert list(mcstudy.fit(data, "exponential", group="lot")[0].groups) == ["café", "lot_10"]
+    with pytest.warns(UserWarning, match=r"'wear', 'Wear.' differ only"):
+        mcstudy.fit(data | {"lot": ["wear", "Wear."] * 2}, "exponential", group="lot")
+
+
+def test_a_huge_coefficient_is_not_taken_for_an_unidentified_one():
+    volts = np.repeat([57.0, 58, 59, 60], 8)
+    time = (volts / 57) ** -110 * np.random.default_rng(6).weibull(15, 32)
+    fit = mcstudy.fit({"time": time, "volts": volts}, "weibull", formula="scale=a*volts^b")[0]
+    assert fit.estimates["a"] > 1e170
+    assert abs(fit.estimates["b"] + 110) < 4 * fit.se["b"]
+
+
+def test_too_many_unknowns_are_refused():
+    data = {"time": np.arange(1.5, 61), "lot": np.arange(60) // 6, "volts": np.arange(60) % 3 + 1}
+    with pytest.raises(InputError, match=r"30 unknowns.*20"):
+        mcstudy.fit(data, "weibull", group="lot", formula=POWER)
 
 
 def kinds(cells, **options):
