@@ -117,13 +117,9 @@ class Fits:
         groups, causes or covariates: probability, survival, cdf, life, incidence or residuals."""
         from mcstudy.output import style
         from mcstudy.realdata.fitting.drawing import draw
-        from mcstudy.realdata.fitting.structured.drawing import draw_structured
 
         title = _title(self._data, PurePath(self._data.name).name)
-        if self._request.structure:
-            figure = draw_structured(self._request, self._parts, kind, title)
-        else:
-            figure = draw(self._parts, kind, title)
+        figure = draw(self._request, self._parts, kind, title)
         if out is not None:
             style.save(figure, out)
         return figure

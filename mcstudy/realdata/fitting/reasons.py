@@ -23,8 +23,8 @@ def reason(
         height = f", where the log-likelihood reaches {limit:.6g}" if math.isfinite(limit) else ""
         return f"a local maximum: the fit is better far along a ridge{height}"
     if status == Status.NO_FAILURES:
-        lost = [name for name in setting.free if math.isnan(ended_at.get(name, 0.0))]
-        return f"a group or a cause has no failure, so there is no estimate of {' or '.join(lost)}"
+        empty = [name for name in setting.free if math.isnan(ended_at.get(name, 0.0))]
+        return f"a group or a cause has no failure, so there is no estimate of {' or '.join(empty)}"
     if status == Status.NOT_IDENTIFIABLE:
         if not (lost := setting.model.is_family and confounded(setting.family, setting.free)):
             return "many values of the parameters fit these data equally well: give one as known"

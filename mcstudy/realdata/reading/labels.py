@@ -59,7 +59,7 @@ def names_for(values: Sequence[str], column: str) -> list[str]:
     for value in sorted(values, key=lambda value: not NAME.fullmatch(value)):
         stem = identifier(value)
         if not NAME.fullmatch(stem) or value[:1] in "-−":
-            stem = f"{prefix}_{stem}".rstrip("_")
+            stem = f"{prefix}_{stem}" if stem else prefix
         name, copies = stem, 1
         while name in names.values():
             copies += 1

@@ -226,8 +226,8 @@ def _life_marks(scene: Scene, name: str, held: dict[str, float]) -> list[Series]
     """A unit under steps has no one stress to be drawn at."""
     series: list[Series] = []
     for units in (units for units in scene.arms if not units.changes):
-        data, own = units.data, {**dict(units.profile.levels[0]), **units.covariates}
-        x = np.broadcast_to(own[name], len(data.time))
+        data, level = units.data, dict(units.profile.levels[0]).get(name, np.nan)
+        x = units.covariates.get(name, np.full(len(data.time), level))
         components = scene.components(units)
         for component, failures in zip(components, scene.failures_by_cause(units), strict=True):
             law, time = component.population(), data.time
