@@ -266,7 +266,7 @@ class _Piece:
         size = there / decay / (1 - np.minimum(bend, _SLOWEST))
         diverges = (decay <= _LEAST_DECAY) | ((bend > _SLOWEST) & (slopes[:, 0] < 1))
         ended = (log == -INF).any(axis=1) & (log[:, 0] < INF)
-        ended |= (log[:, 0] < _VANISHED) & (log[:, 0] < log[:, 1])
+        ended |= (log[:, 0] < _VANISHED) & ~(log[:, 0] >= log[:, 1])  # which may be NaN out there
         size = np.select([ended, diverges | (log[:, 0] == INF)], [0, INF], size)
         error = np.where(ended, 0, size * np.minimum(np.abs(bend), 1))
         return np.array([np.where(ended, 0, sign[:, 0] * size), size, error])

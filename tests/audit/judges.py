@@ -58,7 +58,7 @@ def optimum(ledger, area, case, objective, space, result, *more, least=True, met
     ends = explore(case, objective, space, result, method)
     if not result.kept:
         # A failure is false where a strict maximum is as high as anything else.
-        on_top = ends.peak & (ends.value >= ends.best() - 1e-8)
+        on_top = ends.peak & (ends.value > ends.best() - 1e-8)
         found = shown(space.values(ends.point[on_top.argmax()]))
         return ledger.failed(area, result.where, f"the best is at {found}" if on_top.any() else "")
     estimate = estimate_of(case, result)

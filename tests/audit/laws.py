@@ -23,6 +23,7 @@ class Law:
     support: str = "positive"  # or "real", or "unit"
     # Of the parameters: where the likelihood has a spike that is no estimate, in every sample.
     spike: Callable | None = None
+    jump: float | None = None  # a time at which the density jumps
 
     def __str__(self):
         return self.name
@@ -256,11 +257,11 @@ GENERATED = [
 ]
 
 
-def _typed(name, curves, parameters, inverse=None, spike=None, **table):
+def _typed(name, curves, parameters, inverse=None, spike=None, jump=None, **table):
     domains = {"tail": "real", "log scale": "real", "share": "unit"}
     if not {"baseline", "mixture"} & table.keys():
         table["parameters"] = {k: domains.get(v[0], "positive") for k, v in parameters.items()}
-    return Law(name, curves, parameters, inverse, table, spike=spike)
+    return Law(name, curves, parameters, inverse, table, spike=spike, jump=jump)
 
 
 def _piecewise(x, a, b):
@@ -306,6 +307,7 @@ TYPED = [
         "typed_piecewise",
         _piecewise,
         {"a": _shape(0.3), "b": _shape(1.0)},
+        jump=1.0,
         cumulative_hazard="a*min(x, 1) + b*max(x - 1, 0)",
     ),
     _typed(

@@ -22,12 +22,17 @@ def expectation(law, values, function, start=0.0):
     """E[function(X, log f, log S) | H(X) > start], with inf where it grows faster than the tail
     falls, and NaN where the two are too nearly level to tell."""
     used = (HAZARDS < 120) & (HAZARDS > 1e-60)
-    x = law.time_at(start + HAZARDS[used], *values)
-    terms = np.nan_to_num(function(x, *law.curves(x, *values)[:2]), posinf=1e300) * WEIGHTS[used]
+    hazards, weights = HAZARDS[used], WEIGHTS[used]
+    if law.jump and (gap := -law.curves(np.array(law.jump), *values)[1] - start) > 0:
+        before = -np.expm1(-gap)
+        hazards = np.r_[-np.log1p(before * np.expm1(-hazards)), gap + hazards]
+        weights = np.r_[before * weights, (1 - before) * weights]
+    x = law.time_at(start + hazards, *values)
+    terms = np.nan_to_num(function(x, *law.curves(x, *values)[:2]), posinf=1e300) * weights
     total, ends = terms.sum(), np.abs(terms[[0, -1]])
     if ends.max() < 1e-9 * np.abs(terms).sum():
         return total
-    return np.inf if ends.max() >= np.abs(terms[len(terms) // 2]) * 1e3 else np.nan
+    return np.inf if ends.max() >= np.abs(terms[used.sum() // 2]) * 1e3 else np.nan
 
 
 def estimands_of(case):
@@ -68,7 +73,10 @@ def estimands_of(case):
                 "renyi(1.5)",
                 lambda *v: -2 * np.log(expectation(law, v, lambda x, f, s: np.exp(f / 2))),
             ),
-            "overlap": ("integral(f * S^2)", lambda *v: 1 / 3),
+            "least": (
+                "integral(2 * x * f * S)",
+                lambda *v: expectation(law, v, lambda x, f, s: 2 * x * np.exp(s)),
+            ),
         }
     return found
 
@@ -97,7 +105,7 @@ def test_estimands(ledger, family):
             faults = [judges.differs(name, found, expected, WITHIN)]
             if np.isfinite(expected) and not judges.at_edge(space, point):
                 se = search.standard_error(np.vectorize(function), space, point, root)
-                if not np.isnan(se):
+                if se > 1e-9 * abs(expected):  # else it is a constant, which has none
                     faults.append(
                         judges.differs(
                             f"the se of {name}",

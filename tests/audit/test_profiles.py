@@ -17,6 +17,13 @@ BEYOND = (
 OUTWARD = (0.7, 2.0, 4.5, 8.0)  # in a variable: an endless interval's profile is followed so far
 
 
+def in_order(objective, space):
+    """A mixture's early component has the smaller scale, so the free one stops at the other."""
+    if "late_scale" in space.free:
+        return lambda weight, early, late: objective(weight, early, np.maximum(early, late))
+    return lambda weight, early, late: objective(weight, np.minimum(early, late), late)
+
+
 class Profile:
     """The highest log-likelihood with an estimand held, less the cut. Each search also starts
     where the one before it ended."""
@@ -30,7 +37,10 @@ class Profile:
         space = self.held(self.space, value)
         if not space.free:
             return float(self.objective(*space.values(np.zeros(0)))) - self.cut
-        ends = search.search(self.objective, space, [space.point(v) for v in self.starts], count)
+        objective = (
+            in_order(self.objective, space) if "late_scale" in space.roles else self.objective
+        )
+        ends = search.search(objective, space, [space.point(v) for v in self.starts], count)
         top = ends.value.argmax()
         self.starts[-1] = space.values(ends.point[top])
         self.at_reach = not ends.peak[top] and (np.abs(ends.point[top]) > search.REACH - 1).any()
@@ -49,16 +59,12 @@ def limit_fault(case, data, result, name, side, held, scale):
         return ""
     centre = centre if np.isfinite(centre) else 8 * np.sign(centre)
     what = f"{name}'s {side} limit {limit:.6g} from {judges.shown(estimate)} is too"
-    if np.isinf(end):
+    if np.isinf(end):  # it spans any dip between parts of the region
         for at in back(centre + np.sign(end) * np.array(OUTWARD)):
-            if (found := profile.surely(at)) < -OFF:
-                # Where another parameter has run out of the reference's reach, it cannot tell.
-                return (
-                    ""
-                    if profile.at_reach
-                    else f"{what} long: at {at:.5g} the profile is {found:.2g}"
-                )
-        return ""
+            found = profile.surely(at)
+            if profile.at_reach:  # of another parameter, so the reference cannot tell
+                return ""
+        return f"{what} long: at {at:.5g} the profile is {found:.2g}" if found < -OFF else ""
     if case.roles.get(name) == "share" and min(limit, 1 - limit) < 1e-9:  # it stands for the end
         return ""
     if (found := profile.surely(limit)) > OFF or (found < -OFF and not profile.at_reach):

@@ -33,6 +33,7 @@ _FAR = 12.0  # a variable beyond this, a factor of 160,000, is running away
 _SOLVED = 1e-16  # a sum of squares: each equation holds to 1e-8, a hundred times the rule's error
 _OTHER_MINIMUM = 1e-6  # a sum lower by this share is no rounding of the same minimum
 _AS_GOOD = 1e-9  # the end of a range is preferred to a point whose sum is lower by only this share
+_SMALLEST = 1e-300  # near the least double that has all its digits
 _THRESHOLD_START = 0.1  # as a variable: a tenth of the data's range outside them
 # Candidates that are tried for a second start: the family's own, those of a plain grid, and, where
 # there are shapes, as many from each quarter of the own. Each costs a pass over the quantiles.
@@ -93,14 +94,16 @@ class _Matching(Estimator):
         leaving = (u < -_FAR) & self._has_edge
         if len(again := np.flatnonzero(enough & leaving.any(axis=1))):
             look_again(again, np.where(leaving, -np.inf, u)[again], _AS_GOOD)
+        ended = space.values(u.T, constants)  # an infinite variable gives the end of a range
         solved = self._solved(u, cost, moving)
+        for name in space.free:  # a ridge has ended only because a parameter underflows
+            solved &= (ended[name] == 0) | (np.abs(ended[name]) > _SMALLEST)
         lost = moving & (np.abs(u).max(axis=1) < _FAR / 2)
         status = np.select(
             [~enough, solved & np.isinf(u).any(axis=1), solved, lost],
             [Status.UNDEFINED, Status.BOUNDARY, Status.OK, Status.NOT_CONVERGED],
             Status.UNDEFINED if self.solves_equations else Status.NO_MAXIMUM,
         )
-        ended = space.values(u.T, constants)  # an infinite variable gives the end of a range
         free = {name: blank_failed(ended[name], status) for name in space.free}
         ended = {name: ended[name] for name in space.free}
         return Fit(self._setting.known | free, status.astype(np.int8), ended_at=ended)

@@ -18,7 +18,7 @@ from mcstudy.methods import revisions
 from mcstudy.methods.base import Estimator, Fit, blank_failed, status_where
 from mcstudy.methods.estimators.starts import Starts
 from mcstudy.methods.estimators.strategy import Survey
-from mcstudy.methods.estimators.verdicts import judge
+from mcstudy.methods.estimators.verdicts import SIGNS, judge
 from mcstudy.numerics.optimise import newton
 from mcstudy.numerics.optimise.newton import CONVERGED, LEVELLED, Optimum, Search, hessians
 from mcstudy.numerics.optimise.outcomes import CORNER
@@ -96,6 +96,9 @@ class Maximiser(Estimator):
         at_edge, ridge = np.zeros(found.point.shape, bool), None
         if len(odd := np.flatnonzero(found.outcome)):
             status[odd], at_edge[:, odd] = judge(self.space, found.take(odd), samples.take(odd))
+            if len(edged := np.flatnonzero(status == Status.BOUNDARY)):
+                false = self._falls_at_edge(rows.take(edged), found.take(edged), at_edge[:, edged])
+                status[edged[false]], at_edge[:, edged[false]] = Status.NO_MAXIMUM, False
             local = (status >= FIRST_FAILURE) & (survey.peak.outcome == CONVERGED)
             ridge = np.where(local, found.value, np.nan)
             found.replace(np.arange(len(samples)), survey.peak, local)
@@ -136,6 +139,14 @@ class Maximiser(Estimator):
             dict(zip(space.free, values, strict=True)),
             ridge,
         )
+
+    def _falls_at_edge(self, rows: Rows, found: Optimum, at_edge: np.ndarray) -> np.ndarray:
+        """Whether the objective is lower much nearer the edge. With a tiny b, a^b is level in log a
+        and yet is not at its limit, so the point lies on a ridge and its edge is no estimate."""
+        bounded = np.array([[name not in self.space.ends] for name in self.space.free])
+        nearer = found.point + SIGNS.nearer * np.sign(found.point) * (at_edge & bounded)
+        value = newton.evaluate(self.objective.value.address, 1, rows, nearer)[:, 0]
+        return np.asarray(np.isfinite(value) & (value < found.value - SIGNS.fall))
 
     def _snap(
         self, values: np.ndarray, point: np.ndarray, constants: np.ndarray, at_edge: np.ndarray

@@ -172,7 +172,12 @@ class Starts:
 
     def far_and_wide(self) -> np.ndarray:
         wide, plain = self.candidates(WIDE), grid(len(self._space.free), NEAR)
-        return np.hstack([wide, np.broadcast_to(plain, (len(wide), *plain.shape))])
+        if not self._space.absolute or self._space.whole_line:
+            return np.hstack([wide, np.broadcast_to(plain, (len(wide), *plain.shape))])
+        # No variable follows the data's unit, yet any parameter may be near a time or a rate.
+        sized = self.constants[0, :, None, None] * grid(len(self._space.free), ORDINARY)[1:]
+        parts = (wide, plain, sized)
+        return np.hstack([np.broadcast_to(a, (len(sized), *a.shape[-2:])) for a in parts])
 
     def with_stated(self, starts: np.ndarray) -> np.ndarray:
         """These candidates, and the same again with the family's own `start` values put in."""

@@ -26,6 +26,7 @@ from mcstudy.numerics.optimise.outcomes import (
     ESCAPED,
     INFEASIBLE,
     LEVELLED,
+    SINGULAR,
     STUCK,
     Optimum,
 )
@@ -47,6 +48,7 @@ class _Kink(NamedTuple):
     fall: float = 1e-7  # over that step, a slope of 0.001, and a hundred times a climb's error
 
 
+_ON_THE_DATA = 300.0  # minus a threshold's variable, at which its gap has rounded to 0
 _EFFORT, _KINK = _Effort(), _Kink()
 
 
@@ -71,11 +73,14 @@ class Survey:
         space, tries = self._space, self._tries()
         unscanned = self._search_first(samples, near, tries)
         doubtful = self.highest.outcome >= ESCAPED
+        if space.absolute:  # far from the data's unit, a distance is level at every near start
+            doubtful |= self.highest.outcome == LEVELLED
         if rugged:
             doubtful |= samples.failed < _EFFORT.few_failures
             tries = max(tries, _EFFORT.climbs)
         self._climb_again(doubtful, "wide", tries + _EFFORT.more_when_wide)
         self._examine_corners()
+        self._examine_thresholds()
         if rugged or not space.simple:
             if len(stuck := np.flatnonzero((self.highest.outcome == STUCK) & self._wanted)):
                 self._merge(stuck, self._plan, self.highest.point.T[stuck, None])
@@ -186,6 +191,25 @@ class Survey:
             self.highest.replace(
                 stuck, here, corner & (np.abs(point[:, 0]) < SIGNS.far).all(axis=1)
             )
+
+    def _examine_thresholds(self) -> None:
+        """Times that crowd against a threshold, as lower records do, leave a slope at the end of
+        its reach, like a singularity's. It is a maximum if the value on the data is finite."""
+        space = self._space
+        for name in (name for name, end in space.thresholds.items() if end.meets.op == "symbol"):
+            if not len(at := np.flatnonzero((self.highest.outcome == SINGULAR) & self._wanted)):
+                return
+            j, point, limits = (
+                space.free.index(name),
+                self.highest.point[:, at],
+                space.limits.copy(),
+            )
+            point[j], limits[j] = -_ON_THE_DATA, _ON_THE_DATA
+            plan = self._plan._replace(surrogate=0, clearance=0, held=j + 1)
+            starts = np.ascontiguousarray(point.T[:, None])
+            found = newton.maximise(plan, self.rows.take(at), starts, limits)
+            found.point[j], found.curvature[j] = -space.limits[j], 0
+            self.highest.replace(at, found, (found.outcome == LEVELLED) & np.isfinite(found.value))
 
     def _put_in_order(self) -> None:
         """Of the points that differ only in a mixture's labels, take the one that is reported."""

@@ -23,6 +23,8 @@ class Signs(NamedTuple):
     far: float = 8.0  # a factor of 3,000 from an ordinary value
     flat: float = 1e-4  # a curvature e^u of a variable at its edge is below this once it is level
     at_rest: float = 0.02  # along a ridge steps are about 1; towards a maximum they vanish
+    nearer: float = 100.0  # a move towards an edge that leaves the square of e^u a double
+    fall: float = 1e-4  # at a true edge that move changes the objective only by a climb's error
     ordinary: float = 5.5  # just beyond the starts; a ridge levels off much further out
     astray: float = 4.0  # a search that is still rising beyond this is on a ridge
     level: float = 1e6  # with this variance, a unit step changes the objective by under 1e-6

@@ -27,6 +27,7 @@ from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.optimise import newton
 from mcstudy.numerics.optimise.rounding import is_noisy
 from mcstudy.numerics.optimise.steps import JET
+from mcstudy.numerics.optimise.tolerances import CONVERGENCE
 from mcstudy.sampling.sections import Sections
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import substitute
@@ -144,13 +145,17 @@ class PenalisedLikelihood:
         has left the doubles, but an estimand's formula in the parameters does not."""
         values = self._space.values(point, rows.constants)
         inside = [
-            (d.low < values[n]) & (values[n] < d.high) for n, d in self._space.domains.items()
+            (d.low < values[n]) & (values[n] < d.high)
+            for n, d in self._space.domains.items()
+            if n in self._estimand.depends_on
         ]
         return np.asarray(np.all(inside, axis=0) & np.isfinite(self.level(rows, point)))
 
     def at_reach(self, point: np.ndarray) -> np.ndarray:
         """Whether some variable has gone as far as a search lets it."""
-        return np.asarray((np.abs(point.T) > _NEARLY * self._search.reach).any(axis=1))
+        sizes = np.abs(point.T)
+        stopped = np.abs(sizes - _SAFE_REACH) < CONVERGENCE.at_limit  # where digits are lost
+        return np.asarray(((sizes > _NEARLY * self._search.reach) | stopped).any(axis=1))
 
     def maximise(
         self, rows: Rows, start: np.ndarray, aim: np.ndarray, floor: np.ndarray

@@ -151,7 +151,11 @@ def _forms(kind: str, e: Expr, law: Law) -> dict[Expr, tuple[Expr, float, float]
     """A curve and its logs, each in the form that keeps its digits, and at the support's ends."""
     lower, upper = (law.log_cdf, -INF, 0.0), (law.log_sf, 0.0, -INF)
     if kind == "F":
-        return {e: (-fn.expm1(law.log_sf), 0.0, 1.0), fn.log(e): lower, fn.log1p(-e): upper}
+        return {
+            e: (-fn.expm1(-law.cumulative_hazard), 0.0, 1.0),
+            fn.log(e): lower,
+            fn.log1p(-e): upper,
+        }
     if kind == "S":
         return {e: (fn.exp(law.log_sf), 1.0, 0.0), fn.log(e): upper, fn.log1p(-e): lower}
     return {e: (fn.exp(law.log_pdf), 0.0, 0.0), fn.log(e): (law.log_pdf, -INF, -INF)}

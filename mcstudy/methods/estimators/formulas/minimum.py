@@ -9,6 +9,7 @@ from mcstudy.compiler.packing import Rows
 from mcstudy.errors import InputError
 from mcstudy.likelihood.coordinates import Coordinates, coordinates
 from mcstudy.likelihood.objective import Objective
+from mcstudy.methods import revisions
 from mcstudy.methods.base import Estimator, Fit, Setting, status_where
 from mcstudy.methods.estimators.formulas.criterion import Criterion, Posed
 from mcstudy.methods.estimators.formulas.direct_search import DirectSearch
@@ -91,6 +92,8 @@ class _Sum(Maximiser):
         sized: bool,
     ) -> None:
         super().__init__(objective, setting.known, criterion.is_rugged(setting.free))
+        if self.space.absolute and not self.corrections:  # it failed in extreme units of time
+            self.corrections = (revisions.SEARCH,)
         self._posed, self._setting, self._sized = posed, setting, sized
         self._numbers, self.least_failures = {**criterion.numbers, **self.known}, len(setting.free)
         self._each_sized = criterion.has_unit() or not setting.model.is_family
