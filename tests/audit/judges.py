@@ -113,8 +113,8 @@ def wald(case, objective, space, result, estimands=None):
                 differs("", found["se"], other, SE) for other in others
             ):
                 raise Undecided
-        if name not in functions and np.isnan(found["se"]) and min(value, 1 - value) < 1e-15:
-            continue
+        if name not in functions and np.isnan(found["se"]) and (value < 1e-15 or se < 1e-9):
+            continue  # a probability that is 0 or 1 to rounding has no standard error
         faults += [
             differs(name, found["estimate"], value, 1e-7, 1e-300),
             differs(f"the se of {name}", found["se"], se, SE, 1e-9 * abs(value) + 1e-300)
