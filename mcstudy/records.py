@@ -153,6 +153,9 @@ class Design:
     keep: str = "replicates"  # or "summary"
     target_mcse: Precision | None = None
     measure_formulas: dict[str, str] = field(default_factory=dict)  # by label
+    # What tables and plots call things: by "method", "estimand", "measure", "factor" or a factor's
+    # name, and then by the name or value. They are in no key.
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def averaged(self) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ class Summaries:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.design = source.design
+        self.labels = self.design.labels
         self._latest: Summary | None = None
 
     @cached_property

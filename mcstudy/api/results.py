@@ -84,16 +84,26 @@ class Results:
         show_exact: bool = True,
         digits: int | None = None,
         title: str = "",
+        pairs: Names = None,
+        stacked: bool = False,
+        panels: Names = None,
+        ranks: bool = False,
+        labels: Mapping[str, Any] | None = None,
         mcse: str = "general",
         reference: str = "",
     ) -> Table:
-        """A table as papers print it. Print it, or use its `.render(format)` or `.save(path)`.
+        r"""A table as papers print it. Print it, or use its `.render(format)` or `.save(path)`.
 
         rows, columns: factors, "cell", "method", "estimand" or "measure". Whatever else varies
             is placed for you.
         show_mcse: Monte Carlo standard errors, in brackets.
         show_exact: exact values beside simulated ones, where theory gives them.
         digits: decimal places. By default they follow the Monte Carlo error.
+        pairs: two measures in one entry, as in "mean (mse)".
+        stacked: what is in brackets goes on a row below.
+        panels: a block of rows for each value of these.
+        ranks: the methods' ranks, their sums and the overall order, in place of the figures.
+        labels: laid over the study's, as in {"mle": "MLE", "shape": r"$\beta$"}.
         """
         options = {
             "rows": rows,
@@ -104,6 +114,11 @@ class Results:
             "show_exact": show_exact,
             "digits": digits,
             "title": title,
+            "pairs": pairs,
+            "stacked": stacked,
+            "panels": panels,
+            "ranks": ranks,
+            "labels": labels,
         }
         return tabulating.tables(self._summaries, (), options, mcse, reference)[0]
 
@@ -113,6 +128,7 @@ class Results:
         *,
         measure: str = "",
         x: str = "",
+        y: str = "",
         where: Where = None,
         out: str | os.PathLike[str] | None = None,
         mcse: str = "general",
@@ -121,24 +137,33 @@ class Results:
         """A matplotlib figure, also written to `out` (.pdf, .svg or .png) if that is given.
 
         kind: "trend" (a measure against the factor `x`, by default n), "nested_loop" or
-            "lollipop" for a measure; "zip" for intervals; "distribution" for the estimates.
+            "lollipop" for a measure; "heatmap" for one over the factors `x` and `y`; "zip" for
+            intervals; "distribution" for the estimates.
         """
         from mcstudy.output import plots, style
 
         figure = plots.plot(
-            self._summaries, kind, measure, x, self._filters(where), mcse, reference
+            self._summaries, kind, measure, x, self._filters(where), mcse, reference, y=y
         )
         if out is not None:
             style.save(figure, out)
         return figure
 
     def report(
-        self, path: str | os.PathLike[str], *, mcse: str = "general", reference: str = ""
+        self,
+        path: str | os.PathLike[str],
+        *,
+        mcse: str = "general",
+        reference: str = "",
+        figures: str | os.PathLike[str] | None = None,
     ) -> Path:
-        """Write one self-contained HTML page: the design, tables, plots and failures."""
+        """Write one self-contained .html page, or a paper's section as .tex or .docx.
+
+        figures: a folder in which to write each figure as PDF and SVG too.
+        """
         from mcstudy.output.report import write_report
 
-        return write_report(self._summaries, path, mcse, reference)
+        return write_report(self._summaries, path, mcse, reference, figures)
 
     def _filters(self, where: Where) -> Filters:
         with located("where"):

@@ -1,5 +1,7 @@
 """mcstudy report"""
 
+import io
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -9,15 +11,41 @@ from mcstudy.cli import showing
 
 
 def command(
-    folder: showing.Folder,
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR", help="A results folder; or a study file, which is run first if need be."
+        ),
+    ],
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="By default report.html in DIR.")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="An .html page, or a paper's section as .tex or .docx. May be repeated. "
+            "By default report.html in DIR.",
+        ),
+    ] = None,
+    figures: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Write each figure here too, as PDF and SVG."),
     ] = None,
     mcse: showing.Mcse = "general",
     reference: showing.Reference = "",
 ) -> None:
-    """Write one HTML page with the design, tables, plots and failures, and print its path."""
+    """Write the design, a methods paragraph, the tables and the plots, and print the path."""
+    from mcstudy.output.files import format_of
+    from mcstudy.output.report import BY_ENDING
+
+    for path in out or ():
+        format_of(path, BY_ENDING)
+    if is_study := folder.suffix.lower() == ".toml" and not folder.is_dir():
+        from mcstudy.cli import run
+
+        with redirect_stdout(io.StringIO()):  # its tables are in the report
+            run.command([folder])
+        folder = Path(f"{folder.stem}.mcstudy")
     results = showing.open_folder(folder)
-    path = results.report(out or folder / "report.html", mcse=mcse, reference=reference)
-    showing.emit(f"{path}\n")
-    showing.warn(results)
+    for path in out or [folder / "report.html"]:
+        showing.emit(f"{results.report(path, mcse=mcse, reference=reference, figures=figures)}\n")
+    if not is_study:  # the run has warned
+        showing.warn(results)

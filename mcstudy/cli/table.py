@@ -1,6 +1,7 @@
 """mcstudy table"""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 def command(
     folder: showing.Folder,
     format: Annotated[
-        str, typer.Option(metavar="text|markdown|csv|latex|html|xlsx", help="Text by default.")
+        str, typer.Option(metavar="text|markdown|csv|latex|html|xlsx|docx", help="Text by default.")
     ] = "",
     rows: showing.Rows = None,
     columns: showing.Columns = None,
@@ -27,11 +28,32 @@ def command(
         bool | None,
         typer.Option("--show-exact/--hide-exact", help="Exact values, where theory gives them."),
     ] = None,
+    pairs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--pairs",
+            "--pair",
+            metavar="PAIRS",
+            help='Two measures in one entry, as in "mean (mse)".',
+        ),
+    ] = None,
+    stacked: Annotated[
+        bool | None, typer.Option("--stacked/--unstacked", help="Put brackets on a row below.")
+    ] = None,
+    panels: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="A block of rows for each value of these."),
+    ] = None,
+    ranks: Annotated[
+        bool, typer.Option("--ranks", help="The methods' ranks, their sums and the overall order.")
+    ] = False,
     digits: showing.Digits = None,
     title: Annotated[str | None, typer.Option(help="By default the study's.")] = None,
     study: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Take the [[table]] entries from this file."),
+        typer.Option(
+            metavar="FILE", help="Take the [[table]] entries and [labels] from this file."
+        ),
     ] = None,
     mcse: showing.Mcse = "general",
     reference: showing.Reference = "",
@@ -39,7 +61,8 @@ def command(
 ) -> None:
     """Lay results out as papers do. Nothing is recomputed.
 
-    The study's [[table]] entries are shown, unless --rows, --columns or --measure asks for another.
+    The study's [[table]] entries are shown, unless --rows, --columns, --measure, --pairs, --panels
+    or --ranks asks for another.
     """
     from mcstudy.output import formats, tabulating
 
@@ -53,13 +76,24 @@ def command(
         "where": showing.parse_where(where, results),
         "show_mcse": show_mcse,
         "show_exact": show_exact,
+        "pairs": showing.names(pairs),
+        "stacked": stacked,
+        "panels": showing.names(panels),
+        "ranks": ranks or None,
         "digits": digits,
         "title": title,
     }
-    if study and (rows or columns or measure):
-        raise InputError("--study gives the layout: leave out --rows, --columns and --measure")
-    entries = tabulating.read_entries(study, summaries.design) if study else summaries.design.tables
-    entries = () if rows or columns or measure else entries
+    is_laid_out = rows or columns or measure or pairs or panels or ranks
+    entries: Sequence[tabulating.Settings] = () if is_laid_out else summaries.design.tables
+    if study:
+        own, labels = tabulating.read_entries(study, summaries.design)
+        if own and is_laid_out:
+            raise InputError(
+                "--study gives the layout: leave out --rows, --columns and --measure, "
+                "and also --pairs, --panels and --ranks"
+            )
+        entries = own or entries
+        summaries.labels = labels or summaries.labels
     tables = tabulating.tables(summaries, entries, options, mcse, reference)
     showing.emit_tables(tables, format, out)
     showing.warn(results)

@@ -1,5 +1,6 @@
 """What a table should show: a study's [[table]] entry, or the same keys given as options."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -8,11 +9,13 @@ from mcstudy.errors import InputError, located, unknown
 from mcstudy.losses import Loss
 from mcstudy.measures.catalogue import MEASURES, RESERVED_MEASURES, WHOLE_FIT, check_measure
 from mcstudy.measures.names import as_formula, split_list, standard_name
+from mcstudy.measures.notation import read_label
 from mcstudy.measures.scores import parse_formula
 from mcstudy.records import CellDesign, Design
 
 # Each filtered dimension, with the values of it that are kept.
 Filters = dict[str, set[Any]]
+Labels = dict[str, dict[str, str]]  # as in Design.labels
 _MOST_DIGITS = 15
 
 
@@ -26,6 +29,15 @@ class Layout:
     show_mcse: bool = False
     show_exact: bool = True
     digits: int | None = None  # decimal places; by default they follow the Monte Carlo error
+    pairs: tuple[tuple[str, str], ...] = ()  # measures that share an entry, the second in brackets
+    stacked: bool = False  # what is in brackets goes on a row below
+    panels: tuple[str, ...] = ()  # whose values head blocks of rows
+    ranks: bool = False
+    labels: Labels = field(default_factory=dict)  # laid over the study's
+
+    @property
+    def all_measures(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*(n for pair in self.pairs for n in pair), *self.measures]))
 
 
 def factor_names(design: Design) -> list[str]:
@@ -165,25 +177,98 @@ def check_table(entry: Mapping[str, Any], design: Design) -> Layout:
             with located(f".{key}"):
                 settings[key] = _check_setting(key, value, design)
     layout = Layout(**settings)
-    for name in layout.columns:
-        if name in layout.rows:
-            raise InputError(f".columns: '{name}' is also among the rows: give it once")
+    check_layout(layout)
     return layout
 
 
+def check_layout(layout: Layout) -> None:
+    """Refuses settings that contradict each other."""
+    for key, other in (("columns", "rows"), ("panels", "rows"), ("panels", "columns")):
+        for name in getattr(layout, key):
+            if name in getattr(layout, other):
+                raise InputError(f".{key}: '{name}' is also among the {other}: give it once")
+    down = layout.panels + layout.rows
+    if layout.ranks and ("method" in down or set(layout.columns) - {"method"}):
+        raise InputError(".ranks: the methods alone are the columns: put the rest in rows")
+    if layout.pairs and "measure" in down and not layout.ranks:
+        raise InputError(
+            ".pairs: their measures cannot be rows or panels: "
+            "for one under the other, use stacked = true"
+        )
+
+
+def _check_pairs(value: Any, design: Design) -> tuple[tuple[str, str], ...]:
+    pairs = []
+    for typed in _names(value):
+        # The space tells the pair's bracket from that of a loss, as in "risk:linex(1) (bias)".
+        found = re.fullmatch(r"(.+?) +\((.+)\)", typed) or re.fullmatch(r"(\w+)\((.+)\)", typed)
+        names = check_measures(list(found.groups()), design) if found else ()
+        if len(names) != 2 or "all" in names:
+            raise InputError('give two measures, the second in brackets, as in "mean (mse)"')
+        if "risk" in names and len(design.losses) > 1:
+            raise InputError(f"say which risk, as in risk:{design.losses[0]}")
+        pairs.append((names[0], names[1]))
+    if len({name for pair in pairs for name in pair}) < 2 * len(pairs):
+        raise InputError("a measure is in two pairs: give them tables of their own")
+    return tuple(pairs)
+
+
+def check_labels(table: Any, design: Design) -> Labels:
+    """A bare name labels all that has that name. One in a table, as method.mle, overrules it."""
+    if not isinstance(table, Mapping):
+        raise InputError('give names and their labels, as in { mle = "MLE" }')
+    if not table:
+        return {}
+    factors = factor_names(design)
+    risks = [f"risk:{loss}" for loss in design.losses]
+    known = {name: levels(design, name) for name in [*factors, "method", "estimand"]} | {
+        "measure": [*MEASURES, *risks, *design.measure_formulas, *plug_in_measures(design)],
+        "factor": [*factors, "cell", "method", "estimand", "measure"],
+    }
+    everything = [(kind, v) for kind, values in known.items() for v in values if type(v) is str]
+    found: Labels = {}
+
+    def add(name: Any, label: Any, choices: list[tuple[str, Any]]) -> None:
+        meant = [one for one in choices if one[1] == name] or [
+            one for one in choices if _loosely(one[1]) == _loosely(name)
+        ]
+        if not meant:
+            raise unknown("name", name, dict.fromkeys(str(value) for _, value in choices))
+        with located(f".{name}"):
+            if not isinstance(label, str) or not label.strip():
+                raise InputError("give its label as text in quotes")
+            read_label(label)
+        for kind, value in meant:
+            found.setdefault(kind, {})[str(value)] = label
+
+    for key, given in sorted(table.items(), key=lambda item: isinstance(item[1], Mapping)):
+        if isinstance(given, Mapping):
+            kind = find_dimension(key, list(known))
+            with located(f".{key}"):
+                for name, label in given.items():
+                    add(name, label, [(kind, value) for value in known[kind]])
+        else:
+            add(key, given, everything)
+    return found
+
+
 def _check_setting(key: str, value: Any, design: Design) -> Any:
-    if key in ("rows", "columns"):
+    if key in ("rows", "columns", "panels"):
         choices = ["cell", *factor_names(design), "method", "estimand", "measure"]
         return tuple(dict.fromkeys(find_dimension(name, choices) for name in _names(value)))
     if key == "measures":
         return check_measures(value, design)
+    if key == "pairs":
+        return _check_pairs(value, design)
+    if key == "labels":
+        return check_labels(value, design)
     if key == "where":
         return check_filters(value, design)
     if key == "title" and not isinstance(value, str):
         raise InputError("give text in quotes")
     if key == "digits" and (type(value) is not int or not 0 <= value <= _MOST_DIGITS):
         raise InputError(f"give a whole number from 0 to {_MOST_DIGITS}")
-    if key.startswith("show_") and not isinstance(value, bool):
+    if key in ("show_mcse", "show_exact", "stacked", "ranks") and not isinstance(value, bool):
         raise InputError("give true or false")
     return value
 

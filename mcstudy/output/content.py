@@ -2,29 +2,34 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby
+
+from mcstudy.output.text import Name as Name
+from mcstudy.output.text import join, sentence
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.([0-9]+))?(e[-+]?[0-9]+)?|inf)")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
-class Name(str):
-    """A parameter's name or a formula: "alpha" in it may be typeset as a Greek letter."""
-
-
 @dataclass(frozen=True, slots=True)
 class Entry:
     text: str
-    bracket: str = ""  # a standard error, shown after the text
+    bracket: str = ""  # a standard error or a second figure, shown after the text
     best: bool = False  # bold, or * in plain text
     marks: str = ""  # footnote letters
     value: float | None = None  # unrounded, for spreadsheets
+    bracket_best: bool = False
 
 
 def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
+
+
+def unbracketed(text: str) -> str:
+    """The number in "(0.12)", as a stacked table has it; any other text as it is."""
+    return text[1:-1] if text[:1] + text[-1:] == "()" and is_number(text[1:-1]) else text
 
 
 def one_line(text: str) -> str:
@@ -40,13 +45,23 @@ def wrap(text: str, room: int) -> list[str]:
 
 def padding(texts: Sequence[str]) -> list[str]:
     """The digits to leave room for after each number, so that decimal points line up."""
+    numbers = list(map(unbracketed, texts))
     tails = [
         text[text.index(".") :] if "." in text else "" if text[-1:].isdigit() else None
-        for text in (text if is_number(text) and "e" not in text else "" for text in texts)
+        for text in (text if is_number(text) and "e" not in text else "" for text in numbers)
     ]
     longest = max((len(tail) for tail in tails if tail), default=0)
     template = "." + "0" * (longest - 1) if longest else ""
-    return ["" if tail is None else template[len(tail) :] for tail in tails]
+    closing = ")" * (numbers != list(texts))
+    return [
+        "" if tail is None else template[len(tail) :] + closing * (text == number)
+        for tail, text, number in zip(tails, texts, numbers, strict=True)
+    ]
+
+
+def blanks(characters: str) -> str:
+    """Spaces as wide as those digits and points."""
+    return "".join("\u2007" if c.isdigit() else "\u2008" for c in characters)
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,6 +74,22 @@ class Content:
     notes: Sequence[str] = ()
     footnotes: Sequence[tuple[str, str]] = ()  # a mark, and what it means
     warning: str = ""  # shown prominently in every format
+    # For `arranging`: columns that pages show as one, with its heading, and what to say of them;
+    # whether brackets go on a row below; and how many of the first labels head blocks of rows.
+    pairs: Sequence[tuple[int, int, tuple[str, ...]]] = ()
+    pair_notes: Sequence[str] = ()
+    stacked: bool = False
+    panels: int = 0
+    banners: Mapping[int, str] = field(default_factory=dict)  # from `arranging`, by the row below
+    totals: int = 0  # last rows that are about all the others
+
+
+def caption(table: Content) -> str:
+    """The title and the settings. How to read the table is for the notes."""
+    title, settings = table.title.strip(), join(", ", table.subtitle)
+    if title and settings:
+        return sentence(title.rstrip("."), " (", settings, ")")
+    return sentence(title or settings) if title or settings else ""
 
 
 def headings(table: Content) -> list[tuple[str, ...]]:
@@ -88,13 +119,18 @@ def entries(table: Content) -> list[list[Entry]]:
 
 
 def is_numeric(column: Sequence[Entry]) -> bool:
-    return 2 * sum(is_number(e.text) for e in column) >= sum(e.text not in "-" for e in column)
+    numbers = sum(is_number(unbracketed(entry.text)) for entry in column)
+    return 2 * numbers >= sum(e.text not in "-" for e in column)
 
 
 def repeated_stubs(table: Content) -> list[int]:
     """For each row, how many of its leading labels merely repeat the row above."""
     counts = [0] * len(table.rows)
     for i in range(1, len(table.rows)):
+        if i in table.banners:
+            continue
+        if table.stacked and i % 2:
+            counts[i] = table.stubs
         while (j := counts[i]) < table.stubs - 1 and table.rows[i][j] == table.rows[i - 1][j]:
             counts[i] += 1
     return counts
@@ -104,7 +140,11 @@ def group_starts(table: Content) -> set[int]:
     """The rows that open a group of rows alike in all but their last label."""
     repeats = repeated_stubs(table)
     starts = {i for i, count in enumerate(repeats) if i and count < table.stubs - 1}
-    return starts if 2 * len(starts) < len(repeats) else set()
+    starts = starts if (2 + 2 * table.stacked) * len(starts) < len(repeats) else set()
+    if table.totals:
+        first = len(repeats) - table.totals
+        starts = {i for i in starts if i < first} | {first}
+    return starts
 
 
 def panels(table: Content, fits: Callable[[list[int]], bool]) -> Iterator[Content]:

@@ -16,6 +16,7 @@ BY_ENDING = {
     ".tex": "latex",
     ".html": "html",
     ".xlsx": "xlsx",
+    ".docx": "docx",
 }
 
 
@@ -28,14 +29,19 @@ def render(tables: Sequence[Content], format: str = "text", width: int | None = 
     if format == "csv":
         return "\n".join(map(sheets.table_csv, tables))
     if format == "latex":
-        return latex.PREAMBLE + "\n".join(latex.latex(table, len(tables) == 1) for table in tables)
+        source = "\n".join(latex.latex(table, len(tables) == 1) for table in tables)
+        return latex.requirements(source) + source
     if format == "html":
         return html.tables_page(tables)
-    if format == "xlsx":
-        raise InputError("xlsx is not text: name a file for it, as in --out table.xlsx")
+    if format in ("xlsx", "docx"):
+        raise InputError(f"{format} is not text: name a file for it, as in --out table.{format}")
     raise unknown("format", format, BY_ENDING.values())
 
 
 def save(tables: Sequence[Content], path: str | os.PathLike[str], format: str = "") -> Path:
     format = format or format_of(path, BY_ENDING)
+    if format == "docx":
+        from mcstudy.output.word import tables_document
+
+        return write_file(path, tables_document(tables))
     return write_file(path, sheets.workbook(tables) if format == "xlsx" else render(tables, format))

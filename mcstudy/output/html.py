@@ -6,22 +6,41 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
+from mcstudy.measures.notation import ACCENTS, Math
+from mcstudy.output import arranging
 from mcstudy.output import content as model
-from mcstudy.output.content import Content, Entry, Name
-from mcstudy.output.greek import greek
+from mcstudy.output.content import Content, Entry
+from mcstudy.output.text import typeset
 
 _ROWS_WITHOUT_SCROLLING = 50
+_TAGS = {"letter": "mi", "digit": "mn", "word": "mtext", "frac": "mfrac", "sqrt": "msqrt"}
+_MARKS = dict(zip(ACCENTS, "ˆ˜¯˙ˇ˘", strict=True))
+
+
+def _mathml(math: Math) -> str:
+    parts = [_mathml(part) for part in math.parts if part]
+    if math.kind == "sign":
+        return f'<mo stretchy="false">{escape(math.text)}</mo>'
+    if math.kind in ACCENTS:
+        # A spacing accent stands at the height of a letter's top, so it is lowered onto its base.
+        mark = (
+            f'<mpadded height="0.2em" voffset="-0.5em"><mtext>{_MARKS[math.kind]}</mtext></mpadded>'
+        )
+        return f'<mover accent="true">{parts[0]}{mark}</mover>'
+    if math.kind == "mathbf":
+        return f'<mrow style="font-weight:bold">{parts[0]}</mrow>'
+    tag = _TAGS.get(math.kind, "mrow")
+    if math.kind == "scripts":
+        tag = "m" + "sub" * bool(math.parts[1]) + "sup" * bool(math.parts[2])
+    return f"<{tag}>{escape(math.text).replace(' ', '&nbsp;')}{''.join(parts)}</{tag}>"
 
 
 def _text(text: str) -> str:
-    if model.is_number(text) or text == "-":
+    if model.is_number(model.unbracketed(text)) or text == "-":
         return text.replace("inf", "∞").replace("-", "−" if text != "-" else "–")
-    return escape(model.one_line(greek(text) if isinstance(text, Name) else text))
-
-
-def _room(characters: str) -> str:
-    """Blanks as wide as those digits and points."""
-    return "".join("\u2007" if c.isdigit() else "\u2008" for c in characters)
+    return typeset(
+        text, lambda words: escape(model.one_line(words)), lambda m: f"<math>{_mathml(m)}</math>"
+    )
 
 
 def _numbers(column: Sequence[Entry]) -> list[str]:
@@ -32,11 +51,12 @@ def _numbers(column: Sequence[Entry]) -> list[str]:
         shown = f"<b>{_text(entry.text)}</b>" if entry.best else _text(entry.text)
         mark = entry.marks and f"<sup>{escape(entry.marks)}</sup>"
         if not longest:
-            cells.append(f"<td>{shown}{mark}{_room(pad)}")
+            cells.append(f"<td>{shown}{mark}{model.blanks(pad)}")
             continue
         own = entry.bracket and f"({_text(entry.bracket)})"
-        rest = _room(f"({longest})"[len(entry.bracket) + 1 : -1] if own else f"({longest})")
-        cells.append(f"<td>{shown}{_room(pad)} <small>{own}{mark}{rest}</small>")
+        own = f"<b>{own}</b>" if entry.bracket_best else own
+        rest = model.blanks(f"({longest})"[len(entry.bracket) + 1 : -1] if own else f"({longest})")
+        cells.append(f"<td>{shown}{model.blanks(pad)} <small>{own}{mark}{rest}</small>")
     return cells
 
 
@@ -48,6 +68,7 @@ def _words(entry: Entry) -> str:
 
 def table_html(table: Content) -> str:
     """A fragment, to be styled by `stylesheet("table")`."""
+    table = arranging.arranged(table)
     columns = model.entries(table)
     right = [j >= table.stubs and model.is_numeric(column) for j, column in enumerate(columns)]
     cells = [
@@ -82,7 +103,10 @@ def table_html(table: Content) -> str:
     starts = model.group_starts(table)
     for i, repeats in enumerate(model.repeated_stubs(table)):
         # In a box that scrolls, every group names itself in full.
-        hidden = 0 if i in starts or not starts else repeats
+        is_second = table.stacked and i % 2
+        hidden = 0 if (i in starts or not starts) and not is_second else repeats
+        if banner := table.banners.get(i):
+            lines.append(f'<tr class="banner"><th colspan="{len(cells)}">{_text(banner)}')
         shown = ("<th>" if j < hidden else column[i] for j, column in enumerate(cells))
         lines.append(('<tr class="group">' if i in starts else "<tr>") + "".join(shown))
     lines.append("</tbody></table></div>")
@@ -116,6 +140,7 @@ def environment() -> Any:
         keep_trailing_newline=True,
     )
     jinja.filters["table"] = lambda table: Markup(table_html(table))
+    jinja.filters["text"] = lambda text: Markup(_text(text))
     return jinja
 
 

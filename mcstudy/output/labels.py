@@ -1,10 +1,12 @@
 """How cells and their factors are named in tables and plots."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from mcstudy.output.content import Name
+from mcstudy.measures.layout import Labels
 from mcstudy.output.digits import level_text
+from mcstudy.output.text import Name, join, label
 from mcstudy.records import CellDesign
 
 
@@ -15,10 +17,37 @@ def factor_value(name: str, value: Any) -> str:
     return f"({text})" if name == "removals" and not text.startswith("(") else text
 
 
-def setting(name: str, value: Any) -> str:
-    """As "alpha = 2". A family called gamma is not a Greek letter, so text values stay plain."""
-    text = f"{name} = {factor_value(name, value)}"
-    return text if isinstance(value, str) else Name(text)
+@dataclass(frozen=True)
+class Names:
+    """What things are called: by the study's labels, or else by their own names."""
+
+    labels: Labels = field(default_factory=dict)
+
+    def over(self, others: Labels) -> "Names":
+        kinds = self.labels | others
+        return Names({k: self.labels.get(k, {}) | others.get(k, {}) for k in kinds})
+
+    def _given(self, kind: str, name: Any) -> str:
+        typed = self.labels.get(kind, {}).get(str(name), "")
+        return typed and label(typed)
+
+    def factor(self, name: str) -> str:
+        return self._given("factor", name) or Name(name)
+
+    def value(self, name: str, value: Any) -> str:
+        """Of a factor, "method" or "estimand". A family called gamma is not a Greek letter."""
+        own = Name(value) if name == "estimand" else factor_value(name, value)
+        return self._given(name, value) or own
+
+    def measure(self, name: str, heading: str) -> str:
+        return self._given("measure", name) or heading
+
+    def setting(self, name: str, value: Any) -> str:
+        """As "alpha = 2". A value that has a label needs no name before it."""
+        return self._given(name, value) or join(" = ", [self.factor(name), self.value(name, value)])
+
+    def cell(self, cell: CellDesign, names: Iterable[str]) -> list[str]:
+        return [self.setting(name, v) for name in names if (v := value_of(cell, name)) is not None]
 
 
 def split_factors(cells: Sequence[CellDesign]) -> tuple[list[str], dict[str, Any]]:
@@ -54,8 +83,8 @@ def count_range(counts: Sequence[int]) -> str:
 
 
 def listed(texts: Sequence[str], most: int = 12) -> str:
-    return ", ".join(texts if len(texts) <= most else [*texts[: most - 4], "…", texts[-1]])
+    return join(", ", texts if len(texts) <= most else [*texts[: most - 4], "…", texts[-1]])
 
 
 def describe_cell(cell: CellDesign, names: Iterable[str]) -> list[str]:
-    return [setting(name, v) for name in names if (v := value_of(cell, name)) is not None]
+    return Names().cell(cell, names)

@@ -4,11 +4,16 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from mcstudy.measures.notation import GREEK, Math, tex
+from mcstudy.output import arranging
 from mcstudy.output import content as model
-from mcstudy.output.content import Content, Entry, Name, one_line
-from mcstudy.output.greek import LETTERS, greek
+from mcstudy.output.content import Content, Entry, one_line
+from mcstudy.output.text import typeset
 
-PREAMBLE = "% Needs \\usepackage{booktabs,longtable}. Sized for a text width of up to 16 cm.\n"
+_NEEDS = "% Needs \\usepackage{booktabs,longtable}. Sized for a text width of up to 16 cm.\n"
+# What pdfLaTeX sets with its usual fonts: the Latin alphabets of Europe, and common punctuation.
+_BEYOND_PDFLATEX = re.compile("[^\x00-\u017e\u0218-\u021b–—‘’“”„†‡•…‰€]|[ĦħĸĿŀŉŦŧ]")
+_ONLY_IN_T1 = re.compile("[«»„ÐðÞþĄąĐđĘęĮįŊŋŲų]")
 _ROWS_IN_A_FLOAT = 36
 # What 16 cm holds, in digits, at \small and at \footnotesize.
 _SMALL, _FOOTNOTESIZE = 84, 104
@@ -22,7 +27,7 @@ _ACCENTED = re.compile(rf"(?:\$(\\[A-Za-z]+)\$|([A-Za-z]))([{''.join(_ACCENTS)}]
 _ESCAPES = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"${character}$" for character in "<>|"},
-    **{letter: f"$\\{name}$" for name, letter in LETTERS.items()},
+    **{letter: f"$\\{name}$" for name, letter in GREEK.items()},
     **{digit: f"$_{i}$" for i, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -40,12 +45,40 @@ _TRANSLATION = str.maketrans(_ESCAPES)
 
 
 def escape(text: str) -> str:
-    if model.is_number(text):
-        return _number(text)
-    shown = one_line(greek(text) if isinstance(text, Name) else text)
-    shown = unicodedata.normalize("NFC", shown).translate(_TRANSLATION)
+    if model.is_number(number := model.unbracketed(text)):
+        return _number(text) if number == text else f"({_number(number)})"
+    return typeset(text, _words, _math)
+
+
+def _math(math: Math) -> str:
+    return "$" + tex(math, bold="bm").strip() + "$"
+
+
+def _words(text: str) -> str:
+    shown = unicodedata.normalize("NFC", one_line(text)).translate(_TRANSLATION)
     shown = _ACCENTED.sub(lambda m: rf"$\{_ACCENTS[m[3]]}{{{m[1] or m[2]}}}$", shown)
     return re.sub("-(?=-)", "-{}", shown)
+
+
+def other_scripts(source: str) -> str:
+    """The characters of some LaTeX that pdfLaTeX cannot set."""
+    return "".join(dict.fromkeys(_BEYOND_PDFLATEX.findall(source)))
+
+
+def requirements(source: str) -> str:
+    """Comments that say what it takes to compile `source`."""
+    notes = _NEEDS + "% Needs \\usepackage{bm} too.\n" * ("\\bm{" in source)
+    if others := other_scripts(source):
+        return notes + (
+            "% Needs LuaLaTeX or XeLaTeX, not pdfLaTeX, with \\usepackage{fontspec} and\n"
+            f"% \\setmainfont{{a font that has {others[:20]}}}.\n"
+        )
+    return notes + "% Needs \\usepackage[T1]{fontenc} too.\n" * bool(_ONLY_IN_T1.search(source))
+
+
+def _bold(cell: str) -> str:
+    """Unlike \\textbf, this series keeps the digits' width, so decimal points stay in line."""
+    return rf"{{\fontseries{{b}}\selectfont {cell}}}"
 
 
 def _number(text: str) -> str:
@@ -62,15 +95,14 @@ def _column(column: Sequence[Entry], numeric: bool) -> list[str]:
     cells = []
     for entry, pad in zip(column, pads, strict=True):
         cell = "--" if entry.text == "-" else escape(entry.text)
-        if entry.best:
-            # Unlike \textbf, this series keeps the digits' width, so decimal points stay in line.
-            cell = rf"{{\fontseries{{b}}\selectfont {cell}}}"
+        cell = _bold(cell) if entry.best else cell
         mark = entry.marks and rf"\rlap{{\textsuperscript{{{escape(entry.marks)}}}}}"
         room = pad and rf"\phantom{{{pad}}}"
         if not longest:
             cells.append(cell + mark + room + after)
             continue
-        own = (entry.bracket and f"({escape(entry.bracket)})") + mark
+        own = entry.bracket and f"({escape(entry.bracket)})"
+        own = (_bold(own) if entry.bracket_best else own) + mark
         if len(entry.bracket) < len(longest):
             own = rf"\rlap{{{own}}}\phantom{{({escape(longest)})}}"
         cells.append(f"{cell}{room}~{own}{after}")
@@ -100,26 +132,29 @@ def _body(table: Content, is_long: bool) -> tuple[str, list[str]]:
     columns = model.entries(table)
     right = [j >= table.stubs and model.is_numeric(column) for j, column in enumerate(columns)]
     cells = [_column(column, numeric) for column, numeric in zip(columns, right, strict=True)]
-    starts, repeats = model.group_starts(table), model.repeated_stubs(table)
+    starts = model.group_starts(table)
     lines = []
-    for i, repeated in enumerate(repeats):
-        # A page may break only before a row that shows all its labels.
-        if is_long and (i in starts or not starts):
-            repeated = 0
-        shown = ["" if j < repeated else column[i] for j, column in enumerate(cells)]
-        held = is_long and (i + 1 == len(repeats) or (bool(starts) and i + 1 not in starts))
-        lines += [r"\addlinespace"] * (i in starts)
-        lines.append(" & ".join(shown) + (r" \\*" if held else r" \\"))
+    for i, (hidden, held) in enumerate(arranging.page_rows(table, is_long)):
+        shown = ["" if j < hidden else column[i] for j, column in enumerate(cells)]
+        if table.totals and i == len(table.rows) - table.totals:
+            lines.append(r"\midrule")
+        elif banner := table.banners.get(i):
+            lines += [r"\midrule"] * bool(i)
+            lines.append(
+                rf"\multicolumn{{{len(cells)}}}{{c}}{{{escape(banner)}}} \\" + "*" * is_long
+            )
+        elif i in starts:
+            lines.append(r"\addlinespace")
+        lines.append(" & ".join(shown) + r" \\" + "*" * (held and is_long))
     return "".join("r" if numeric else "l" for numeric in right), lines
 
 
 def _panel(table: Content, size: str, continued: bool, is_long: bool) -> str:
     spec, body = _body(table, is_long)
-    title, settings = escape(table.title).rstrip("."), ", ".join(map(escape, table.subtitle))
-    parts = [f"{title} ({settings})" if title and settings else title or settings]
-    caption = ". ".join(part.rstrip(".") for part in [*parts, escape(table.warning)] if part)
-    caption = caption and rf"\caption{{{caption}.}}"
-    notes = [" ".join(map(escape, table.notes))] if table.notes else []
+    caption = escape(model.caption(table))
+    caption = caption and rf"\caption{{{caption}}}"
+    notes = [rf"\textbf{{{escape(table.warning)}}}"] if table.warning else []
+    notes += [" ".join(map(escape, table.notes))] if table.notes else []
     notes += [rf"\textsuperscript{{{escape(m)}}}\,{escape(n)}" for m, n in table.footnotes]
     small_print = "\\endgraf\n".join(notes)
     small_print = (
@@ -167,6 +202,7 @@ def _panel(table: Content, size: str, continued: bool, is_long: bool) -> str:
 
 
 def latex(table: Content, may_float: bool = True) -> str:
+    table = arranging.arranged(table)
     widths = []
     for heading, column in zip(model.headings(table), model.entries(table), strict=True):
         # An exponent takes more room typeset than typed.
@@ -176,5 +212,7 @@ def latex(table: Content, may_float: bool = True) -> str:
     size = r"\small" if sum(widths) <= _SMALL else r"\footnotesize\setlength{\tabcolsep}{4pt}"
     panels = list(model.panels(table, lambda kept: sum(widths[j] for j in kept) <= _FOOTNOTESIZE))
     # Floats would drift apart, so panels are set in place.
-    is_long = len(table.rows) > _ROWS_IN_A_FLOAT or len(panels) > 1 or not may_float
+    is_long = (
+        len(table.rows) + len(table.banners) > _ROWS_IN_A_FLOAT or len(panels) > 1 or not may_float
+    )
     return "".join(_panel(panel, size, i > 0, is_long) for i, panel in enumerate(panels))

@@ -30,12 +30,14 @@ def spread_table(summary: Summary, rows: Sequence[Row]) -> Table:
     for row in rows:
         if not math.isnan(row.value):
             groups[row.measure, row.estimand, row.method].append(row)
+    names = labels.Names(summary.design.labels)
     measures = list(summary.request.measures)
     estimands = list(dict.fromkeys(row.estimand for row in rows))
     body: list[list[str | Entry]] = []
     for key in sorted(groups, key=lambda key: (measures.index(key[0]), estimands.index(key[1]))):
         ranked = sorted(groups[key], key=lambda row: row.value)
-        body.append([summary.request.measures[key[0]].heading, Name(key[1]), key[2]])
+        heading = names.measure(key[0], summary.request.measures[key[0]].heading)
+        body.append([heading, names.value("estimand", key[1]), names.value("method", key[2])])
         for row in (ranked[0], ranked[(len(ranked) - 1) // 2], ranked[-1]):
             (places,) = decimals_for([(row.value, row.mcse)])
             error = rounded(row.mcse, places) if math.isfinite(row.value) else ""
@@ -55,14 +57,15 @@ def spread_table(summary: Summary, rows: Sequence[Row]) -> Table:
 def cell_table(summary: Summary, most: int) -> Table:
     cells = summary.design.cells
     varying, fixed = labels.split_factors(cells)
+    names = labels.Names(summary.design.labels)
     rows = [
-        [str(cell.number), *(labels.factor_value(name, cell.factors.get(name)) for name in varying)]
+        [str(cell.number), *(names.value(name, cell.factors.get(name)) for name in varying)]
         for cell in cells[:most]
     ]
     return Table(
-        ["cell", *map(Name, varying)],
+        ["cell", *map(names.factor, varying)],
         rows,
-        subtitle=[labels.setting(name, value) for name, value in fixed.items()],
+        subtitle=[names.setting(name, value) for name, value in fixed.items()],
         notes=_cut(len(rows), len(cells), "first"),
     )
 

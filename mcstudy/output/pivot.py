@@ -1,26 +1,22 @@
 """From a summary to the wide table that papers print."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from mcstudy.analysis.summary import Row, Summary
 from mcstudy.errors import InputError
 from mcstudy.measures.layout import Filters, Layout
 from mcstudy.output import labels
-from mcstudy.output.content import Entry, Name
-from mcstudy.output.digits import decimals_for, rounded
+from mcstudy.output.content import Entry
+from mcstudy.output.digits import rounded
 from mcstudy.output.footnotes import Footnotes
+from mcstudy.output.grid import COUNTS, EXACT, LEFT_OUT, SHARED, Grid
 from mcstudy.output.ranking import Ranking, rank
+from mcstudy.output.ranks import rank_table
 from mcstudy.output.table import Table
+from mcstudy.output.text import join
 
 _USUAL = ("bias", "mse", "risk", "coverage", "width", "area", "power", "selection_rate")
-_COMFORTABLE_COLUMNS = 8
-_MOST_ENTRIES = 5_000_000
-# Columns that are shown like measures. No measure's name holds a line break.
-_EXACT, _LEFT_OUT, _SHARED = "\nexact", "\nleft out", "\nshared"
-_COUNTS = {_LEFT_OUT: "Left out", _SHARED: "Shared"}
 
 
 def usual_rows(summary: Summary, where: Filters) -> list[Row]:
@@ -49,13 +45,18 @@ def pivot(summary: Summary, layout: Layout, measures: Sequence[str], warning: st
     rows = summary.rows(measures, layout.where) if measures else usual_rows(summary, layout.where)
     if not rows:
         raise InputError(nothing_to_show(summary, measures, layout.where))
+    if layout.ranks:
+        rows.sort(key=lambda row: measures.index(row.measure) if measures else 0)
+        estimands = list(dict.fromkeys(row.estimand for row in rows))
+        rows.sort(key=lambda row: (row.cell, estimands.index(row.estimand)))
+        return rank_table(summary, rows, layout, warning)
     ranking = rank(rows, summary)
     shared = {k: count for k, count in ranking.shared.items() if k in ranking.best}
     footnotes = Footnotes(rows, summary, shared)
     extras = _exact_rows(rows) if layout.show_exact else []
     extras += _count_rows(rows, shared) if footnotes.counts_in_column else []
-    order = [n for name in measures or summary.request.measures for n in (name, name + _EXACT)]
-    grid = _Grid(summary, rows + extras, layout, [*order, *_COUNTS])
+    order = [n for name in measures or summary.request.measures for n in (name, name + EXACT)]
+    grid = Grid(summary, rows + extras, layout, [*order, *COUNTS])
 
     places = grid.decimals() if layout.digits is None else [layout.digits] * len(grid.figures)
     body: list[list[str | Entry]] = [
@@ -64,7 +65,7 @@ def pivot(summary: Summary, layout: Layout, measures: Sequence[str], warning: st
     fixed = layout.digits is not None
     for k in sorted(range(len(grid.figures)), key=grid.positions.__getitem__):
         row, (i, j) = grid.figures[k], grid.positions[k]
-        decimals = 0 if row.measure in _COUNTS else places[k]
+        decimals = 0 if row.measure in COUNTS else places[k]
         simulated = k < len(rows)
         show_mcse = simulated and layout.show_mcse and math.isfinite(row.value)
         body[i][len(grid.down) + j] = Entry(
@@ -74,15 +75,20 @@ def pivot(summary: Summary, layout: Layout, measures: Sequence[str], warning: st
             footnotes.marks(k) if simulated else "",
             row.value,
         )
+    pairs, pair_notes = ([], []) if layout.show_mcse else grid.pairs(layout.pairs)
     return Table(
-        [*map(Name, grid.down), *(grid.heading(key) for key in grid.column_keys)],
+        [*map(grid.names.factor, grid.down), *(grid.heading(key) for key in grid.column_keys)],
         body,
         stubs=len(grid.down),
         title=layout.title or summary.design.title,
         subtitle=grid.constants(),
-        notes=_notes(rows, summary, layout, ranking),
+        notes=[*_notes(rows, summary, layout, ranking, grid.names), *grid.patterns()],
         footnotes=footnotes.listed(),
         warning=warning,
+        pairs=pairs,
+        pair_notes=pair_notes,
+        stacked=layout.stacked and bool(pairs or layout.show_mcse),
+        panels=len(layout.panels),
     )
 
 
@@ -103,28 +109,31 @@ def nothing_to_show(summary: Summary, measures: Sequence[str], where: Filters) -
 
 def _exact_rows(rows: Sequence[Row]) -> list[Row]:
     known = [row for row in rows if not math.isnan(row.exact)]
-    return [row._replace(measure=row.measure + _EXACT, value=row.exact) for row in known]
+    return [row._replace(measure=row.measure + EXACT, value=row.exact) for row in known]
 
 
 def _count_rows(rows: Sequence[Row], shared: dict[int, int]) -> list[Row]:
     least = {rows[k][:3]: k for k in sorted(shared, key=lambda k: -shared[k])}
-    extras = [rows[k]._replace(measure=_SHARED, value=shared[k]) for k in least.values()]
+    extras = [rows[k]._replace(measure=SHARED, value=shared[k]) for k in least.values()]
     if any(row.used < row.replicates for row in rows):
         fewest = {row[:3]: row for row in sorted(rows, key=lambda row: -row.used)}
         extras += [
-            row._replace(measure=_LEFT_OUT, value=row.replicates - row.used)
+            row._replace(measure=LEFT_OUT, value=row.replicates - row.used)
             for row in fewest.values()
         ]
     return extras
 
 
-def _notes(rows: Sequence[Row], summary: Summary, layout: Layout, ranking: Ranking) -> list[str]:
+def _notes(
+    rows: Sequence[Row], summary: Summary, layout: Layout, ranking: Ranking, names: labels.Names
+) -> list[str]:
     count = labels.count_range([row.replicates for row in rows])
     notes = [f"{count} replicate{'s' * (count != '1')}."]
     if levels := {r.level for r in rows if "coverage" in r.measure or r.measure == "width"}:
         notes.append(f"Nominal level {' or '.join(f'{100 * x:g}%' for x in sorted(levels))}.")
     if any(summary.request.measures[name].paired for name in {row.measure for row in rows}):
-        notes.append(f"The reference method is {summary.request.reference}.")
+        reference = names.value("method", summary.request.reference)
+        notes.append(join("", ["The reference method is ", reference, "."]))
     if layout.show_mcse:
         notes.append("Monte Carlo standard errors in brackets.")
     elif layout.digits is None:
@@ -147,119 +156,3 @@ def _why(summary: Summary) -> str:
     if not summary.has_shared_samples:
         return "name their column with --replicate to compare on those that all share"
     return "the methods could not be compared on the same ones"
-
-
-class _Grid:
-    """Decides what runs down and across, and where each figure goes."""
-
-    def __init__(
-        self, summary: Summary, figures: list[Row], layout: Layout, measure_order: list[str]
-    ) -> None:
-        self.summary, self.figures = summary, figures
-        self.cells = [summary.cells[n] for n in dict.fromkeys(row.cell for row in figures)]
-        self.varying, self.fixed = labels.split_factors(self.cells)
-        self.levels: dict[str, list[Any]] = {
-            name: list(dict.fromkeys(map(self._getter(name), figures)))
-            for name in ("estimand", "method", "measure")
-        }
-        self.levels["measure"].sort(key=measure_order.index)
-        self.down, self.across = self._arrange(layout)
-        self.row_keys, row_of = self._axis(self.down)
-        self.column_keys, column_of = self._axis(self.across)
-        if len(self.row_keys) * len(self.column_keys) > _MOST_ENTRIES:
-            raise InputError(
-                f"the table would have {len(self.row_keys):,} rows and "
-                f"{len(self.column_keys):,} columns: filter it, or use `mcstudy summary`"
-            )
-        self.positions = list(zip(row_of, column_of, strict=True))
-
-    def _getter(self, name: str) -> Callable[[Row], Any]:
-        if name in ("cell", "estimand", "method", "measure"):
-            return lambda row: getattr(row, name)
-        return lambda row: self.summary.cells[row.cell].factors.get(name)
-
-    def _arrange(self, layout: Layout) -> tuple[list[str], list[str]]:
-        """Whatever the user did not place, but is needed to tell figures apart, gets a place."""
-        down, across = list(layout.rows), list(layout.columns)
-        placed = down + across
-        factors = [name for name in placed if name not in self.levels]
-        # A pattern's numbers follow from its name, and beside it would give each its own row.
-        implied = ["removals", "removed_share"] if "scheme" in placed else []
-        factors += [] if layout.rows else [n for n in self.varying if n not in placed + implied]
-        factors += labels.telling_apart(self.cells, factors, self.varying)
-        down = [name for name in factors if name not in placed] + down
-        rest = [name for name in self.levels if name not in placed and len(self.levels[name]) > 1]
-        if "estimand" in rest and not layout.columns:
-            count = len({(row.estimand, row.measure) for row in self.figures})
-            if count * (1 + layout.show_mcse) <= _COMFORTABLE_COLUMNS or layout.rows:
-                across.append(rest.pop(0))
-        if "method" in rest and layout.rows and not layout.columns:
-            across.append(rest.pop(rest.index("method")))
-        down += [name for name in rest if name != "measure"]
-        if "measure" not in placed and ("measure" in rest or not across):
-            across.append("measure")
-        if not down and "method" not in across:
-            down.append("method")
-        return down, across
-
-    def _axis(self, names: list[str]) -> tuple[list[tuple], list[int]]:
-        """The keys along an axis, each name's values in the study's order; each figure's place."""
-        getters = [self._getter(name) for name in names]
-        keys = [tuple([get(row) for get in getters]) for row in self.figures]
-        distinct = list(dict.fromkeys(keys))
-        ranks = [
-            {v: r for r, v in enumerate(self.levels.get(name) or dict.fromkeys(values))}
-            for name, values in zip(names, zip(*distinct, strict=True), strict=True)
-        ]
-        # Cells stay in the study's order unless the factors are listed in another.
-        factors = [name for name in names if name not in self.levels]
-        if factors == self.varying and names[: len(factors)] == factors:
-            first = {key: r for r, key in enumerate(dict.fromkeys(k[: len(factors)] for k in keys))}
-        else:
-            factors, first = [], {(): 0}
-        distinct.sort(
-            key=lambda key: (
-                first[key[: len(factors)]],
-                [rank[value] for rank, value in zip(ranks, key, strict=True)],
-            )
-        )
-        place = {key: i for i, key in enumerate(distinct)}
-        return distinct, [place[key] for key in keys]
-
-    def decimals(self) -> list[int]:
-        alike: dict[tuple, list[int]] = defaultdict(list)
-        for k, row in enumerate(self.figures):
-            alike[row.estimand, row.measure.removesuffix(_EXACT)].append(k)
-        places = [0] * len(self.figures)
-        for members in alike.values():
-            rows = [self.figures[k] for k in members]
-            found = decimals_for([(r.value, r.mcse) for r in rows], [r.cell for r in rows])
-            for k, decimals in zip(members, found, strict=True):
-                places[k] = decimals
-        return places
-
-    def _label(self, name: str, value: Any) -> str:
-        if name != "measure":
-            return Name(value) if name == "estimand" else labels.factor_value(name, value)
-        if value in _COUNTS:
-            return _COUNTS[value]
-        heading = self.summary.request.measures[value.removesuffix(_EXACT)].heading
-        return f"{heading}, exact" if value.endswith(_EXACT) else heading
-
-    def labels(self, names: list[str], key: tuple) -> list[str]:
-        return list(map(self._label, names, key))
-
-    def heading(self, key: tuple) -> tuple[str, ...]:
-        return tuple(
-            self._label(name, value) if name in self.levels else labels.setting(name, value)
-            for name, value in zip(self.across, key, strict=True)
-        ) or ("value",)
-
-    def constants(self) -> list[str]:
-        placed = self.down + self.across
-        pieces = [labels.setting(name, v) for name, v in self.fixed.items() if name not in placed]
-        for name, (value, *others) in self.levels.items():
-            if name not in placed and not others:
-                text = f"{name} = {self._label(name, value)}"
-                pieces.append(Name(text) if name == "estimand" else text)
-        return pieces

@@ -6,8 +6,11 @@ from dataclasses import replace
 
 from rich.cells import cell_len
 
+from mcstudy.measures.notation import tex
+from mcstudy.output import arranging
 from mcstudy.output import content as model
 from mcstudy.output.content import Content, Entry, one_line
+from mcstudy.output.text import has_math, join, typeset
 
 _GAP = "  "
 _NOTE_WIDTH = 100
@@ -33,7 +36,7 @@ def _column(column: Sequence[Entry], numeric: bool) -> list[str]:
     ]
     parts = (
         _aligned(texts, right=numeric),
-        _aligned([entry.bracket and f" ({one_line(entry.bracket)})" for entry in column]),
+        _aligned([e.bracket and f" ({one_line(e.bracket)}{'*' * e.bracket_best})" for e in column]),
         _aligned([entry.marks and f" [{entry.marks}]" for entry in column]),
     )
     return ["".join(pieces) for pieces in zip(*parts, strict=True)]
@@ -60,43 +63,27 @@ def _spanned(widths: Sequence[int]) -> int:
 
 def text(table: Content, width: int | None = None) -> str:
     """To fit `width`, the first labels move above their rows, and then panels are cut."""
+    table = arranging.paired(table)
     widths = _layout(table)[1]
-    if width is None or _spanned(widths) <= width:
-        return _panel(table, {}, width or _NOTE_WIDTH)
+    if width is None or _spanned(widths[table.panels :]) <= width:
+        return _panel(arranging.folded(table, table.panels), width or _NOTE_WIDTH)
 
     def cut(folded: int) -> list[Content]:
         return list(
             model.panels(
-                _without_labels(table, folded),
+                arranging.folded(table, folded),
                 lambda kept: _spanned([widths[folded + j] for j in kept]) <= width,
             )
         )
 
-    choices = [cut(folded) for folded in range(max(1, table.stubs))]
-    folded = min(range(len(choices)), key=lambda k: len(choices[k]))
-    banners = _banners(table, folded)
-    return "\n".join(_panel(panel, banners, width) for panel in choices[folded])
+    # The label of a total is its first, so it would be taken for a factor's value.
+    most = table.panels if table.totals else max(table.panels, table.stubs - 1)
+    chosen = min(map(cut, range(table.panels, most + 1)), key=len)
+    return "\n".join(_panel(panel, width) for panel in chosen)
 
 
-def _without_labels(table: Content, count: int) -> Content:
-    rows = [row[count:] for row in table.rows]
-    return replace(table, columns=table.columns[count:], rows=rows, stubs=table.stubs - count)
-
-
-def _banners(table: Content, count: int) -> dict[int, str]:
-    """The first `count` labels in words, by the rows at which they change."""
-    names = [heading[-1] for heading in model.headings(table)[:count]]
-    keys = list(
-        zip(*([e.text for e in column] for column in model.entries(table)[:count]), strict=True)
-    )
-    return {
-        i: ", ".join(f"{name} = {v}" for name, v in zip(names, key, strict=True) if v != "-")
-        for i, key in enumerate(keys)
-        if i == 0 or key != keys[i - 1]
-    }
-
-
-def _panel(table: Content, banners: dict[int, str], width: int) -> str:
+def _panel(table: Content, width: int) -> str:
+    banners = table.banners
     texts, widths, right = _layout(table)
 
     def wrapped(paragraphs: Sequence[str]) -> list[str]:
@@ -124,8 +111,7 @@ def _panel(table: Content, banners: dict[int, str], width: int) -> str:
     for i, repeats in enumerate(model.repeated_stubs(table)):
         if i in banners:
             lines += [""] * bool(i) + wrapped([banners[i]])
-            repeats = 0
-        lines += [""] * (i in starts and not banners)
+        lines += [""] * (i in starts and i not in banners)
         lines.append(row(["" if j < repeats else column[i] for j, column in enumerate(texts)]))
     general = " ".join(table.notes).replace("In bold:", "Starred:")
     if notes := wrapped([general, *(f"[{mark}] {note}" for mark, note in table.footnotes)]):
@@ -134,6 +120,8 @@ def _panel(table: Content, banners: dict[int, str], width: int) -> str:
 
 
 def escape_markdown(text: str) -> str:
+    if has_math(text):
+        return typeset(text, escape_markdown, lambda math: f"${tex(math).strip()}$")
     text = one_line(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     # An underscore inside a word is not emphasis.
     return re.sub(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
@@ -141,14 +129,21 @@ def escape_markdown(text: str) -> str:
 
 def _paragraph(text: str) -> str:
     """Escaped, and not to be taken for a list item or a rule."""
-    return re.sub(r"^([0-9]*)([-+=]|(?<=[0-9])[.)](?= ))", r"\1\\\2", escape_markdown(text.strip()))
+    return re.sub(r"^([0-9]*)([-+=]|(?<=[0-9])[.)](?= ))", r"\1\\\2", escape_markdown(text).strip())
 
 
 def markdown(table: Content) -> str:
+    table = arranging.paired(table)
+    if table.stacked:
+        blank = [""] * table.stubs
+        rows = [[*blank, *r[table.stubs :]] if i % 2 else r for i, r in enumerate(table.rows)]
+        table = replace(table, rows=rows)
+
     def cell(entry: Entry) -> str:
         shown = escape_markdown(entry.text)
         shown = f"**{shown}**" if entry.best else shown
-        shown += entry.bracket and f" ({escape_markdown(entry.bracket)})"
+        bold = "**" * entry.bracket_best
+        shown += entry.bracket and f" ({bold}{escape_markdown(entry.bracket)}{bold})"
         return shown + (entry.marks and f"<sup>{escape_markdown(entry.marks)}</sup>")
 
     columns = []
@@ -156,16 +151,16 @@ def markdown(table: Content) -> str:
         zip(model.headings(table), model.entries(table), strict=True)
     ):
         right = j >= table.stubs and model.is_numeric(body)
-        top = escape_markdown(": ".join(filter(None, heading)))
+        top = escape_markdown(join(": ", filter(None, heading)))
         top, dashes, *cells = _aligned([top, "---", *map(cell, body)], right)
         dashes = "-" * (len(dashes) - 1)
         columns.append([top, dashes + ":" if right else ":" + dashes, *cells])
     paragraphs = [
         table.title.strip() and f"**{escape_markdown(table.title.strip())}**",
-        _paragraph(", ".join(table.subtitle)),
+        _paragraph(join(", ", table.subtitle)),
         table.warning and f"**{escape_markdown(table.warning)}**",
         "\n".join(f"| {' | '.join(row)} |" for row in zip(*columns, strict=True)),
-        _paragraph(" ".join(table.notes)),
+        _paragraph(join(" ", table.notes)),
         *(f"<sup>{escape_markdown(m)}</sup> {escape_markdown(n)}" for m, n in table.footnotes),
     ]
     return "\n\n".join(filter(None, paragraphs)) + "\n"

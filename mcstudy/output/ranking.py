@@ -9,6 +9,7 @@ from mcstudy.analysis.summary import Row, Summary
 from mcstudy.output.footnotes import Doubts
 
 _Z = 1.96
+_SAME = 1e-12  # figures this close differ by rounding alone
 _SIZES = ("width", "area")
 
 
@@ -27,14 +28,9 @@ def rank(rows: Sequence[Row], summary: Summary) -> Ranking:
     Methods with the very same figure, as two intervals around one estimate have, win together.
     The errors are combined as if independent, which is cautious when methods share samples.
     """
-    # A short interval that misses too often is no achievement.
-    undercovering = {
-        row[:3]
-        for row in (summary.rows(["coverage"]) if any(r.measure in _SIZES for r in rows) else [])
-        if row.value + _Z * row.mcse < row.level
-    }
+    too_short = undercovering(rows, summary)
     ranking, doubts = Ranking(), Doubts(summary)
-    for entrants, figures in _comparisons(rows, summary):
+    for entrants, figures in comparisons(rows, summary):
         if figures is None:
             ranking.withheld = True
             continue
@@ -43,13 +39,22 @@ def rank(rows: Sequence[Row], summary: Summary) -> Ranking:
             ranking.shared |= dict.fromkeys(entrants, figures[0].used)
         for k in _winners(figures, summary):
             row = rows[entrants[k]]
-            undercovers = row.measure in _SIZES and row[:3] in undercovering
-            if not undercovers and not doubts.about(row):
+            if (*row[:3], row.measure) not in too_short and not doubts.about(row):
                 ranking.best.add(entrants[k])
     return ranking
 
 
-def _comparisons(
+def undercovering(rows: Sequence[Row], summary: Summary) -> set[tuple]:
+    """Cell, method, estimand and measure of sizes that are no achievement: they miss too often."""
+    return {
+        (*row[:3], size)
+        for row in (summary.rows(["coverage"]) if any(r.measure in _SIZES for r in rows) else [])
+        if row.value + _Z * row.mcse < row.level
+        for size in _SIZES
+    }
+
+
+def comparisons(
     rows: Sequence[Row], summary: Summary
 ) -> Iterator[tuple[list[int], list[Row] | None]]:
     """The positions of rows that compete, and their figures on the replicates that all share."""
@@ -86,26 +91,46 @@ def _comparisons(
 def _winners(rows: Sequence[Row], summary: Summary) -> list[int]:
     measure = summary.request.measures[rows[0].measure]
     gaps = [_gap(row, measure.best) for row in rows]
-    scores = gaps if measure.best == "low" else list(map(abs, gaps))
-    leader = min(range(len(rows)), key=scores.__getitem__)
+    leader = min(range(len(rows)), key=scores(rows, measure.best).__getitem__)
     tied = [leader]
     if not measure.is_share:  # shares are often equal by chance
-        tied = [k for k, gap in enumerate(gaps) if math.isclose(gap, gaps[leader], rel_tol=1e-12)]
-    beaten = [
-        scores[k] - scores[leader]
-        > _Z * _error_of_lead(rows[leader], row, gaps[leader] * gaps[k] < 0)
-        for k, row in enumerate(rows)
-        if k not in tied
-    ]
+        tied = [k for k, gap in enumerate(gaps) if math.isclose(gap, gaps[leader], rel_tol=_SAME)]
+    beaten = [beats(rows[leader], r, measure.best) for k, r in enumerate(rows) if k not in tied]
     return tied if beaten and all(beaten) else []
 
 
-def _gap(row: Row, kind: str) -> float:
-    return row.value - {"level": row.level, "truth": row.truth}.get(kind, 0)
+def _gap(row: Row, best: str) -> float:
+    gap = row.value - {"level": row.level, "truth": row.truth}.get(best, 0)
+    return -gap if best == "high" else gap
 
 
-def _error_of_lead(leader: Row, other: Row, opposite_sides: bool) -> float:
-    if math.isinf(other.value):
-        return 0
-    # On opposite sides of the ideal, shared samples make the two errors add up.
-    return leader.mcse + other.mcse if opposite_sides else math.hypot(leader.mcse, other.mcse)
+def scores(rows: Sequence[Row], best: str) -> list[float]:
+    """The lower, the better."""
+    gaps = [_gap(row, best) for row in rows]
+    return gaps if best in ("low", "high") else list(map(abs, gaps))
+
+
+def beats(leader: Row, other: Row, best: str, correlation: float | None = None) -> bool:
+    """Whether the lead is beyond Monte Carlo error. Without the errors' correlation, cautiously.
+
+    To be nearer an ideal, a figure must differ from the other and from the other's mirror image.
+    """
+    ahead, behind = _gap(leader, best), _gap(other, best)
+    if math.isinf(ahead) or math.isinf(behind):
+        return math.isfinite(ahead)
+    if math.isclose(ahead, behind, rel_tol=_SAME):
+        return False
+
+    def error(r: float) -> float:
+        return math.hypot(leader.mcse - r * other.mcse, math.sqrt(1 - r * r) * other.mcse)
+
+    if best in ("low", "high"):
+        return behind - ahead > _Z * error(correlation or 0)
+    side = math.copysign(1, behind)
+    differs = side * (behind - ahead) > _Z * error(correlation or 0)
+    if correlation is None and ahead * behind >= 0:
+        return differs
+    # In the sum, shared samples make the two errors add up.
+    return differs and side * (behind + ahead) > _Z * error(
+        -1 if correlation is None else -correlation
+    )

@@ -1,8 +1,9 @@
-"""One self-contained HTML page about a study, in the order aims, data, estimands, methods and
-performance measures (Morris, White and Crowther's ADEMP)."""
+"""The report of a study, as a page or a paper's section, in the order aims, data, estimands,
+methods and performance measures (Morris, White and Crowther's ADEMP)."""
 
 import base64
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +13,13 @@ from mcstudy import __version__
 from mcstudy.analysis.summaries import Summaries
 from mcstudy.analysis.summary import Summary
 from mcstudy.errors import InputError
-from mcstudy.measures.layout import factor_names, levels
-from mcstudy.output import labels, overview, plots, style, tabulating
-from mcstudy.output.digits import level_text
+from mcstudy.output import describing, labels, overview, plots, section, style, tabulating
 from mcstudy.output.files import format_of, write_file
 from mcstudy.output.html import environment
 from mcstudy.output.pivot import usual_rows
-from mcstudy.records import Design
+from mcstudy.output.text import join, sentence
 
+BY_ENDING = {".html": "html", ".htm": "html", ".tex": "latex", ".docx": "docx"}
 _MOST_LINES = 12_000  # methods and estimands of cells, in a table
 _MOST_CELLS_LISTED = 2_000
 _MANY_CELLS = 12
@@ -27,9 +27,10 @@ _MOST_MEASURES_PLOTTED = 4
 _MOST_PANELS = 12
 _DOTS_PER_INCH, _PIXELS_PER_INCH = 150, 100
 _CAPTIONS = {
-    "trend": "{} against the sample size",
-    "nested_loop": "{} over all cells, as a nested-loop plot",
-    "lollipop": "{} by cell and method, as a lollipop plot",
+    "trend": " against the sample size",
+    "nested_loop": " over all cells, as a nested-loop plot",
+    "lollipop": " by cell and method, as a lollipop plot",
+    "heatmap": " over two factors, as heat maps",
     "zip": "Zip plot of coverage: a valid interval turns from blue to orange at the dashed line",
     "distribution": "The distribution of the estimates",
 }
@@ -37,98 +38,127 @@ _CAPTIONS = {
 
 @dataclass(frozen=True)
 class _Picture:
-    data: str
-    width: int
+    figure: style.Figure
     caption: str
     arguments: str  # of `mcstudy plot`
 
+    @property
+    def data(self) -> str:
+        return base64.b64encode(style.compact_png(self.figure, _DOTS_PER_INCH)).decode("ascii")
+
+    @property
+    def width(self) -> int:
+        return round(self.figure.get_figwidth() * _PIXELS_PER_INCH)
+
+
+class Report:
+    """What every format shares. A page has all cells and plots; a paper's section has fewer."""
+
+    def __init__(self, summaries: Summaries, mcse: str, reference: str, is_page: bool) -> None:
+        self.summaries, design = summaries, summaries.design
+        own = list(design.tables)
+        if is_page:
+            # Brackets that hold a second measure have no room for an error.
+            own = [{"show_mcse": "pairs" not in entry, **entry} for entry in own]
+        every = {"show_mcse": True, "title": "All cells" if own else "Performance"}
+        entries = [*own, every] if is_page or not own else own
+        self.tables = tabulating.tables(summaries, entries, {}, mcse, reference, _MOST_LINES)
+        layouts = tabulating.layouts(design, own, {}) if own else []
+        in_tables = [name for layout in layouts for name in layout.all_measures]
+        in_tables = list(summaries.get(in_tables, mcse, reference)[1])
+        summaries.get([*design.measures, *in_tables], mcse, reference)
+        self.summary, asked = summaries.get(design.measures, mcse, reference)
+        rows = self.summary.rows(asked) if asked else usual_rows(self.summary, {})
+        if is_page and len(design.cells) > _MANY_CELLS:
+            self.tables.insert(len(own), overview.spread_table(self.summary, rows))
+        present = {row.measure for row in rows}
+        measures = [name for name in asked or self.summary.request.measures if name in present]
+        in_tables = [name for name in in_tables if self.summary.rows([name])]
+        self.measures = list(dict.fromkeys([*measures, *in_tables]))
+        self.title = design.title or "Simulation study"
+        self.paragraph = describing.methods_paragraph(summaries, self.summary, self.measures)
+        self.pictures = list(_pictures(summaries, self.summary, measures, mcse, reference, is_page))
+
+    def section(self) -> section.Section:
+        figures = [(picture.figure, sentence(picture.caption)) for picture in self.pictures]
+        return section.Section(self.title, self.paragraph, self.tables, figures)
+
+    def html(self) -> str:
+        summaries, summary = self.summaries, self.summary
+        design, source, names = summaries.design, summaries.source, labels.Names(summaries.labels)
+        folder = overview.quoted(source.folder) if hasattr(source, "folder") else ""
+        problems = [
+            overview.failure_table(summary, folder),
+            overview.outlier_table(summary, folder),
+        ]
+        known = summary.request.measures
+        return (
+            environment()
+            .get_template("report.html")
+            .render(
+                title=self.title,
+                design=design,
+                warning=summaries.warning,
+                paragraph=self.paragraph,
+                replicates=labels.count_range(summary.columns["replicates"].tolist()),
+                factors=[(names.factor(n), text) for n, text in describing.factors(design).items()],
+                cells=overview.cell_table(summary, _MOST_CELLS_LISTED),
+                estimands=[
+                    (names.value("estimand", n), t) for n, t in describing.estimands(design).items()
+                ],
+                methods=[
+                    (names.value("method", n), t) for n, t in describing.methods(design).items()
+                ],
+                measures=[
+                    (names.measure(n, known[n].heading), known[n].description)
+                    for n in self.measures
+                ],
+                normal=summary.request.normal,
+                tables=self.tables,
+                pictures=self.pictures,
+                notes=[f"{reason}." for reason in summaries.outdated.reasons] + summary.notes(),
+                problems=list(filter(None, problems)),
+                folder=folder,
+                study_text=getattr(source, "study_text", ""),
+                versions=({"mcstudy": __version__} | getattr(source, "versions", {})).items(),
+            )
+        )
+
 
 def write_report(
-    summaries: Summaries, path: str | os.PathLike[str], mcse: str, reference: str
+    summaries: Summaries,
+    path: str | os.PathLike[str],
+    mcse: str,
+    reference: str,
+    figures: str | os.PathLike[str] | None = None,
 ) -> Path:
-    format_of(path, {".html": "html", ".htm": "html"})
-    return write_file(path, report_html(summaries, mcse, reference))
+    format = format_of(path, BY_ENDING)
+    report = Report(summaries, mcse, reference, is_page=format == "html")
+    for picture in report.pictures if figures is not None else ():
+        name = re.sub(r"\W+", "-", picture.arguments.replace("--measure", ""))[:100].strip("-")
+        for ending in ("pdf", "svg"):
+            style.save(picture.figure, Path(figures or "") / f"{name}.{ending}")
+    if format == "html":
+        return write_file(path, report.html())
+    write = section.write_latex if format == "latex" else section.write_word
+    return write(report.section(), Path(path))
 
 
 def report_html(summaries: Summaries, mcse: str = "general", reference: str = "") -> str:
-    design, source = summaries.design, summaries.source
-    own = [{"show_mcse": True, **entry} for entry in design.tables]
-    entries = [*own, {"show_mcse": True, "title": "All cells" if own else "Performance"}]
-    tables = tabulating.tables(summaries, entries, {}, mcse, reference, _MOST_LINES)
-    summary, asked = summaries.get(design.measures, mcse, reference)
-    rows = summary.rows(asked) if asked else usual_rows(summary, {})
-    if len(design.cells) > _MANY_CELLS:
-        tables.insert(len(own), overview.spread_table(summary, rows))
-    present = {row.measure for row in rows}
-    measures = [name for name in asked or summary.request.measures if name in present]
-    in_tables = [n for entry in tabulating.layouts(design, own, {}) for n in entry.measures]
-    described = {n: summary.request.measures.get(n) for n in [*measures, *in_tables]}
-    folder = overview.quoted(source.folder) if hasattr(source, "folder") else ""
-    problems = [overview.failure_table(summary, folder), overview.outlier_table(summary, folder)]
-    template = environment().get_template("report.html")
-    return template.render(
-        title=design.title or "Simulation study",
-        design=design,
-        warning=summaries.warning,
-        replicates=labels.count_range(summary.columns["replicates"].tolist()),
-        factors=_factors(design),
-        cells=overview.cell_table(summary, _MOST_CELLS_LISTED),
-        estimands=_estimands(design),
-        methods=_methods(design),
-        measures={m.heading: m.description for m in described.values() if m},
-        normal=summary.request.normal,
-        tables=tables,
-        pictures=list(_pictures(summaries, summary, measures, mcse, reference)),
-        notes=[f"{reason}." for reason in summaries.outdated.reasons] + summary.notes(),
-        problems=list(filter(None, problems)),
-        folder=folder,
-        study_text=getattr(source, "study_text", ""),
-        versions={"mcstudy": __version__, **getattr(source, "versions", {})},
-    )
-
-
-def _factors(design: Design) -> dict[str, str]:
-    return {
-        name: labels.listed([labels.factor_value(name, value) for value in levels(design, name)])
-        for name in factor_names(design)
-    }
-
-
-def _estimands(design: Design) -> dict[str, str]:
-    truths: dict[str, set[float]] = {}
-    for target in (t for cell in design.cells for m in cell.methods for t in m.targets):
-        if not target.measure:
-            known = truths.setdefault(target.name, set())
-            known.update([target.truth] if target.truth == target.truth else [])
-    described = {}
-    for name, values in truths.items():
-        texts = [level_text(float(f"{value:.5g}")) for value in sorted(values)]
-        truth = f"from {texts[0]} to {texts[-1]}" if len(texts) > 6 else ", ".join(texts)
-        formula = design.estimand_formulas.get(name, name)
-        described[name] = (f"{formula}; " if formula != name else "") + (
-            f"true value{'s' * (len(texts) > 1)} {truth}" if texts else "no single true value"
-        )
-    return described
-
-
-def _methods(design: Design) -> dict[str, str]:
-    """A description may change from cell to cell, as a prior centred on the truth does."""
-    found: dict[str, dict[str, int]] = {}
-    for cell in design.cells:
-        for method in cell.methods:
-            found.setdefault(method.label, {}).setdefault(method.description, cell.number)
-    return {
-        label: next(iter(texts))
-        + (f" (in cell {min(texts.values())}; its settings vary)" if len(texts) > 1 else "")
-        for label, texts in found.items()
-    }
+    return Report(summaries, mcse, reference, is_page=True).html()
 
 
 def _pictures(
-    summaries: Summaries, summary: Summary, measures: list[str], mcse: str, reference: str
+    summaries: Summaries,
+    summary: Summary,
+    measures: list[str],
+    mcse: str,
+    reference: str,
+    is_page: bool,
 ) -> Iterator[_Picture]:
     cells = summary.design.cells
-    has_trend = "n" in labels.split_factors(cells)[0]
+    varying, _ = labels.split_factors(cells)
+    has_trend = "n" in varying
     plotted = measures[:_MOST_MEASURES_PLOTTED]
     wanted: list[tuple[str, str]] = []
     for measure in plotted:
@@ -136,17 +166,20 @@ def _pictures(
         wanted += [("nested_loop", measure)] * (len(cells) > _MANY_CELLS)
         if len(cells) <= _MANY_CELLS and (not has_trend or measure == plotted[0]):
             wanted.append(("lollipop", measure))
+    if not is_page:  # one plot of each measure
+        wanted = [(kind, m) for m, kind in {m: kind for kind, m in reversed(wanted)}.items()][::-1]
+    elif plotted and len(labels.telling_apart(cells, [], varying)) > 1:
+        wanted.append(("heatmap", "mse" if "mse" in plotted else plotted[0]))
+    wanted += [("zip", ""), ("distribution", "")] * is_page
+    names = labels.Names(summaries.labels)
     choices = " --mcse normal" * (mcse == "normal")
     choices += reference and f" --reference {overview.quoted(reference)}"
-    for kind, measure in [*wanted, ("zip", ""), ("distribution", "")]:
+    for kind, measure in wanted:
         options: dict[str, Any] = {"mcse": mcse, "reference": reference}
         try:
             figure = plots.plot(summaries, kind, measure, most_panels=_MOST_PANELS, **options)
         except InputError:  # no intervals, no estimates, or no stored replicates
             continue
-        yield _Picture(
-            base64.b64encode(style.compact_png(figure, _DOTS_PER_INCH)).decode("ascii"),
-            round(figure.get_figwidth() * _PIXELS_PER_INCH),
-            _CAPTIONS[kind].format(measure and summary.request.measures[measure].heading),
-            kind + (measure and f" --measure {overview.quoted(measure)}") + choices,
-        )
+        heading = measure and names.measure(measure, summary.request.measures[measure].heading)
+        arguments = kind + (measure and f" --measure {overview.quoted(measure)}") + choices
+        yield _Picture(figure, join("", [heading, _CAPTIONS[kind]]), arguments)

@@ -9,12 +9,14 @@ save(figure, "plot.pdf")
 import io
 import os
 from contextlib import AbstractContextManager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib import figure as figures
+from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.rcsetup import cycler
 from PIL import Image
@@ -64,9 +66,20 @@ class Figure(figures.Figure):
         return image(self, "png", dpi=110)
 
 
+@cache
+def _cjk_fonts() -> list[str]:
+    """Those that are installed, for the characters that matplotlib's own font lacks."""
+    usual = (
+        "Noto Sans CJK SC", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei",
+        "Malgun Gothic",
+    )  # fmt: skip
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return [name for name in usual if name in installed]
+
+
 def styled() -> AbstractContextManager[None]:
     """Draw inside this. The caller's own matplotlib settings are restored afterwards."""
-    return matplotlib.rc_context(_SETTINGS)
+    return matplotlib.rc_context(_SETTINGS | {"font.family": ["sans-serif", *_cjk_fonts()]})
 
 
 def line_style(index: int) -> dict[str, Any]:

@@ -21,7 +21,7 @@ class Table(Content):
         return render([self], format)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the table in the format of the ending: .txt, .md, .csv, .tex, .html or .xlsx."""
+        """Write the table as its ending says: .txt, .md, .csv, .tex, .html, .xlsx or .docx."""
         save([self], path)
 
     def __repr__(self) -> str:

@@ -9,7 +9,15 @@ from typing import Any
 from mcstudy import limits
 from mcstudy.analysis.summaries import Summaries
 from mcstudy.errors import InputError, located
-from mcstudy.measures.layout import Layout, cells_in, check_table
+from mcstudy.measures.layout import (
+    Labels,
+    Layout,
+    cells_in,
+    check_labels,
+    check_layout,
+    check_table,
+)
+from mcstudy.output.labels import Names
 from mcstudy.output.pivot import pivot
 from mcstudy.output.table import Table
 from mcstudy.records import Design
@@ -33,7 +41,12 @@ def layouts(design: Design, entries: Sequence[Settings], options: Settings) -> l
         changes["where"] = own.where | {
             name: kept & own.where.get(name, kept) for name, kept in chosen.where.items()
         }
+        changes["labels"] = Names(own.labels).over(chosen.labels).labels
         found.append(replace(own, **changes))
+        try:
+            check_layout(found[-1])
+        except InputError as error:
+            raise InputError(str(error).removeprefix(".")) from None
     return found
 
 
@@ -48,11 +61,12 @@ def tables(
     """With `most_lines`, a table keeps only as many cells as give about that many rows."""
     design = summaries.design
     wanted = layouts(design, entries, options)
-    measures = [layout.measures or design.measures for layout in wanted]
+    measures = [layout.all_measures or design.measures for layout in wanted]
     summaries.get([name for names in measures for name in names], mcse, reference)
     made, refusals = [], []
     for layout, names in zip(wanted, measures, strict=True):
         layout, note = _shortened(design, layout, most_lines)
+        layout = replace(layout, labels=Names(summaries.labels).over(layout.labels).labels)
         summary, asked = summaries.get(names, mcse, reference)
         paired = any(summary.request.measures[name].paired for name in asked)
         warning = summaries.warning_for(layout.where, summary.request.reference * paired)
@@ -76,7 +90,7 @@ def main_tables(summaries: Summaries) -> list[Table]:
 
 
 def _shortened(design: Design, layout: Layout, most_lines: int | None) -> tuple[Layout, list[str]]:
-    if most_lines is None:
+    if most_lines is None or layout.ranks:  # the sums are over all cells
         return layout, []
     cells = cells_in(design, layout.where)
     lines = 0
@@ -89,8 +103,8 @@ def _shortened(design: Design, layout: Layout, most_lines: int | None) -> tuple[
     return layout, []
 
 
-def read_entries(path: str | os.PathLike[str], design: Design) -> list[Settings]:
-    """The [[table]] entries of a study file, or of a file that holds nothing else."""
+def read_entries(path: str | os.PathLike[str], design: Design) -> tuple[list[Settings], Labels]:
+    """The [[table]] entries and [labels] of a study file, or of a file that holds nothing else."""
     from mcstudy.data.text import read_text
 
     text = read_text(path, limit=limits.STUDY_BYTES)
@@ -101,8 +115,14 @@ def read_entries(path: str | os.PathLike[str], design: Design) -> list[Settings]
             raise InputError(f"not valid TOML: {error}") from None
         entries = document.get("table", [])
         entries = [entries] if isinstance(entries, dict) else entries
-        if not (entries and isinstance(entries, list) and all(type(e) is dict for e in entries)):
+        with located("labels"):
+            labels = check_labels(document.get("labels", {}), design)
+        if not (
+            (entries or labels)
+            and isinstance(entries, list)
+            and all(type(e) is dict for e in entries)
+        ):
             raise InputError("there is no [[table]] entry: add one")
         entries = [{key.lower(): value for key, value in entry.items()} for entry in entries]
         layouts(design, entries, {})
-    return entries
+    return entries, labels

@@ -11,6 +11,7 @@ from mcstudy.formulas.keys import Keys
 from mcstudy.losses import Loss
 from mcstudy.measures.catalogue import check_measure
 from mcstudy.measures.layout import (
+    check_labels,
     check_measures,
     check_table,
     levels,
@@ -23,7 +24,7 @@ from mcstudy.study.estimands import read_formulas
 from mcstudy.study.grid import entries
 from mcstudy.study.placing import TOP_KEYS, placed
 
-KEYS = (*TOP_KEYS, "family", "model", "sample", "method", "table")
+KEYS = (*TOP_KEYS, "family", "model", "sample", "method", "table", "labels")
 
 
 def read_settings(keys: Keys, folder: Path) -> Design:
@@ -123,6 +124,8 @@ def with_reporting(design: Design, keys: Keys) -> Design:
         for name in design.measures if design.keep == "summary" else ():
             if name != "all" and not name.startswith("risk"):
                 _check_tallied(name, design)
+    with located(".labels"):
+        design = replace(design, labels=check_labels(keys.raw("labels", {}), design))
     reference = _one_of(keys, "reference", "method", design)
     tables = []
     for entry in entries("table", keys.raw("table", [])):

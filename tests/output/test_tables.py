@@ -172,7 +172,7 @@ def test_tables_from_a_file_need_one_reading_and_options_overlay_them(tmp_path):
     entries = '[[table]]\nmeasures = ["median"]\n[[table]]\nmeasures = "mse"\nwhere = { n = 5 }\n'
     path.write_text(entries, encoding="utf-8-sig")
     source = exponential_study()
-    entries = tabulating.read_entries(path, source.design)
+    entries, _ = tabulating.read_entries(path, source.design)
     summaries = Results(source)._summaries
     first, second = tabulating.tables(summaries, entries, {"where": {"method": "mle"}})
     assert (len(figures(first)), len(figures(second)), source.readings) == (12, 4, 1)

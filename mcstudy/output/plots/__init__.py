@@ -5,10 +5,15 @@ from mcstudy.errors import InputError, unknown
 from mcstudy.measures.layout import Filters, factor_names, find_dimension
 from mcstudy.output import style
 from mcstudy.output.pivot import nothing_to_show, usual_rows
-from mcstudy.output.plots import loops, samples, trend
+from mcstudy.output.plots import heatmap, loops, samples, trend
 from mcstudy.output.plots.canvas import Subject
 
-_OF_A_MEASURE = {"trend": trend.trend, "nested_loop": loops.nested_loop, "lollipop": loops.lollipop}
+_OF_A_MEASURE = {
+    "trend": trend.trend,
+    "nested_loop": loops.nested_loop,
+    "lollipop": loops.lollipop,
+    "heatmap": heatmap.heatmap,
+}
 _OF_REPLICATES = {
     "zip": (samples.zip_plot, "width"),
     "distribution": (samples.distribution, "mean"),
@@ -25,13 +30,16 @@ def plot(
     mcse: str = "general",
     reference: str = "",
     most_panels: int = 24,
+    y: str = "",
 ) -> style.Figure:
-    kind, where = str(kind).lower().replace("-", "_"), where or {}
+    kind, where = str(kind).lower().replace("-", "_").replace("heat_", "heat"), where or {}
     if kind not in KINDS:
         raise unknown("plot", kind, KINDS)
-    if x and kind != "trend":
+    if x and kind not in ("trend", "heatmap"):
         raise InputError(f"the {kind} plot has no choice of x: leave it out")
-    x = x and find_dimension(x, ["cell", *factor_names(summaries.design)])
+    if y and kind != "heatmap":
+        raise InputError(f"the {kind} plot has no choice of y: leave it out")
+    x, y = (n and find_dimension(n, ["cell", *factor_names(summaries.design)]) for n in (x, y))
     if kind in _OF_REPLICATES:
         if measure:
             raise InputError(f"the {kind} plot shows replicates, not a measure: leave it out")
@@ -51,4 +59,4 @@ def plot(
     if not rows:
         raise InputError(f"no {kind} plot: {nothing_to_show(summary, names[:1], where)}")
     with style.styled():
-        return draw(Subject(summaries, summary, rows, x, most_panels))
+        return draw(Subject(summaries, summary, rows, x, y, most_panels))

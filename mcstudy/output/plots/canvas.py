@@ -1,6 +1,7 @@
 """What the plots share: the choice of panels, their titles, the legend and the guide line."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -13,39 +14,47 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from mcstudy.analysis.summaries import Summaries
 from mcstudy.analysis.summary import Row, Summary
 from mcstudy.measures.layout import levels
+from mcstudy.measures.notation import Math, plain, tex
 from mcstudy.output import labels, style
-from mcstudy.output.content import Name, wrap
+from mcstudy.output.content import wrap
 from mcstudy.output.footnotes import Doubts
-from mcstudy.output.greek import greek
+from mcstudy.output.text import has_math, join, typeset
 
 Z = 1.96
 _CHARACTERS_PER_INCH = 14
+_PRIVATE_USE = 0xF0000
 _LINE = 0.17  # inches
 _TITLE: dict[str, Any] = {"fontsize": 10, "fontweight": "bold"}
 _SMALL_PRINT: dict[str, Any] = {"fontsize": 8, "color": "#444444"}
 T = TypeVar("T")
 
 
+def _mathtext(math: Math) -> str:
+    return f"${tex(math).strip()}$"
+
+
+def _length(text: str) -> int:
+    return len(typeset(text, str, plain))
+
+
 def shown(text: str, longest: int = 60) -> str:
-    text = greek(text) if isinstance(text, Name) else text
+    """For matplotlib, which is to see no mathematics but that of labels."""
+    if has_math(text):  # it is never cut
+        return typeset(text, style.literal, _mathtext)
+    text = typeset(text, str, plain)
     return style.literal(text if len(text) <= longest else text[: longest - 1] + "…")
 
 
 def joined(pieces: Sequence[str], inches: float) -> str:
     """The pieces with commas between, in lines that fit, broken only between pieces."""
     room = int(inches * _CHARACTERS_PER_INCH)
-    lines: list[str] = []
-    for piece in (shown(piece, room) for piece in pieces):
-        if lines and len(lines[-1]) + len(piece) + 2 <= room:
-            lines[-1] += f", {piece}"
+    lines: list[list[str]] = []
+    for piece in pieces:
+        if lines and _length(join(", ", [*lines[-1], piece])) <= room:
+            lines[-1].append(piece)
         else:
-            lines.append(piece)
-    return ",\n".join(lines)
-
-
-def panel_title(estimand: str, settings: Sequence[str], inches: float) -> str:
-    lines = [joined([Name(f"Estimand {estimand}")], inches), joined(settings, inches)]
-    return "\n".join(filter(None, lines))
+            lines.append([piece])
+    return ",\n".join(shown(join(", ", line), room) for line in lines)
 
 
 def value_range(rows: Sequence[Row]) -> tuple[float, float]:
@@ -68,11 +77,19 @@ class Subject:
     """The figures of one measure, and the notes that gather while they are drawn."""
 
     def __init__(
-        self, summaries: Summaries, summary: Summary, rows: list[Row], x: str, most_panels: int
+        self,
+        summaries: Summaries,
+        summary: Summary,
+        rows: list[Row],
+        x: str,
+        y: str,
+        most_panels: int,
     ) -> None:
         self.summaries, self.summary, self.rows = summaries, summary, rows
-        self.x, self.most_panels = x, most_panels
+        self.x, self.y, self.most_panels = x, y, most_panels
+        self.names = labels.Names(summaries.labels)
         self.measure = summary.request.measures[rows[0].measure]
+        self.heading = self.names.measure(rows[0].measure, self.measure.heading)
         self.cells = [summary.cells[n] for n in dict.fromkeys(row.cell for row in rows)]
         self.varying, self.fixed = labels.split_factors(self.cells)
         self.estimands = list(dict.fromkeys(row.estimand for row in rows))
@@ -84,6 +101,19 @@ class Subject:
             self.notes.append(f"Replicates with no value are left out (up to {100 * lost:.3g}%).")
         if doubted := sum(map(bool, map(Doubts(summary).about, rows))):
             self.notes.append(f"Some values ({doubted:,}) may stand for an infinite moment.")
+
+    def method(self, name: str) -> str:
+        return self.names.value("method", name)
+
+    def estimand(self, name: str) -> str:
+        return join(" ", ["Estimand", self.names.value("estimand", name)])
+
+    def panel_title(self, estimand: str, settings: Sequence[str], inches: float) -> str:
+        lines = [joined([self.estimand(estimand)], inches), joined(settings, inches)]
+        return "\n".join(filter(None, lines))
+
+    def legend(self, looks: dict[str, dict[str, Any]]) -> list[Line2D]:
+        return [Line2D([], [], label=shown(self.method(m)), **look) for m, look in looks.items()]
 
     def style_of(self, method: str, **changes: Any) -> dict[str, Any]:
         return style.line_style(self._order[method]) | changes
@@ -120,13 +150,15 @@ class Subject:
         """An empty figure, with room added for the title and legend. Make every note first."""
         width = max(width, 6.0)
         room = int(width * (_CHARACTERS_PER_INCH - 1))
-        fixed = [labels.setting(name, value) for name, value in self.fixed.items()]
-        settings = ", ".join(greek(piece) if isinstance(piece, Name) else piece for piece in fixed)
-        title = _wrapped(f"{self.summaries.warning} {heading}", int(0.8 * room))
-        small = _wrapped(" ".join([settings and f"{settings}.", *self.notes]), int(1.1 * room))
+        settings = join(", ", [self.names.setting(n, value) for n, value in self.fixed.items()])
+        title = _wrapped(join(" ", [self.summaries.warning, heading]), int(0.8 * room))
+        small_print = [settings and join("", [settings, "."]), *self.notes]
+        small = _wrapped(join(" ", small_print), int(1.1 * room))
         if legend is None:
-            legend = [Line2D([], [], label=shown(m), **self.style_of(m)) for m in self.methods]
-        longest = max((len(str(handle.get_label())) for handle in legend), default=0)
+            legend = self.legend({method: self.style_of(method) for method in self.methods})
+        # A command of the mathematics takes about the room of a letter.
+        texts = (re.sub(r"\\[A-Za-z]+|[${}_^]+", "x", str(one.get_label())) for one in legend)
+        longest = max(map(len, texts), default=0)
         across = max(1, min(len(legend), room // (longest + 9)))
         down = math.ceil(len(legend) / across)
         top = _LINE * (len(title) + 0.85 * len(small) + 0.8)
@@ -143,7 +175,15 @@ class Subject:
 
 
 def _wrapped(text: str, room: int) -> list[str]:
-    return [style.literal(line) for line in wrap(text.strip(), room)]
+    """While the lines are broken, a character of private use stands in for each formula."""
+    formulas: dict[int, str] = {}
+
+    def stand_in(math: Math) -> str:
+        formulas[code := _PRIVATE_USE + len(formulas)] = _mathtext(math)
+        return chr(code)
+
+    lines = wrap(typeset(text, str, stand_in).strip(), room)
+    return [style.literal(line).translate(formulas) for line in lines]
 
 
 def grid_shape(count: int, most_across: int = 4) -> tuple[int, int]:

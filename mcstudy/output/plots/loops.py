@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from mcstudy.analysis.summary import Row
 from mcstudy.output import labels, style
-from mcstudy.output.content import Name
 from mcstudy.output.plots import canvas
 from mcstudy.output.plots.canvas import Subject
+from mcstudy.output.text import join
 
 _MOST_ESTIMANDS = 4
 _MOST_LOLLIPOPS = 60
@@ -21,7 +20,7 @@ _MOST_STRIPS = 20
 
 def nested_loop(subject: Subject) -> style.Figure:
     """Rücker and Schwarzer's plot: cells side by side, with steps below that give their factors."""
-    methods, name = subject.methods, subject.measure.heading
+    methods, name = subject.methods, subject.heading
     is_dense = len(subject.cells) * len(methods) > _MOST_STEPS
     # Among thousands of steps no method could be followed, so each gets a strip of its own.
     strips = [[m] for m in methods] if is_dense and len(methods) > 3 else [methods]
@@ -33,26 +32,30 @@ def nested_loop(subject: Subject) -> style.Figure:
     ]
     subject.note_infinite()
     if len(strips) > 1 and subject.is_logarithmic(by_estimand):
-        name, by_estimand = f"{name} / the lowest {name}", list(map(_over_lowest, by_estimand))
+        name, by_estimand = (
+            join(" / the lowest ", [name, name]),
+            list(map(_over_lowest, by_estimand)),
+        )
     changes = {"marker": ""} | ({"linestyle": "-"} if is_dense else {})
     looks = {method: subject.style_of(method, **changes) for method in methods}
-    legend = [Line2D([], [], label=canvas.shown(method), **look) for method, look in looks.items()]
+    legend = subject.legend(looks)
     heights = [2.4 if len(strips) == 1 else 0.7] * (len(strips) * len(by_estimand))
     heights.append(0.48 * len(subject.varying) + 0.2)
     width = float(np.clip(len(subject.cells) / 8, 7, 12))
-    heading = f"{name} in every cell, with 95% Monte Carlo bands"
+    heading = join(" ", [name, "in every cell, with 95% Monte Carlo bands"])
     figure = subject.figure(heading, width, sum(heights), legend if len(strips) == 1 else [])
     *upper, lower = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     for i, rows in enumerate(by_estimand):
         own_axes = upper[i * len(strips) : (i + 1) * len(strips)]
-        own_axes[0].set_title(canvas.panel_title(rows[0].estimand, [], width), loc="left")
+        own_axes[0].set_title(subject.panel_title(rows[0].estimand, [], width), loc="left")
         for axes, strip in zip(own_axes, strips, strict=True):
             _draw_steps(axes, subject, rows, {m: looks[m] for m in strip}, 0.6 if is_dense else 1.2)
             if len(strips) == 1:
                 axes.set_ylabel(canvas.shown(name))
             else:
                 axes.sharey(own_axes[0])
-                axes.set_ylabel(canvas.shown(strip[0], 24), rotation=0, ha="right", va="center")
+                method = canvas.shown(subject.method(strip[0]), 24)
+                axes.set_ylabel(method, rotation=0, ha="right", va="center")
     _draw_factors(lower, subject, int(width * 14))
     figure.align_ylabels()
     return figure
@@ -101,11 +104,10 @@ def _draw_factors(axes: Axes, subject: Subject, room: int) -> None:
         heights = np.array([rank[value] for value in values]) / (len(levels) - 1)
         axes.stairs(0.45 * heights - i, edges, baseline=None, color="#555555", linewidth=0.8)
         listed = labels.listed(
-            ["none" if v is None else labels.factor_value(name, v) for v in levels]
+            ["none" if v is None else subject.names.value(name, v) for v in levels]
         )
-        text = (
-            f"{canvas.shown(Name(name))}, from the lowest step: {canvas.shown(listed, room - 40)}"
-        )
+        factor = canvas.shown(subject.names.factor(name))
+        text = f"{factor}, from the lowest step: {canvas.shown(listed, room - 40)}"
         axes.text(0, 0.52 - i, text, fontsize=8, va="bottom")
     axes.set(xlim=(0, edges[-1]), ylim=(0.85 - max(1, len(subject.varying)), 1))
     axes.set_axis_off()
@@ -116,20 +118,19 @@ def lollipop(subject: Subject) -> style.Figure:
     methods = subject.methods
     cells = subject.some(subject.cells, min(_MOST_LOLLIPOPS // len(methods), 30), "cells")
     names = [
-        canvas.joined(labels.describe_cell(cell, subject.varying or ["cell"]), 2.6)
-        for cell in cells
+        canvas.joined(subject.names.cell(cell, subject.varying or ["cell"]), 2.6) for cell in cells
     ]
     lines = max(name.count("\n") + 1 for name in names)
     pitch = max(len(methods) + 1.0, 1.1 * lines + 0.8)
     subject.note_infinite()
     looks = {method: subject.style_of(method, linestyle="none") for method in methods}
     figure = subject.figure(
-        f"{subject.measure.heading}, with 95% Monte Carlo intervals",
+        join("", [subject.heading, ", with 95% Monte Carlo intervals"]),
         2.4 + max(4.0, 2.3 * len(estimands)),
         1.0 + 0.135 * pitch * len(cells),
-        [Line2D([], [], label=canvas.shown(method), **look) for method, look in looks.items()],
+        subject.legend(looks),
     )
-    heading = canvas.shown(subject.measure.heading)
+    heading = canvas.shown(subject.heading)
     all_axes = canvas.panels(figure, len(estimands), len(estimands), heading, "", sharey=True)
     centre = {cell.number: i * pitch for i, cell in enumerate(cells)}
     for axes, estimand in zip(all_axes, estimands, strict=True):
@@ -149,7 +150,7 @@ def lollipop(subject: Subject) -> style.Figure:
             axes.plot(value, y, **look)
         for middle in list(centre.values())[1::2]:
             axes.axhspan(middle - pitch / 2, middle + pitch / 2, color="#F3F3F3", zorder=0)
-        axes.set_title(canvas.panel_title(estimand, [], 2.6), loc="left")
+        axes.set_title(subject.panel_title(estimand, [], 2.6), loc="left")
         axes.grid(axis="y", visible=False)
         axes.tick_params(left=False)
         if not logarithmic:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from mcstudy.analysis.summary import Row
 from mcstudy.measures.scores import true_values
-from mcstudy.output import labels, style
+from mcstudy.output import style
 from mcstudy.output.digits import decimals_for, rounded
 from mcstudy.output.plots import canvas
 from mcstudy.output.plots.canvas import Subject
@@ -67,8 +67,8 @@ def _view(arrays: Sequence[np.ndarray], truth: float, tail: float) -> tuple[floa
 
 
 def _title(subject: Subject, row: Row, inches: float) -> str:
-    settings = labels.describe_cell(subject.summary.cells[row.cell], subject.varying)
-    return canvas.panel_title(row.estimand, settings, inches)
+    settings = subject.names.cell(subject.summary.cells[row.cell], subject.varying)
+    return subject.panel_title(row.estimand, settings, inches)
 
 
 def zip_plot(subject: Subject) -> style.Figure:
@@ -107,7 +107,7 @@ def zip_plot(subject: Subject) -> style.Figure:
         for axes, row in zip(all_axes, rows, strict=True):
             _draw_intervals(axes, samples[row.method], truth, view)
             axes.axhline(100 * row.level, **style.GUIDE)
-            verdict = canvas.joined([row.method], width / across - 0.2)
+            verdict = canvas.joined([subject.method(row.method)], width / across - 0.2)
             if found := coverage.get(row[:3]):
                 (places,) = decimals_for([(found.value, found.mcse)])
                 share, error = rounded(found.value, places), rounded(found.mcse, places)
@@ -174,7 +174,8 @@ def distribution(subject: Subject) -> style.Figure:
         axes.tick_params(left=False)
         if centred:
             axes.set_xlabel("Estimate − truth")
-    all_axes[0].set_yticks(-np.arange(len(methods)), [canvas.shown(m, 30) for m in methods])
+    names = [canvas.shown(subject.method(method), 30) for method in methods]
+    all_axes[0].set_yticks(-np.arange(len(methods)), names)
     return figure
 
 

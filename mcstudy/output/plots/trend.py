@@ -10,9 +10,9 @@ from matplotlib.ticker import NullLocator
 
 from mcstudy.analysis.summary import Row
 from mcstudy.output import labels, style
-from mcstudy.output.content import Name
 from mcstudy.output.plots import canvas
 from mcstudy.output.plots.canvas import Subject
+from mcstudy.output.text import join
 from mcstudy.records import CellDesign
 
 _PANEL = (2.7, 2.2)  # inches
@@ -47,9 +47,9 @@ def _choose_axes(subject: Subject) -> tuple[list[str], list[str]]:
     return (along, crossed) if _count(cells, along) <= _MOST_CATEGORIES else ([x], others)
 
 
-def _tick(names: Sequence[str], key: tuple) -> str:
+def _tick(subject: Subject, names: Sequence[str], key: tuple) -> str:
     pairs = zip(names, key, strict=True)
-    return ", ".join(labels.factor_value(name, value) for name, value in pairs if value is not None)
+    return join(", ", [subject.names.value(n, value) for n, value in pairs if value is not None])
 
 
 def trend(subject: Subject) -> style.Figure:
@@ -60,8 +60,8 @@ def trend(subject: Subject) -> style.Figure:
         groups[row.estimand, _key(cells[row.cell], apart)].append(row)
     categories = list(dict.fromkeys(_key(cell, along) for cell in subject.cells))
     is_numeric = len(along) == 1 and all(isinstance(v, int | float) for (v,) in categories)
-    is_numeric = is_numeric and along != ["cell"]
-    ticks = [_tick(along, key) for key in categories]
+    is_numeric = is_numeric and along != ["cell"] and along[0] not in subject.names.labels
+    ticks = [_tick(subject, along, key) for key in categories]
     is_crowded = not is_numeric and sum(len(tick) + 2 for tick in ticks) > 36
 
     zoom = 1.3 if len(subject.methods) > 5 else 1
@@ -72,25 +72,25 @@ def trend(subject: Subject) -> style.Figure:
     down, across = canvas.grid_shape(len(chosen), most_across)
     if per_estimand.is_integer() and 1 < per_estimand <= most_across:
         down, across = len(chosen) // int(per_estimand), int(per_estimand)
+    elif per_estimand.is_integer() and per_estimand % 3 == 0 and most_across >= 3:
+        down, across = len(chosen) // 3, 3
     width = max(width, 6.5 / across)
     slant = 0.04 * min(40, max(map(len, ticks))) if is_crowded else 0
     subject.note_infinite()
     marks = "bands" if is_numeric else "bars"
     figure = subject.figure(
-        f"{subject.measure.heading}, with 95% Monte Carlo {marks}",
+        join("", [subject.heading, f", with 95% Monte Carlo {marks}"]),
         width * across,
         (zoom * _PANEL[1] + 0.8 * (down == 1) + 0.15) * down + slant,
     )
-    xlabel = canvas.joined([Name(name) for name in along], width)
-    all_axes = canvas.panels(
-        figure, len(chosen), across, xlabel, canvas.shown(subject.measure.heading)
-    )
+    xlabel = canvas.joined(list(map(subject.names.factor, along)), width)
+    all_axes = canvas.panels(figure, len(chosen), across, xlabel, canvas.shown(subject.heading))
     place = {key: key[0] if is_numeric else i for i, key in enumerate(categories)}
     logarithmic = subject.is_logarithmic([groups[key] for key in chosen])
     for axes, key in zip(all_axes, chosen, strict=True):
         rows = groups[key]
-        about = labels.describe_cell(cells[rows[0].cell], apart)
-        axes.set_title(canvas.panel_title(key[0], about, width - 0.3), loc="left")
+        about = subject.names.cell(cells[rows[0].cell], apart)
+        axes.set_title(subject.panel_title(key[0], about, width - 0.3), loc="left")
         at = {row.cell: place[_key(cells[row.cell], along)] for row in rows}
         _draw(axes, subject, rows, at, is_numeric, logarithmic)
         if is_numeric:
