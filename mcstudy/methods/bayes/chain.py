@@ -15,9 +15,9 @@ from mcstudy.methods.base import Work, status_where
 from mcstudy.methods.bayes.density import PosteriorDensity
 from mcstudy.methods.bayes.draws import from_draws
 from mcstudy.methods.bayes.posterior import Posterior, Request, Summary
+from mcstudy.methods.bayes.sampling import first_proposal
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics import metropolis
-from mcstudy.numerics.optimise.newton import CONVERGED
 from mcstudy.records import Status
 
 LEAST_ESS = 100  # with fewer, a mean's Monte Carlo error is over a tenth of the posterior sd
@@ -43,18 +43,18 @@ class Chain(Posterior):
     density: PosteriorDensity
     check: Posterior | None  # quadrature or closed forms, where they are possible
     name: str  # of its random streams
-    draws: int
+    length: int  # the draws that are kept
     burn_in: int
     least_ess: float
     depth: float  # in logs below the mode: the posterior is negligible beyond it
 
     def __post_init__(self) -> None:
-        self.width = 2 * self.draws
+        self.width = 2 * self.length
 
     def summarise(
         self, work: Work, estimands: Sequence[Estimand], request: Request
     ) -> tuple[np.ndarray, list[Summary]]:
-        run = work.once(self.name, lambda: self._run(work, self.name, self.burn_in, self.draws))
+        run = self._kept(work)
         ess, r_hat = work.once((self.name, "mixing"), lambda: metropolis.mixing(run.points))
         summaries = [
             from_draws(work, (self.name, e.text), partial(self._at, work, e, run), request, {})
@@ -74,11 +74,15 @@ class Chain(Posterior):
         status = np.where(status == Status.IMPROPER, status, np.maximum(own, status))
         return status, [summary | {"ess": ess} for summary in summaries]
 
+    def draws(self, work: Work, estimands: Sequence[Estimand], count: int) -> list[np.ndarray]:
+        return [self._at(work, e, self._kept(work))[0] for e in estimands]
+
+    def _kept(self, work: Work) -> _Run:
+        return work.once(self.name, lambda: self._run(work, self.name, self.burn_in, self.length))
+
     def _run(self, work: Work, name: str, burn_in: int, draws: int, heat: float = 1.0) -> _Run:
         rows, mode = self.density.mode(work)
-        # Where the search found no mode the chain starts with a wide guess, and adapts.
-        found, unit = mode.outcome == CONVERGED, np.eye(len(mode.point))[:, :, None]
-        root = np.where(found, mode.root, 0.1 * unit) * np.sqrt(heat)
+        root = first_proposal(mode) * np.sqrt(heat)
         program, streams = self.density.objective.value, work.streams.named(name)
         out = metropolis.sample(program, rows, mode.point, root, streams, burn_in, draws, heat)
         return _Run(out[:-1], out[-1])

@@ -69,6 +69,11 @@ class Conjugate(Posterior):
         # The total time on test can leave the doubles where the fitting variables do not.
         return np.where(status == Status.OK, numerical, status), summaries
 
+    def draws(self, work: Work, estimands: Sequence[Estimand], count: int) -> list[np.ndarray]:
+        shape, total = self._shape + work.samples.failed, self.model.total(work.samples)
+        rates = work.streams.named("conjugate").gamma(shape, count)[0] / (self._scale + total)
+        return [e(self.model.values(rates)) + np.zeros(count) for e in estimands]
+
     def power_of(self, estimand: Estimand) -> tuple[float, float] | None:
         if estimand not in self._powers:
             self._powers[estimand] = self.model.power_of(estimand)

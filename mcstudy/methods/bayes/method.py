@@ -78,7 +78,8 @@ class Bayes(Method):
         self._setting, self._request = setting, Request(loss, interval, setting.level, se=True)
         self._posterior = posterior = posterior or _posterior(setting, keys)
         self._estimands = setting.estimable(posterior.also, pointwise=False)
-        self._balance = Balance(setting, loss)
+        self._balance, self._count = Balance(setting, loss), read_draws(keys)[0]
+        self.runs_chain = isinstance(posterior, Chain)
         self.targets, self.width = setting.targets(self._estimands), posterior.width
         self.corrections = (revisions.POSTERIOR,)
         if isinstance(posterior, Conjugate):
@@ -116,6 +117,11 @@ class Bayes(Method):
         if is_one_fit and (text := self._remark(work, Status(status[0]), summaries)):
             found.messages[0] = text
         return found
+
+    def draws(self, work: Work, least: int = 0) -> dict[str, np.ndarray]:
+        """By estimand, for one sample. Draws that no estimate rests on are at `least` so many."""
+        found = self._posterior.draws(work, self._estimands, max(self._count, least))
+        return {e.name: values for e, values in zip(self._estimands, found, strict=True)}
 
     def _remark(self, work: Work, status: Status, summaries: Sequence[Summary]) -> str:
         """For real data: which estimates do not exist, here or in the tail that is left out."""

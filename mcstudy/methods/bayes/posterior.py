@@ -36,6 +36,10 @@ class Posterior:
         """A status for each sample, and a summary of each estimand."""
         raise NotImplementedError
 
+    def draws(self, work: Work, estimands: Sequence[Estimand], count: int) -> list[np.ndarray]:
+        """Of each estimand, for one sample: those that `summarise` uses, or else `count`."""
+        raise NotImplementedError
+
 
 def read_loss(keys: Keys, default: str = "squared") -> Loss:
     text = keys.text("loss", default)

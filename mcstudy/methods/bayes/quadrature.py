@@ -17,6 +17,7 @@ from mcstudy.methods.base import Work
 from mcstudy.methods.bayes.density import PosteriorDensity
 from mcstudy.methods.bayes.on_grid import Found, OnGrid, is_cut_short
 from mcstudy.methods.bayes.posterior import Posterior, Request, Summary
+from mcstudy.methods.bayes.sampling import draw_points
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.quadrature.grid import MOST_NODES, MOST_VARIABLES, Density, Grid, lay
 from mcstudy.numerics.quadrature.integrals import Integral, integrate
@@ -84,13 +85,9 @@ class Quadrature(Posterior):
         status = np.zeros(count, np.int8)
         if self.density.space.thresholds:  # they are measured from the nearest failure
             status[work.samples.failed == 0] = Status.UNDEFINED
-        (rows, mode), own = self.density.mode(work), self.density
-        start = np.clip(np.nan_to_num(mode.point), *own.limits[:, :, None])
-        program = own.objective.value.address
-        density = Density(program, rows, start, self._order, own.limits, own.plateaus)
-        block = _Block(self, work, density, status, rounds)
+        block = _Block(self, work, self._integrand(work), status, rounds)
         is_usual = self.depth <= -math.log(NEGLIGIBLE) and request.level <= _SHALLOW_LEVEL
-        if own.space.simple and is_usual:
+        if self.density.space.simple and is_usual:
             block.refine(_SHALLOW, tasks, estimands, request, work.samples.failed >= _MANY_FAILURES)
         for depth in sorted({self.depth, min(_DEEPER * self.depth, _UNDERFLOW)}):
             block.refine(depth, tasks, estimands, request)
@@ -103,6 +100,18 @@ class Quadrature(Posterior):
                 status[task.doubtful & (status == Status.OK)] = Status.UNSTABLE
             summaries[task.estimand] |= dict(zip(_COLUMNS[task.kind], task.value, strict=True))
         return status, summaries
+
+    def draws(self, work: Work, estimands: Sequence[Estimand], count: int) -> list[np.ndarray]:
+        own, streams = self.density, work.streams.named("quadrature")
+        (rows, mode), program = own.mode(work), own.objective.value
+        points = draw_points(self._integrand(work), program, mode, self.depth, streams, count)
+        return [own.values_of(e, points, rows.constants, np.array([count]))[0] for e in estimands]
+
+    def _integrand(self, work: Work) -> Density:
+        (rows, mode), own = self.density.mode(work), self.density
+        start = np.clip(np.nan_to_num(mode.point), *own.limits[:, :, None])
+        program = own.objective.value.address
+        return Density(program, rows, start, self._order, own.limits, own.plateaus)
 
 
 @dataclass

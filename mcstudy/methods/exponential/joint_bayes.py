@@ -91,6 +91,10 @@ class _JointPosterior(Posterior):
             summaries.append(self._with_infinities(e, work, request.loss, summary))
         return status_where(~proper, Status.IMPROPER), summaries
 
+    def draws(self, work: Work, estimands: Sequence[Estimand], count: int) -> list[np.ndarray]:
+        values = self._draw(work)
+        return [e(values)[0] for e in estimands]
+
     def _draw(self, work: Work) -> dict[str, Any]:
         samples, streams, count = work.samples, work.streams.named(self._name), self._draws
         shapes, scales, k = self._updated(samples)

@@ -113,8 +113,9 @@ class Fits:
         return exports.as_json(self._parts)
 
     def plot(self, kind: str = "all", out: str | os.PathLike[str] | None = None) -> "Figure":
-        """`kind` is survival, cdf, ttt, density, hazard, probability, region, band or all; for
-        groups, causes or covariates: probability, survival, cdf, life, incidence or residuals."""
+        """`kind` is survival, cdf, ttt, density, hazard, probability (or pp), qq, region, band or
+        all; for groups, causes or covariates: probability, survival, cdf, life, incidence or
+        residuals; and for any model: profile, contour, posterior or trace."""
         from mcstudy.output import style
         from mcstudy.realdata.fitting.drawing import draw
 

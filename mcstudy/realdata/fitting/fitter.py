@@ -26,6 +26,7 @@ from mcstudy.numerics.streams import Streams
 from mcstudy.realdata.fitting import covariance
 from mcstudy.realdata.fitting.candidates import Candidate
 from mcstudy.realdata.fitting.distribution import Distribution
+from mcstudy.realdata.fitting.inference import Inference
 from mcstudy.realdata.fitting.method import Choice
 from mcstudy.realdata.fitting.models import JointModel, LifetimeModel, Values
 from mcstudy.realdata.fitting.reasons import doubt, reason
@@ -129,6 +130,9 @@ class Fitter:
             covariance=self._covariance({n: se[n] for n in self._model.free if n in se}, search),
             intervals={name: (lower[name], upper[name]) for name in estimates},
         )
+        if status < FIRST_FAILURE:
+            inference = Inference(setting, self._samples, self._method, self._streams)
+            result = replace(result, _inference=inference)
         if status == Status.OK and all(map(math.isnan, estimates.values())):
             result = replace(result, status=STATUS_NAMES[Status.UNDEFINED])
         if lacking := [name for name in self._model.free if name not in estimates]:

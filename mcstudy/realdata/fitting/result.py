@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mcstudy.errors import InputError
 from mcstudy.realdata.fitting.distribution import Distribution
+from mcstudy.realdata.fitting.inference import Inference
 from mcstudy.realdata.fitting.region import Region
 from mcstudy.realdata.fitting.structured.populations import Populations
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,26 @@ class FamilyFit:
     _populations: Populations | None = field(default=None, repr=False)
     cvm: float = math.nan
     ad: float = math.nan
+    _inference: Inference | None = field(default=None, repr=False, compare=False)
 
     @property
     def _has_law(self) -> bool:
         return bool(self.distribution or self._populations)
+
+    def _asked(self) -> Inference:
+        if not self._inference:
+            raise InputError(f"{self.family} was not fitted ({self.status}): {self.message}")
+        return self._inference
+
+    def profile(self, parameter: str, other: str | None = None) -> "pd.DataFrame":
+        """The log-likelihood, maximised over the rest, on a grid of one parameter or of two."""
+        return self._asked().profile([parameter] if other is None else [parameter, other])
+
+    def draws(self) -> "pd.DataFrame":
+        """From the posterior: a row for each draw, and a column for each estimand."""
+        import pandas as pd
+
+        return pd.DataFrame(self._asked().draws())
 
     def at(self, name: str = "", /, **covariates: float) -> Distribution:
         """The distribution of a group, or of a cause on its own, at these covariates."""
