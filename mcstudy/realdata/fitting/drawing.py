@@ -8,10 +8,11 @@ import numpy as np
 
 from mcstudy.errors import InputError
 from mcstudy.formulas.keys import find_choice
-from mcstudy.output.plots import canvas, fitted, populations
+from mcstudy.output.plots import canvas, fitted, inference, populations
 from mcstudy.output.style import Figure
 from mcstudy.realdata.fitting.empirical import survival_curve
 from mcstudy.realdata.fitting.exports import Parts
+from mcstudy.realdata.fitting.inference_drawing import draw_inference
 from mcstudy.realdata.fitting.request import Request
 from mcstudy.realdata.fitting.result import FamilyFit
 from mcstudy.realdata.fitting.structured.layout import Layout, covariate_name
@@ -30,6 +31,8 @@ _CONDITION = re.compile(r"(\w+)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*[,)]")
 
 
 def draw(request: Request, parts: Parts, kind: str, title: str) -> Figure:
+    if (named := str(kind).lower()) in inference.KINDS:
+        return draw_inference(parts, named, title)
     if request.structure:
         return _draw_populations(request, parts, kind, title)
     return _draw_families(parts, kind, title)
@@ -37,7 +40,7 @@ def draw(request: Request, parts: Parts, kind: str, title: str) -> Figure:
 
 def _draw_families(parts: Parts, kind: str, title: str) -> Figure:
     """Several kinds of panel for one part of the data, or one kind for each of several."""
-    kind = find_choice("plot", kind, [*fitted.PANELS, "pp", "all"])
+    kind = find_choice("plot", kind, [*fitted.PANELS, "pp", *inference.KINDS, "all"])
     kind = "probability" if kind == "pp" else kind
     if len(parts) > _MOST_PARTS:
         raise InputError(f"a plot shows at most {_MOST_PARTS} parts of the data: fit fewer")
@@ -73,7 +76,7 @@ def _scene(data: Lifetimes, fits: Sequence[FamilyFit], one_of_several: bool) -> 
 def _draw_populations(request: Request, parts: Parts, kind: str, title: str) -> Figure:
     """A row for each of the best fits or, with several parts of the data, for each one's best."""
     assert request.structure
-    kind = find_choice("plot", kind, [*KINDS, "all"])
+    kind = find_choice("plot", kind, [*KINDS, *inference.KINDS, "all"])
     rows = []
     for data, fits in parts:
         with warnings.catch_warnings(action="ignore"):  # the fits have given them

@@ -37,7 +37,7 @@ def draw_inference(parts: Parts, kind: str, title: str) -> Figure:
     if not (every := [panel for row in rows for panel in row]):
         raise InputError(f"there is no {kind} plot: {'; '.join(dict.fromkeys(refusals.values()))}")
     for name, reason in refusals.items():
-        warnings.warn(f"{name} is left out of the {kind} plot: {reason}", stacklevel=3)
+        warnings.warn(f"{name} is left out of the {kind} plot: {reason}", stacklevel=4)
     title += f": {inference.KINDS[kind]}" + f", the first {_MOST_PANELS}" * (not room)
     every, sizes = every[:_MOST_PANELS], {len(row) for row in rows if row}
     across = max(sizes) if sizes in ({2}, {3}, {4}) else canvas.grid_shape(len(every), 3)[1]
@@ -77,4 +77,4 @@ def _posteriors(fit: FamilyFit, kind: str, title: str) -> Iterator[inference.Pan
             marks = fit.estimates[name], fit.intervals[name], fit.level
             yield panel(title + lost, name, finite, *marks)
         else:
-            warnings.warn(f"{title}: no draw of {name} is finite, so it is not drawn", stacklevel=4)
+            warnings.warn(f"{title}: no draw of {name} is finite, so it is not drawn", stacklevel=5)
