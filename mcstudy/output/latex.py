@@ -192,7 +192,9 @@ def _panel(table: Content, size: str, continued: bool, is_long: bool) -> str:
             r"\endlastfoot",
             *body,
             # In the body, unlike the last foot, the notes take the last rows with them overleaf.
-            r"\bottomrule",
+            # This is \bottomrule, without the page break that it allows below itself.
+            r"\noalign{\nobreak\vskip\aboverulesep}",
+            rf"\multispan{{{len(spec)}}}\leaders\hrule height\heavyrulewidth\hfill\cr",
             small_print and rf"\noalign{{\nobreak\vbox{small_print}}}",
             r"\end{longtable}",
             r"\addtocounter{table}{-1}" * (not caption),

@@ -92,6 +92,10 @@ def test_matplotlib_sets_all_that_is_accepted():
     figure.savefig(io.BytesIO(), format="svg")
 
 
+def test_beside_cjk_a_plot_has_unicode_for_mathematics():
+    assert shown(label(r"最尤 $\theta_1$")) == "最尤 θ₁"
+
+
 @pytest.fixture(scope="module")
 def labelled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("labels")

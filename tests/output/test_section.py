@@ -161,6 +161,19 @@ def test_latex_says_which_engine_it_needs(text, is_latin):
 
 
 @pytest.mark.slow
+@needs("pdflatex", "pdftotext")
+def test_notes_stay_with_the_last_rows(tmp_path):
+    path = in_a_document(journal(range(20)), tmp_path / "t.tex")
+    opening, _, rest = path.read_text("utf-8").partition("\n")
+    table, ending = rest.removesuffix(r"\end{document}"), r"\end{document}"
+    # Each copy starts lower on its page, so that some would end at the very bottom.
+    copies = "".join(rf"\clearpage\vspace*{{{8 * k}pt}}" + f"\n{table}" for k in range(20))
+    path.write_text(f"{opening}\n{copies}{ending}", "utf-8")
+    with_notes = [page for page in compiled(path) if "Each entry" in page]
+    assert len(with_notes) == 20 and all(".0)" in page for page in with_notes)
+
+
+@pytest.mark.slow
 @needs("pdflatex", "soffice", "pdftotext")
 def test_one_command_makes_the_invented_paper(tmp_path, monkeypatch):
     text = PAPER.read_text("utf-8")

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from typing import Any, TypeVar
+from unicodedata import east_asian_width
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -37,9 +38,15 @@ def _length(text: str) -> int:
     return len(typeset(text, str, plain))
 
 
+def _settable(text: str) -> str:
+    """Beside mathematics matplotlib uses one font, which has no CJK. Then Unicode must do."""
+    is_cjk = any(east_asian_width(character) in "WF" for character in text)
+    return typeset(text, str, plain) if is_cjk else text
+
+
 def shown(text: str, longest: int = 60) -> str:
     """For matplotlib, which is to see no mathematics but that of labels."""
-    if has_math(text):  # it is never cut
+    if has_math(text := _settable(text)):  # it is never cut
         return typeset(text, style.literal, _mathtext)
     text = typeset(text, str, plain)
     return style.literal(text if len(text) <= longest else text[: longest - 1] + "…")
@@ -182,7 +189,7 @@ def _wrapped(text: str, room: int) -> list[str]:
         formulas[code := _PRIVATE_USE + len(formulas)] = _mathtext(math)
         return chr(code)
 
-    lines = wrap(typeset(text, str, stand_in).strip(), room)
+    lines = wrap(typeset(_settable(text), str, stand_in).strip(), room)
     return [style.literal(line).translate(formulas) for line in lines]
 
 
