@@ -10,6 +10,7 @@ interval holds the times whose own interval holds its probability: Brookmeyer an
 Biometrics 38, 29-41. A curve is (rows or 1, 1 + width): before the first time, then after each.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,10 @@ from mcstudy.errors import InputError
 from mcstudy.formulas.keys import Keys
 from mcstudy.methods.base import Method, Setting, Work, estimates_of, status_where
 from mcstudy.methods.intervals.wald import Limits, normal_limit
+from mcstudy.models.specification import StructuredModel
+from mcstudy.models.subjects import component_named
 from mcstudy.records import Estimates, Status
+from mcstudy.sampling.marginal import marginal, pooled
 from mcstudy.sampling.nonparametric import product_limit
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import Kind
@@ -86,10 +90,32 @@ class _Curve(NamedTuple):
         return np.asarray((high - low) / (late - early))
 
 
+def _lifetimes(model: StructuredModel, samples: Samples, subject: str) -> Samples:
+    """Those of a group, or of a cause, to which the others' failures are censoring times."""
+    component = component_named(model.specification, subject)
+    group = component.group if component else subject
+    strata = [s for s in samples.strata if model.arms[s.arm].group == group]
+    if component:
+        return pooled([marginal(model, samples, s, component.cause) for s in strata])
+    return pooled([marginal(model, samples, s, None) for s in strata])
+
+
+def _require_one_law(setting: Setting, subject: str) -> None:
+    if not isinstance(setting.model, StructuredModel):
+        return
+    specification = setting.model.specification
+    component = component_named(specification, subject)
+    if specification.covariates:
+        raise InputError("one curve cannot describe units under different stresses: use mle")
+    if component and component.cause and setting.scheme.masked:
+        raise InputError(f"it cannot tell which masked failures are from {subject}: use mle")
+
+
 class ProductLimit(Method):
     def __init__(self, setting: Setting, keys: Keys, product: bool) -> None:
         """Kaplan-Meier if `product`, else Nelson-Aalen."""
-        _ = setting.family  # one curve describes one population
+        _require_one_law(setting, "")
+        self._model = setting.model
         self._product, self._interval = product, keys.choice("interval", INTERVALS, "log-log")
         self._z = normal_limit(setting.level)
         found = [(e, e.single_call()) for e in setting.estimands]
@@ -99,16 +125,23 @@ class ProductLimit(Method):
                 "it fits no parameters, so it needs an estimand such as "
                 '"sf(1.5)", "cdf(1.5)", "quantile(0.1)" or "median"'
             )
-        self._aims, self.targets = [own for _, own in found], setting.targets([e for e, _ in found])
+        for estimand, _ in found:
+            _require_one_law(setting, estimand.subject)
+        self._aims = [(e.subject, *own) for e, own in found]
+        self.targets = setting.targets([e for e, _ in found])
+
+    def _curve(self, samples: Samples, subject: str) -> _Curve:
+        if isinstance(self._model, StructuredModel):
+            samples = _lifetimes(self._model, samples, subject)
+        return _Curve.of(samples, self._product)
 
     def run(self, work: Work) -> Estimates:
-        curve = work.once(
-            ("product limit", self._product), lambda: _Curve.of(work.samples, self._product)
-        )
-        rows = [
-            self._quantile(curve, 1 - at) if kind == "quantile" else self._share(curve, kind, at)
-            for kind, at in self._aims
-        ]
+        rows = []
+        for subject, kind, at in self._aims:
+            key = "product limit", self._product, subject
+            curve = work.once(key, partial(self._curve, work.samples, subject))
+            quantile = kind == "quantile"
+            rows.append(self._quantile(curve, 1 - at) if quantile else self._share(curve, kind, at))
         names = ("estimate", "se", "lower", "upper")[: 2 if self._interval == "none" else 4]
         columns = {name: np.array([row[k] for row in rows]) for k, name in enumerate(names)}
         lost = np.isnan(columns["estimate"]).all(axis=0)

@@ -276,14 +276,22 @@ class Estimand:
 
     def single_call(self) -> tuple[str, float]:
         """If it is just a curve or a quantile at a given number, which and where; else "", NaN."""
-        kind, arguments = self._formula.calls.get(self._body, ("", ()))
+        kind, given = self._formula.calls.get(self._body, ("", ()))
+        arguments, _, covariates = Arguments.sort(given)
+        if covariates or self.pointwise:
+            return "", np.nan
         if kind == "median":
             return "quantile", 0.5
-        if kind in (*CURVES, "quantile") and len(arguments) == 1 and not self.pointwise:
+        if kind in (*CURVES, "quantile") and len(arguments) == 1:
             argument = self._compile(arguments[0], self._family)
             if argument.depends_on <= self.constants.keys():
                 return kind, float(argument(self.constants))
         return "", np.nan
+
+    @property
+    def subject(self) -> str:
+        """The group or the cause that a single call speaks of; "" for none."""
+        return Arguments.sort(self._formula.calls.get(self._body, ("", ()))[1]).of
 
     def curve_time(self, values: Values) -> np.ndarray:
         assert self._curve

@@ -16,19 +16,22 @@ def marginal_sections(model: StructuredModel, sections: Sections, arms: set[int]
     return tuple(dict.fromkeys([*RIGHT_CENSORED, *own]))
 
 
-def marginal(model: StructuredModel, samples: Samples, stratum: Stratum, cause: str) -> Samples:
+def marginal(
+    model: StructuredModel, samples: Samples, stratum: Stratum, cause: str | None
+) -> Samples:
     """The stratum's units. To a `cause`, a failure from another, or a masked one, is censored.
+    With None, every failure counts.
 
     The times are a view, which a kernel needs `contiguous`.
     """
     part = slice(stratum.start, stratum.stop)
     sections = marginal_sections(model, samples.sections, {stratum.arm})
-    own = model.places.get((stratum.arm, cause), model.places[stratum.arm, ""])
+    own = model.places.get((stratum.arm, cause or ""), model.places[stratum.arm, ""])
     places = {place for (arm, _), place in model.places.items() if arm == stratum.arm}
     counts = np.zeros((len(samples.counts), len(sections), stratum.stop - stratum.start))
     for s, (kind, population) in enumerate(samples.sections):
         if population in places:
-            seen = Kind.RIGHT if kind.fails and population != own else kind
+            seen = Kind.RIGHT if kind.fails and cause is not None and population != own else kind
             counts[:, sections.index(Section(seen))] += samples.counts[:, s, part]
     return Samples(
         samples.time[:, part],

@@ -19,6 +19,8 @@ from mcstudy.families.domains import REAL
 from mcstudy.families.family import Family
 from mcstudy.families.law import HAZARD
 from mcstudy.methods.base import Setting
+from mcstudy.methods.estimators.components import is_separable
+from mcstudy.models.specification import StructuredModel
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative, substitute
 from mcstudy.symbolic.expr import ONE, ZERO, Expr, const, total
@@ -32,17 +34,34 @@ LogPrior = Callable[[np.ndarray], np.ndarray]  # of v, (points, parameters)
 
 
 def log_jeffreys(setting: Setting) -> Expr:
-    """In the family's symbols, up to a constant."""
-    if not setting.model.is_family:
-        raise InputError("Jeffreys' prior is for a single population: write the prior as a formula")
-    law = setting.family.law
-    if ends := (law.lower.symbols | law.upper.symbols) & set(setting.free):
+    """In the model's symbols, up to a constant. Groups that share no unknown have an information
+    matrix in blocks, so their priors multiply."""
+    model = setting.model
+    if not isinstance(model, StructuredModel):
+        return _of_family(setting.family, setting.known)
+    groups = model.specification.components
+    if any(group.cause for group in groups) or not is_separable(setting):
+        raise InputError(
+            "Jeffreys' prior is for a single population, or groups that share no unknown: "
+            "write the prior as a formula"
+        )
+    terms = []
+    for group in groups:
+        known = {n: setting.known[e.data] for n, e in group.formulas if e.data in setting.known}
+        if len(known) < len(group.formulas):
+            terms.append((1.0, group.population().express(_of_family(group.family, known))))
+    return total(terms)
+
+
+def _of_family(family: Family, known: dict[str, float]) -> Expr:
+    law, free = family.law, tuple(name for name in family.parameters if name not in known)
+    if ends := (law.lower.symbols | law.upper.symbols) & set(free):
         raise InputError(
             f"Jeffreys' prior does not exist, as the support depends on {min(ends)}: "
             "give that parameter as known, or write the prior as a formula"
         )
     with np.errstate(all="ignore"):
-        return _formula(setting.family, setting.free, tuple(setting.known.items()))
+        return _formula(family, free, tuple(known.items()))
 
 
 def _numerically(family: Family, free: tuple[str, ...], known: dict[str, float]) -> LogPrior:

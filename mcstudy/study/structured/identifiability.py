@@ -12,6 +12,7 @@ from mcstudy.likelihood.coordinates import coordinates
 from mcstudy.likelihood.objective import log_likelihood_jet
 from mcstudy.methods.base import Setting
 from mcstudy.numerics.streams import Streams
+from mcstudy.sampling.sections import Kind
 
 _PILOTS = 64, 4096  # samples; the second is for what few samples show, such as a late step
 _NUMBERS = 1 << 24  # bounds the second's memory
@@ -27,9 +28,21 @@ def unidentified(scores: np.ndarray, free: Sequence[str]) -> list[str]:
     return [name for name, part in zip(free, parts, strict=True) if part > _LEAST_PART]
 
 
+def _thresholds(setting: Setting) -> set[str]:
+    """The parameters that move an end of a support, where failures are timed. The extreme failures
+    identify them, and the score may not: it is constant for an exponential's location."""
+    sections, populations = setting.scheme.sections, setting.model.populations
+    timed = (populations[s.population] for s in sections if s.kind is Kind.EXACT)
+    ends = (p.express(end) for p in timed for end in (p.family.law.lower, p.family.law.upper))
+    return {name for end in ends for name in end.symbols}
+
+
 def check_identifiable(setting: Setting) -> None:
     model, free, scheme = setting.model, setting.free, setting.scheme
     coordinates(model, free)  # it has the plainer message, for too few levels
+    thresholds = _thresholds(setting)
+    if not (free := tuple(name for name in free if name not in thresholds)):
+        return
     assert setting.truth
     values = setting.truth.values | setting.known
     most = max(2 * len(free), _NUMBERS // (scheme.width * len(free) ** 2))

@@ -109,7 +109,6 @@ def test_refusals():
     for text, name, message in (
         (SHARED, "kolmogorov", "only a smooth sum"),
         (SHARED, "rrx", "single population"),
-        (SHARED, "kaplan-meier", "single population"),
         (STRESS + drawn, "ls", "covariates of its own"),
     ):
         with pytest.raises(InputError, match=message):
