@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import caching, serialize, types
+from numba.core import caching, codegen, compiler, serialize, types
 from numba.core.ccallback import CFunc
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
@@ -66,10 +66,42 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _cached(numba.njit(**_OPTIONS, **options)(function), function)
 
 
+class _SubroutineLibrary(codegen.JITCodeLibrary):
+    """Code that is only ever linked into a kernel, and is optimised and compiled with it.
+
+    numba would do both for each function together with all that it calls, so the deepest
+    ones again at every level. That took half the time of a cold start.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _SubroutineCompiler(compiler.Compiler):
+    def __init__(
+        self, typing: Any, target: Any, _: Any, args: Any, returns: Any, flags: Any, locals_: Any
+    ) -> None:
+        flags.no_compile = True
+        library = _SubroutineLibrary(target.codegen(), "subroutine")
+        super().__init__(typing, target, library, args, returns, flags, locals_)
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        """Callers find a function by its entry point, so any unique built-in stands for that."""
+        result = super().compile_extra(function)._replace(entry_point=object().__sizeof__)
+        self.state.targetctx.insert_user_function(
+            result.entry_point, result.fndesc, [result.library]
+        )
+        return result
+
+
 def subroutine(function: Callable[..., Any]) -> Any:
     """A part of kernels that Python never calls. It is cached within its callers."""
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
-    return numba.njit(**_OPTIONS, **options)(function)
+    return numba.njit(**_OPTIONS, **options, pipeline_class=_SubroutineCompiler)(function)
 
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
