@@ -12,6 +12,7 @@ _HOMES = {
     "Results": "api.results",
     "analyze": "api.analyzing",
     "fit": "api.fitting",
+    "plan": "api.planning",
     "distribution": "api.distribution",
     "method": "plugins.decorators",
     "scheme": "plugins.decorators",

@@ -22,8 +22,10 @@ from mcstudy.errors import InputError
 from mcstudy.likelihood.objective import log_likelihood_jet
 from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
+from mcstudy.sampling.at_risk import Course
 from mcstudy.sampling.expected import expected_sample, has_expected_sample
 from mcstudy.sampling.repeated import simulated_runs
+from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 
 Values = Mapping[str, Any]
@@ -33,6 +35,8 @@ _STEP = 1e-4  # in standard errors: the errors of truncation and of rounding are
 # The score has mean 0 and variance K. A rule that misses these by more (in standard errors) has met
 # a kink or an overflow. A simulated mean may miss by so many of its own standard errors.
 _QUADRATURE_ERROR, _SIMULATION_ERRORS = 1e-4, 8.0
+BATCHES = 20  # of a simulation: its error is then itself known to 16%
+_UNITS_SIMULATED = 600_000  # for one matrix, which is then right to a few tenths of a per cent
 _SINGULAR = 1e-11  # an eigenvalue of a correlation matrix that rounding could have made
 
 
@@ -43,6 +47,23 @@ class Cumulants(NamedTuple):
     root: np.ndarray  # (p, p, rows): root root' is its inverse
     bias: np.ndarray  # (p, rows)
     simulated: np.ndarray  # (rows,)
+
+
+class Information(NamedTuple):
+    """At one set of values. A simulation has a last axis of equal batches, which show its error."""
+
+    matrix: np.ndarray  # (p, p, batches or 1)
+    failures: np.ndarray  # (batches or 1,)
+    durations: np.ndarray | None = None  # (batches,), of a simulation
+
+    @property
+    def simulated(self) -> bool:
+        return self.durations is not None
+
+
+def last_times(samples: Samples) -> np.ndarray:
+    """When each test's last unit failed or was withdrawn."""
+    return np.asarray(np.where(samples.counts.any(axis=1), samples.time, -np.inf).max(axis=1))
 
 
 def require_regular(model: Model, free: Sequence[str]) -> None:
@@ -108,6 +129,39 @@ class Expectations:
                 streams = Streams.of("expected information", 0, 1).resampled(first, first)
             jet = self._simulated_jets(values, streams, [values])[0].mean(axis=-1)
         return -gradient_and_hessian(jet, len(self.free))[1]
+
+    def checked_information(self, values: Mapping[str, float]) -> Information:
+        """K by quadrature if that gives the score a mean of 0, and else by simulation."""
+        p = len(self.free)
+        if self.by_quadrature:
+            score, found = self.integrated(values)
+            error = np.abs(times(transposed(inverse_root(found.matrix)), score)).max()
+            kinked = ((np.diagonal(found.matrix) == 0) & (score.T != 0)).any()
+            if not (error > _QUADRATURE_ERROR or kinked) and np.isfinite(found.matrix).all():
+                return found
+        count = BATCHES * max(1, _UNITS_SIMULATED // (BATCHES * max(10, self.scheme.units)))
+        streams, parts = Streams.of("expected information", 0, 1), []
+        for _, _, samples in simulated_runs(self.model, self.scheme, values, streams, count):
+            jet = log_likelihood_jet(self.model, values, samples, self.free)
+            parts.append(np.vstack([samples.failed, last_times(samples), jet]))
+        drawn = np.hstack(parts)
+        score, hessian = gradient_and_hessian(drawn[2:], p)
+        # The Hessian is the less noisy, but misses a kink that moves with a parameter.
+        gap = score[:, None] * score + hessian
+        missed = np.abs(gap.mean(axis=-1)) * np.sqrt(count) > _SIMULATION_ERRORS * gap.std(axis=-1)
+        matrix = gap - hessian if missed.any() else -hessian
+        return Information(
+            *(x.reshape(*x.shape[:-1], BATCHES, -1).mean(axis=-1) for x in (matrix, *drawn[:2]))
+        )
+
+    def integrated(
+        self, values: Mapping[str, float], course: Course | None = None
+    ) -> tuple[np.ndarray, Information]:
+        """The mean score, and K, by quadrature; for each plan of a `course`, if one is given."""
+        samples = expected_sample(self.model, self.scheme, self.model.matrix(values), course)
+        jet = log_likelihood_jet(self.model, values, samples, self.free)
+        score, hessian = gradient_and_hessian(jet, len(self.free))
+        return score, Information(-hessian, samples.failed)
 
     def cumulants(self, values: Values, streams: Streams) -> Cumulants:
         """A row that the quadrature fails for is simulated."""

@@ -37,11 +37,12 @@ class Entry(NamedTuple):
 
     def _axes(self) -> Any:
         # A plug-in's options are its own, even one that is called removals.
-        given = {key.lower(): value for key, value in self.table.items()}.get("censoring")
-        plugged = (
-            isinstance(given, str) and re.sub("[- ]", "_", given.strip().lower()) not in SCHEMES
-        )
-        return _axes("", self.table, self.place.startswith("sample") and not plugged)
+        return _axes("", self.table, self.place.startswith("sample") and not is_plugged(self.table))
+
+
+def is_plugged(sample: dict[str, Any]) -> bool:
+    given = {key.lower(): value for key, value in sample.items()}.get("censoring")
+    return isinstance(given, str) and re.sub("[- ]", "_", given.strip().lower()) not in SCHEMES
 
 
 def entries(name: str, value: object) -> list[Entry]:

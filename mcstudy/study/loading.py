@@ -4,7 +4,7 @@ import json
 import os
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ from mcstudy.study.cells import Cell, distinct, read_cell, read_model
 from mcstudy.study.estimands import StudyEstimands
 from mcstudy.study.grid import Entry, entries
 from mcstudy.study.methods import Builder, read_plans
+from mcstudy.study.open_keys import refuse_open_keys
 from mcstudy.study.reading import plain, read_study
 from mcstudy.study.vocabulary import Vocabulary
 
@@ -37,39 +38,52 @@ _BLOCK_NUMBERS = 1 << 20
 # glibc returns freed arrays to the system, to fault them in again, until a larger one is freed.
 np.empty(30 << 20, np.uint8)
 
+Opened = tuple[dict[str, Any], Path, Registry]  # a study's content, its folder and its plug-ins
+
 
 def load_study(
     source: str | os.PathLike[str] | Mapping[str, Any], replicates: int | None = None
 ) -> "Study":
+    snapshot, text, path = _read(source)
+    return restore(snapshot, text, replicates, path)
+
+
+def opened(source: str | os.PathLike[str] | Mapping[str, Any]) -> AbstractContextManager[Opened]:
+    """What a Study would be made from. An error within gets the file's name."""
+    snapshot, _, path = _read(source)
+    return _opened(snapshot, path)
+
+
+def _read(source: object) -> tuple[dict[str, Any], str, Path | None]:
     """A dict's paths start at the current folder, a file's at its own."""
     if isinstance(source, Mapping):
         content = plain(source)
-        return restore(
-            {"content": content, "folder": str(Path.cwd())},
-            json.dumps(content, indent=1),
-            replicates,
-        )
+        return {"content": content, "folder": str(Path.cwd())}, json.dumps(content, indent=1), None
     if not isinstance(source, str | os.PathLike):
         raise InputError("a study is the path of a study file, or a dict with the same keys")
     path = Path(source).expanduser()
     content, text = read_study(path)
-    return restore(
-        {"content": content, "folder": str(path.absolute().parent)}, text, replicates, path
-    )
+    return {"content": content, "folder": str(path.absolute().parent)}, text, path
 
 
 def restore(
     snapshot: dict[str, Any], text: str, replicates: int | None = None, path: Path | None = None
 ) -> "Study":
     """From `Study.snapshot()`. Its plug-in files are run as they are now."""
-    with _at_top(path):
-        content, folder = spelt(snapshot["content"], settings.KEYS), Path(snapshot["folder"])
+    with _opened(snapshot, path) as (content, folder, plug_ins):
         if replicates is not None:
             content["replicates"] = plain(replicates)
+        return Study(content, folder, plug_ins, text, path)
+
+
+@contextmanager
+def _opened(snapshot: dict[str, Any], path: Path | None) -> Iterator[Opened]:
+    with _at_top(path):
+        content, folder = spelt(snapshot["content"], settings.KEYS), Path(snapshot["folder"])
         names = Keys(content, settings.KEYS).texts("plugins", [])
         with located("plugins"):
             plug_ins = declared.get() | files.run_files(folder / name for name in names)
-        return Study(content, folder, plug_ins, text, path)
+        yield content, folder, plug_ins
 
 
 def unbundle(bundle: bytes) -> "Study":
@@ -97,7 +111,7 @@ class Study:
         self._content, self._folder, self.text, self.path = content, folder, text, path
         keys = Keys(content, settings.KEYS)
         design = settings.read_settings(keys, folder)
-        models, samples, methods = _entries(content)
+        models, samples, methods = grid_entries(content)
         vocabulary = Vocabulary(content.get("family", {}), plug_ins)
         plans, estimands = read_plans(methods, vocabulary), StudyEstimands(design.estimand_formulas)
         losses, measures = (
@@ -207,7 +221,7 @@ class Study:
         return files.pack((self._content, self._folder, self._plug_ins), self._plug_ins)
 
 
-def _entries(content: dict[str, Any]) -> tuple[list[Entry], ...]:
+def grid_entries(content: dict[str, Any]) -> tuple[list[Entry], ...]:
     """Counted before anything is expanded."""
     models, samples, methods = (
         entries(name, content.get(name) or default)
@@ -240,6 +254,9 @@ def _cells(
 ) -> list[Cell]:
     cells = []
     designs = [(entry.place, table) for entry in samples for table in entry.variants()]
+    for place, table in designs:
+        with located(place):
+            refuse_open_keys(table)
     for entry in models:
         for variant in entry.variants():
             with located(entry.place):

@@ -216,7 +216,7 @@ class Builder:
         if model is not cell.model:
             estimands = self.estimands.of(cell, model.family)
         with located(".known"):
-            known = _known(keys, model)
+            known = known_parameters(keys, model)
         chosen = tuple(self._chosen(keys, estimands))
 
         def fitted(family: Family) -> Family:
@@ -301,7 +301,7 @@ def _estimating(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key not in ("interval", "estimands")}
 
 
-def _known(keys: Keys, model: Model) -> dict[str, float]:
+def known_parameters(keys: Keys, model: Model) -> dict[str, float]:
     """A list holds parameters at their true values; a table, at any."""
     given = keys.raw("known", [])
     if not isinstance(given, dict):

@@ -13,7 +13,7 @@ import numpy as np
 from mcstudy.errors import InputError
 from mcstudy.methods.base import Estimator, Fit, Setting
 from mcstudy.models.estimands import Estimand
-from mcstudy.sampling.expected import type1_time
+from mcstudy.sampling.at_risk import type1_time
 from mcstudy.sampling.observed import ObservedCensoring
 from mcstudy.sampling.resampling import ResampledUnits
 from mcstudy.sampling.samples import Samples

@@ -83,7 +83,7 @@ def family_params(
 
 
 @cache
-def _cause_shares(model: StructuredModel, arm: int) -> Map:
+def cause_shares(model: StructuredModel, arm: int) -> Map:
     places = [place for (own, _), place in model.places.items() if own == arm]
     whole, *causes = (
         model.populations[p].express(model.populations[p].family.law.log_pdf) for p in places
@@ -138,7 +138,7 @@ class Stratified(Scheme):
         ]
         for at, group in enumerate(self.groups):
             if isinstance(scheme := self.scheme_of(group), IntervalCensoring):
-                parts[at] = _inspected(parts[at], scheme.times, group.alike)
+                parts[at] = inspected(parts[at], scheme.times, group.alike)
         stops = np.cumsum([part.time.shape[1] for part in parts]).tolist()
         strata = map(Stratum, (group.arm for group in self.groups), [0, *stops], stops)
         return replace(side_by_side(parts, self.sections), strata=tuple(strata))
@@ -204,7 +204,7 @@ class Stratified(Scheme):
         width = part.time.shape[1]
         covariates = (part.columns.get(c.data, np.nan) for c in model.covariates)
         given = np.array(np.broadcast_arrays(part.time, *covariates))
-        bounds = np.cumsum(_cause_shares(model, group.arm)(params, given), axis=0)
+        bounds = np.cumsum(cause_shares(model, group.arm)(params, given), axis=0)
         cause = (streams.uniform(width) > bounds).sum(axis=0)
         if self.masked:
             cause[streams.uniform(width, part=1) < self.masked] = -1
@@ -223,7 +223,7 @@ def _timed(scheme: Scheme) -> Scheme:
     return scheme
 
 
-def _inspected(timed: Samples, times: np.ndarray, alike: bool) -> Samples:
+def inspected(timed: Samples, times: np.ndarray, alike: bool) -> Samples:
     """What inspections at these times see. Units that are `alike` are counted together."""
     visit = np.searchsorted(times, timed.time)
     counts = {}
