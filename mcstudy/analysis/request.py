@@ -6,7 +6,14 @@ from dataclasses import dataclass, field, replace
 from mcstudy.errors import InputError, unknown
 from mcstudy.losses import Loss
 from mcstudy.measures import slots
-from mcstudy.measures.catalogue import DISTANCES, MEASURES, Measure, find_measure, risk_names
+from mcstudy.measures.catalogue import (
+    DISTANCES,
+    MEASURES,
+    OF_THE_BOUND,
+    Measure,
+    find_measure,
+    risk_names,
+)
 from mcstudy.measures.formulas import mean_of
 from mcstudy.measures.layout import check_measures, levels, own_formula, plug_in_measures
 from mcstudy.records import FORMULA, Design
@@ -39,6 +46,10 @@ class Request:
     @property
     def distances(self) -> tuple[str, ...]:
         return tuple(n for n in DISTANCES if self.measures.get(n) is _DISTANCE_MEASURES[n])
+
+    @property
+    def needs_bounds(self) -> bool:
+        return any(self.measures.get(name) is MEASURES[name] for name in OF_THE_BOUND)
 
     def only(self, names: Sequence[str]) -> "Request":
         measures = {name: self.measures[name] for name in names}
@@ -74,7 +85,11 @@ def make_request(
 
     chosen: dict[str, Measure] = {}
     for name, measure in built_in.items():
-        by_all = "all" in names and name not in DISTANCES and (reference or not measure.paired)
+        by_all = (
+            "all" in names
+            and name not in (*DISTANCES, *OF_THE_BOUND)
+            and (reference or not measure.paired)
+        )
         implied = by_all or (measure.paired and reference and not measure.on_request)
         is_free = not measure.needs_replicates and (by_all or not measure.on_request)
         if name == "risk":

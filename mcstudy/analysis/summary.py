@@ -20,6 +20,8 @@ from mcstudy.records import COLUMNS, FIRST_FAILURE, Design, Source, Status, Targ
 if TYPE_CHECKING:
     import pandas as pd
 
+    from mcstudy.analysis.bounds import Bounds
+
 _BATCH = 2_000  # methods of cells whose measures are worked out together
 
 
@@ -103,17 +105,22 @@ class Summary:
 
 
 def summarize(source: Source, request: Request) -> Summary:
+    bounds = None
+    if request.needs_bounds:
+        from mcstudy.analysis.bounds import Bounds
+
+        bounds = Bounds(source)
     if request.distances:
         from mcstudy.analysis.distances import WithDistances
 
         source = WithDistances(source)
-    return _summarize(source, request)
+    return _summarize(source, request, bounds)
 
 
-def _summarize(source: Source, request: Request) -> Summary:
+def _summarize(source: Source, request: Request, bounds: "Bounds | None" = None) -> Summary:
     summary, gathered = Summary(source, request), gather(source, request)
     with np.errstate(all="ignore"):
-        parts = [_evaluate(batch, summary) for batch in _batches(gathered)]
+        parts = [_evaluate(batch, summary, bounds) for batch in _batches(gathered)]
     summary.columns = {
         name: np.concatenate([part[name] for part in parts]) if parts else np.empty(0, int)
         for name in Row._fields
@@ -126,7 +133,9 @@ def _batches(gathered: Iterator[Gathered]) -> Iterator[list[Gathered]]:
         yield batch
 
 
-def _evaluate(batch: list[Gathered], summary: Summary) -> dict[str, np.ndarray]:
+def _evaluate(
+    batch: list[Gathered], summary: Summary, bounds: "Bounds | None"
+) -> dict[str, np.ndarray]:
     request = summary.request
     methods = [one.tally.method for one in batch]
     targets = [target for method in methods for target in method.targets]
@@ -134,7 +143,10 @@ def _evaluate(batch: list[Gathered], summary: Summary) -> dict[str, np.ndarray]:
     owner = np.repeat(np.arange(len(batch)), sizes)
     headers = np.array([one.tally.data[: slots.HEADER] for one in batch])
     rows = np.concatenate([one.tally.rows for one in batch])
-    sums = Sums(headers[owner], rows, np.array([t.truth for t in targets]), request.normal)
+    own_bounds = bounds.of([(one.cell, one.tally.method) for one in batch]) if bounds else None
+    sums = Sums(
+        headers[owner], rows, np.array([t.truth for t in targets]), request.normal, own_bounds
+    )
     own_measure = np.array([target.measure for target in targets], object)
     is_ordinary = own_measure == ""
 

@@ -40,6 +40,28 @@ MEASURES: dict[str, Measure] = {
     "emp_se": Measure(
         "Emp. SE", "standard deviation of the estimates", formulas.empirical_se, _POINT, "low"
     ),
+    "variance": Measure(
+        "Variance",
+        "variance of the estimates",
+        formulas.empirical_variance,
+        _POINT,
+        "low",
+        on_request=True,
+    ),
+    "asymptotic_variance": Measure(
+        "Asymptotic variance",
+        "the Cramér-Rao bound, from the expected information at the true parameters",
+        formulas.asymptotic_variance,
+        _POINT,
+        on_request=True,
+    ),
+    "efficiency": Measure(
+        "Efficiency",
+        "the Cramér-Rao bound / variance of the estimates; a biased estimator may exceed 1",
+        formulas.efficiency,
+        _POINT,
+        on_request=True,
+    ),
     "mse": Measure("MSE", "mean squared error", mean_of(slots.SQUARED), _SQUARE, "low"),
     "rmse": Measure("RMSE", "root mean squared error", root_mean_of(slots.SQUARED), _SQUARE, "low"),
     "mae": Measure("MAE", "mean absolute error", mean_of(slots.ABSOLUTE), _POINT, "low"),
@@ -202,13 +224,14 @@ MEASURES: dict[str, Measure] = {
 }
 
 DISTANCES = ("d_abs", "d_max")  # of a whole fit, and not of one estimand
+OF_THE_BOUND = ("asymptotic_variance", "efficiency")  # they need the study itself
 WHOLE_FIT = "cdf"  # the estimand under which they are shown
 RESERVED_MEASURES = tuple(name for name, measure in MEASURES.items() if not measure.on_request)
 # The moment of the errors that must be finite for each measure to be.
 MOMENT_NEEDED = {
     **dict.fromkeys(("mean", "bias", "rel_bias", "mae", "mre", "risk:absolute"), 1),
     **dict.fromkeys(("emp_se", "mse", "rmse", "risk:squared", "model_se_error"), 2),
-    **dict.fromkeys(("mse_ratio", "mse_difference", "precision_gain"), 2),
+    **dict.fromkeys(("mse_ratio", "mse_difference", "precision_gain", "variance", "efficiency"), 2),
 }
 
 LOST_WITHOUT_REPLICATES = (

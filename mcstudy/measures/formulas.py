@@ -27,6 +27,7 @@ class Sums:
     rows: np.ndarray
     truths: np.ndarray  # NaN where there is no single one
     normal: bool = False
+    bounds: np.ndarray | None = None  # (2, targets): the Cramér-Rao bound, and its own error
 
 
 Figures = tuple[np.ndarray, np.ndarray, np.ndarray]  # value, mcse, used
@@ -123,6 +124,22 @@ def empirical_se(sums: Sums) -> Figures:
     relative = 1 / (2 * m.df) if sums.normal else m.relative_variance_of_squares / (4 * m.n)
     mcse = np.where(sd == 0, 0, sd * np.sqrt(relative))
     return np.where(np.isfinite(m.mean), sd, np.inf), mcse, m.n
+
+
+def empirical_variance(sums: Sums) -> Figures:
+    sd, mcse, used = empirical_se(sums)
+    return sd**2, 2 * sd * mcse, used
+
+
+def asymptotic_variance(sums: Sums) -> Figures:
+    bound, error = np.full((2, len(sums.rows)), np.nan) if sums.bounds is None else sums.bounds
+    return bound, error, np.where(np.isnan(bound), 0, _Moments(sums, slots.SPREAD).n)
+
+
+def efficiency(sums: Sums) -> Figures:
+    """A simulated bound is independent of the replicates."""
+    (bound, error, used), (variance, mcse, _) = asymptotic_variance(sums), empirical_variance(sums)
+    return bound / variance, bound / variance * np.hypot(error / bound, mcse / variance), used
 
 
 def model_se_error(sums: Sums) -> Figures:

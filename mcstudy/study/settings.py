@@ -9,7 +9,7 @@ from mcstudy import limits
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.formulas.keys import Keys
 from mcstudy.losses import Loss
-from mcstudy.measures.catalogue import check_measure
+from mcstudy.measures.catalogue import OF_THE_BOUND, check_measure
 from mcstudy.measures.layout import (
     check_labels,
     check_measures,
@@ -159,6 +159,11 @@ def _precision(table: object, design: Design) -> Precision:
     with located(".measure"):
         (measure,) = check_measures([typed], design) or [typed]
         _check_tallied(measure, design)
+        if measure in OF_THE_BOUND and measure not in (
+            *plug_in_measures(design),
+            *design.measure_formulas,
+        ):
+            raise InputError(f"{measure} is worked out after the run: aim at variance instead")
     most = keys.whole("max_replicates", high=limits.REPLICATES)
     if most < design.replicates:
         raise InputError(
