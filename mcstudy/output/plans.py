@@ -124,7 +124,9 @@ def _choices(one: Candidate) -> dict[str, str]:
 
 def settled(plan: Plan) -> list[str]:
     """The factors that were given."""
-    return [labels.setting(k, v) for k, v in plan.factors.items() if k not in plan.best.chosen]
+    return [
+        labels.Names().setting(k, v) for k, v in plan.factors.items() if k not in plan.best.chosen
+    ]
 
 
 def tables(plans: Sequence[Plan]) -> list[Table]:
@@ -162,7 +164,7 @@ def tables(plans: Sequence[Plan]) -> list[Table]:
             for own in (_columns(plan.best, request.criterion) for plan in listed)
         ]
         notes = list(dict.fromkeys(note for plan in listed for note in _notes(plan)))
-        subtitle = [labels.setting(k, v) for k, v in fixed.items()]
+        subtitle = [labels.Names().setting(k, v) for k, v in fixed.items()]
         found += [
             _table(stubs, figures, title=f"Listed plans: {goal}", subtitle=subtitle, notes=notes),
             *(table for plan in listed for table in _sensitivity(plan)),

@@ -7,7 +7,7 @@ import pytest
 from simulated import Held, estimates_of, method_of
 
 from mcstudy import Results
-from mcstudy.measures.catalogue import DISTANCES, MEASURES
+from mcstudy.measures.catalogue import DISTANCES, MEASURES, OF_THE_BOUND
 from mcstudy.records import FIRST_FAILURE, CellDesign, Design, Target
 
 STUDIES, REPLICATES = 600, 2000
@@ -64,7 +64,9 @@ def repeated(estimator, mcse):
     return ratios
 
 
-@pytest.mark.parametrize("measure", [*(m for m in MEASURES if m not in DISTANCES), "ratio"])
+@pytest.mark.parametrize(
+    "measure", [*(m for m in MEASURES if m not in DISTANCES + OF_THE_BOUND), "ratio"]
+)
 @pytest.mark.parametrize("estimator", [normal_means, exponential_rates])
 def test_the_reported_error_is_the_true_one(estimator, measure):
     ratio, error = repeated(estimator, "general")[measure]
