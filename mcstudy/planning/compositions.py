@@ -24,7 +24,8 @@ def numbered(total: int, places: int, start: int, stop: int) -> np.ndarray:
     """Ways start..stop, in ascending order of the first place, then of the second, and so on."""
     ways = np.empty((stop - start, places), np.int64)
     # Counted from the end, a way is among the first count(t, k) if its later places hold up to t.
-    rank, left = count(total, places) - 1 - np.arange(start, stop), total
+    rank = count(total, places) - 1 - np.arange(start, stop)
+    left = np.full(len(rank), total)
     for place in range(places - 1):
         within = np.array([0, *(count(t, places - place) for t in range(total + 1))])
         later = np.searchsorted(within, rank, side="right") - 1

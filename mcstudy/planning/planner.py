@@ -145,7 +145,8 @@ class Planner:
         )
 
     def _runners_up(self, problem: Problem, found: Found) -> list[Choice]:
-        kept, timed = [found.choice], problem.keys and problem.keys[0].kind in ("time", "times")
+        kept = [found.choice]
+        timed = any(key.kind in ("time", "times") for key in problem.keys[:1])
         for one in sorted(found.tried, key=lambda one: one.score):
             if len(kept) > self.runners_up or one.score >= IMPRECISE:
                 break

@@ -1,7 +1,7 @@
 """One cell to be planned: from a choice of its open keys to the figures of that test."""
 
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
@@ -208,7 +208,7 @@ class Problem:
             figures = self.figures(cell, values)
             return float(np.ravel(self.goal(cell).score(figures))[0]), len(figures["trace"]) > 1
 
-    def time_at(self, key: OpenKey) -> Callable[[Sequence[float]], list[float]]:
+    def time_at(self, key: OpenKey) -> Callable[[np.ndarray], list[float]]:
         """From cumulative hazards to times, for the key's units at their first stress."""
         cell = self._read(_bare(self.table) | {"censoring": "type1", "n": 100, "time": 1})
         scheme, model, params = cell.source, cell.model, cell.model.matrix(self.guess)

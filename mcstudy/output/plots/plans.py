@@ -27,7 +27,7 @@ def plot(plans: Sequence[Plan]) -> style.Figure:
             near = (
                 [p for p in plan.curve if p[1] <= _WORSE * best[1]] if best[1] > 0 else plan.curve
             )
-            axes.plot(*zip(*near, strict=True), **style.line_style(0) | {"marker": ""})
+            axes.plot(*zip(*near, strict=True), color=style.line_style(0)["color"])
             axes.plot(*best, "o", color="black")
             axes.annotate(f"{best[0]:.4g}", best, (0, 7), textcoords="offset points", ha="center")
             axes.set_xlabel(shown(plan.problem.keys[0].name))
