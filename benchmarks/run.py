@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_limits
 
 NAMES = (
     "weibull",
+    "tuned_c",
+    "families",
     "compound",
     "joint_bayes",
     "posterior",
