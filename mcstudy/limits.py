@@ -1,4 +1,4 @@
-"""Limits on input, set well above real use. docs/limits.md lists them."""
+"""Limits on input, set well above real use. docs/reference/limits.md lists them."""
 
 CELLS = 200_000
 METHODS = 1_000

@@ -1,4 +1,4 @@
-"""Decorators that add to a study's vocabulary. docs/plugins.md has an example of each.
+"""Decorators that add to a study's vocabulary. docs/reference/plugins.md has examples.
 
 The function's name is its name in the study. Its arguments are filled by name: `rng` with a seeded
 NumPy generator, and any other with the study's key, or else the cell's factor, of that name.

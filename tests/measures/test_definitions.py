@@ -230,5 +230,5 @@ def test_bad_measures_are_refused(name, options, message):
 
 
 def test_the_manual_lists_every_measure(request):
-    manual = (request.config.rootpath / "docs" / "measures.md").read_text(encoding="utf-8")
+    manual = (request.config.rootpath / "docs/reference/measures.md").read_text(encoding="utf-8")
     assert [name for name in MEASURES if f"`{name}`" not in manual] == []

@@ -82,7 +82,7 @@ def test_refusals_under_a_memory_cap(tmp_path):
 
 
 def test_the_manual_states_every_limit():
-    page = (Path(__file__).parents[2] / "docs" / "limits.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/limits.md").read_text(encoding="utf-8")
     for name, value in vars(limits).items():
         if name.isupper():
             assert f"| {value:,} |" in page, name
