@@ -1,6 +1,7 @@
 """Writing a reproduction: a folder for each paper, and an index page over them."""
 
 import json
+import sys
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,14 @@ from mcstudy.analysis.comparison import VERDICTS
 from mcstudy.output import formats, html, style
 from mcstudy.output.files import write_file
 from mcstudy.output.table import Table
-from mcstudy.papers import verdicts
+from mcstudy.papers import readmes, verdicts
 from mcstudy.papers.catalogue import PAPERS
+from mcstudy.papers.printed_tables import LEGEND, printed_tables
 from mcstudy.papers.reproduction import Reproduction
 
 _DPI = 130
 _SCREEN_DPI = 96
+_TITLE = "Five papers, reproduced"
 _OUTCOME = "outcome.json"
 _COUNTS = (*VERDICTS, "checked_by_theory", "problems")
 
@@ -47,7 +50,18 @@ def counts_table(outcomes: dict[str, dict[str, Any]], title: str = "") -> Table:
 
 def _render(template: str, **values: Any) -> str:
     text = (files("mcstudy.papers") / "templates" / template).read_text(encoding="utf-8")
-    return str(html.environment().from_string(text).render(**values))
+    shared = {"rules": readmes.RULES, "warnings": readmes.warnings}
+    shared["in_words"] = verdicts.counts_as_sentence
+    return str(html.environment().from_string(text).render(**values, **shared))
+
+
+def _write_readme(folder: Path, text: str) -> None:
+    """A README that someone wrote, as with `--out .`, is left as it is."""
+    path = folder / "README.md"
+    if path.is_file() and not path.read_bytes().startswith(readmes.GENERATED.encode()):
+        print(f"{path} is not one that reproduce wrote, so it is left as it is", file=sys.stderr)
+    else:
+        write_file(path, text)
 
 
 def write_paper(found: Reproduction, out: Path) -> None:
@@ -61,11 +75,14 @@ def write_paper(found: Reproduction, out: Path) -> None:
         title=paper.title,
         paper=paper,
         found=found,
-        counts=counts_table({found.name: outcome(found)}),
+        outcome=outcome(found),
+        legend=LEGEND,
+        printed=printed_tables(found.comparisons, paper.across),
         comparison=verdicts.for_reading(found.comparisons, ""),
         screen_dpi=_SCREEN_DPI,
     )
     write_file(folder / "index.html", page)
+    _write_readme(folder, readmes.paper_readme(found, outcome(found)))
     write_file(folder / _OUTCOME, json.dumps(outcome(found), indent=1) + "\n")
 
 
@@ -82,9 +99,11 @@ def write_index(out: Path) -> Path:
     outcomes = {name: one for name in PAPERS if (one := _stored_outcome(out / name))}
     page = _render(
         "index.html",
-        title="Five papers, reproduced",
+        title=_TITLE,
+        overall=readmes.overall(outcomes),
         papers=PAPERS,
         outcomes=outcomes,
         counts=counts_table(outcomes),
     )
+    _write_readme(out, readmes.index_readme(_TITLE, outcomes, counts_table(outcomes)))
     return write_file(out / "index.html", page)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mcstudy.api.distribution import distribution
 from mcstudy.api.fitting import fit
 from mcstudy.api.results import Results
 from mcstudy.output import style
@@ -10,7 +9,8 @@ from mcstudy.output.content import Entry, Name
 from mcstudy.output.digits import rounded
 from mcstudy.output.plots.canvas import log_scale
 from mcstudy.output.table import Table
-from mcstudy.papers.reproduction import Plot, Reproduction, line
+from mcstudy.papers import power_series_laws
+from mcstudy.papers.reproduction import Plot, Reproduction
 from mcstudy.realdata.fitting.fits import Fits
 
 _OWN = {"IWP": "iw_poisson", "IWG": "iw_geometric", "IWL": "iw_logarithmic"}
@@ -32,17 +32,11 @@ _MODELS = {
 }
 _DRAWN = ("IW", "Weibull", *_OWN)
 _STATISTICS = {"loglik": "loglik", "aic": "AIC", "bic": "BIC", "w_star": "W*", "a_star": "A*"}
-_SHAPES = {
-    "iw_poisson": (-5, 0, 2, 5),
-    "iw_geometric": (0.1, 0.5, 0.8, 0.9),
-    "iw_logarithmic": (0.1, 0.5, 0.9, 0.99),
-    "iw_binomial": (0.1, 0.5, 1, 5),
-}
 
 
 def reproduce(found: Reproduction) -> None:
     table_3_1(found)
-    _draw_shapes(found)
+    power_series_laws.reproduce(found)
     _simulation(found, found.simulate("study.toml"))
 
 
@@ -96,33 +90,6 @@ def _draw_fits(found: Reproduction, case: str) -> None:
         found.plots.append(Plot(f"{case}-{kind}", words.format(case), fits.plot(kind)))
 
 
-def _draw_shapes(found: Reproduction) -> None:
-    x = np.linspace(0.02, 6, 400)
-    caption = "Densities and hazards at α = 1, β = 2 (and m = 5 for the binomial series)"
-    with found.drawing("shapes", caption, 2, 4, sharex=True) as grid:
-        for (top, bottom), (family, thetas) in zip(grid.T, _SHAPES.items(), strict=True):
-            fixed = {"alpha": 1, "beta": 2} | ({"m": 5} if family == "iw_binomial" else {})
-            for k, theta in enumerate(thetas):
-                law = distribution(family, fixed | {"theta": theta})
-                top.plot(x, law.pdf(x), label=f"θ = {theta}", **line(k))
-                bottom.plot(x, law.hazard(x), **line(k))
-            top.set_title(family)
-            top.legend()
-            bottom.set_xlabel("x")
-        grid[0, 0].set_ylabel("density")
-        grid[1, 0].set_ylabel("hazard")
-    x = np.linspace(0.02, 10, 600)
-    caption = "The series C(θ) = θ + θ²⁰ at α = θ = 1: the density has two modes for β = 2 and 3"
-    with found.drawing("two-modes", caption, 1, 2) as ((left, right),):
-        for k, beta in enumerate((1, 2, 3)):
-            parameters = {"alpha": 1, "beta": beta, "theta": 1}
-            law = distribution("two_modes", parameters, define=found.path("families.toml"))
-            left.plot(x, law.pdf(x), label=f"β = {beta}", **line(k))
-            right.plot(x, law.hazard(x), **line(k))
-        left.set(xlabel="x", ylabel="density")
-        right.set(xlabel="x", ylabel="hazard")
-
-
 def _simulation(found: Reproduction, results: Results) -> None:
     found.appendix += [
         results.table(
@@ -132,12 +99,12 @@ def _simulation(found: Reproduction, results: Results) -> None:
             measures=["bias", "median_bias", "mse", "coverage"],
             where={"family": family},
         )
-        for family in _SHAPES
+        for family in power_series_laws.SERIES
     ]
     shares = results.summary("boundary_rate", where={"method": "em", "estimand": "theta"})
     caption = "Share of EM fits whose maximum is on the boundary, with 95% Monte Carlo intervals"
     with found.drawing("boundary", caption, 1, 4, sharey=True) as grid:
-        for axes, family in zip(grid.flat, _SHAPES, strict=True):
+        for axes, family in zip(grid.flat, power_series_laws.SERIES, strict=True):
             own = shares[shares.family == family]
             for k, (censored, cases) in enumerate(own.groupby("censored")):
                 label = f"{censored:.0%} censored"

@@ -48,6 +48,11 @@ class Reproduction:
         failed = [verdicts.problem_in_words(one) for one in self.comparisons if one.problem]
         return failed + self.missed_theory
 
+    @property
+    def command(self) -> str:
+        option = f" --replicates {self.replicates}" if self.replicates else ""
+        return f"mcstudy reproduce {self.name}{option}"
+
     def path(self, file: str) -> Path:
         return STUDIES / self.name / file
 

@@ -1,13 +1,16 @@
 """Bayes shrinkage of an exponential scale: tables 2 and 3, a sweep of the guess, an example."""
 
+import math
 from typing import Any
+
+from scipy.special import digamma, poch
 
 from mcstudy.api.fitting import fit
 from mcstudy.api.results import Results
 from mcstudy.output import style
 from mcstudy.output.table import Table
-from mcstudy.papers.examples import side_by_side
 from mcstudy.papers.reproduction import Reproduction, line
+from mcstudy.realdata.reading.lifetimes import read_lifetimes
 
 _PRIORS = {"jeffreys": "inverse_gamma(0, 0)", "hartigan": "inverse_gamma(2, 0)"}
 _OTHER_PRIORS = ("(2, 2)", "(3, 3)", "(1, 2)")
@@ -29,7 +32,8 @@ def reproduce(found: Reproduction) -> None:
         )
     )
     _guesses(found, found.simulate("guesses.toml"))
-    _example(found)
+    found.tables.append(example_table(found))
+    found.check_examples({})
 
 
 def _printed_bayes_means(
@@ -71,22 +75,39 @@ def _guesses(found: Reproduction, results: Results) -> None:
                 axes.set(title=f"p = {p}, {m} failures", xlabel="guess / true scale", ylabel="risk")
 
 
-def _example(found: Reproduction) -> None:
-    def estimate(method: str, **options: Any) -> float:
-        data, known = found.path("waiting-times.csv"), {"location": 0}
-        return fit(data, "exponential2", method, known=known, **options)[0].estimates["scale"]
+def entropy_risk(slope: float, m: int, p: float) -> float:
+    """Of the estimator slope * T, where T / scale is gamma(m). It is the same at every scale."""
+    return float(slope**p * poch(m, p) - p * (math.log(slope) + digamma(m)) - 1)
 
-    values = {}
+
+def example_table(found: Reproduction) -> Table:
+    data = found.path("waiting-times.csv")
+
+    def estimate(method: str, **options: Any) -> float:
+        fits = fit(data, "exponential2", method, known={"location": 0}, **options)
+        return fits[0].estimates["scale"]
+
+    m = round(read_lifetimes(data).failures.sum())
+    total = m * estimate("mle")
+    rows: dict[str, list[str]] = {}
     for p in _POWERS:
         loss = f"entropy({p})"
-        values["scale", f"p = {p}"] = (
-            {"mle": estimate("mle")}
-            | {
-                f"bayes {n}": estimate("bayes", prior=text, loss=loss)
-                for n, text in _PRIORS.items()
-            }
-            | {n: estimate(n, loss=loss) for n in ("empirical-bayes", "empirical-shrinkage")}
-        )
-    note = "From the 60 legible rows, with location 0. The paper's figures are of the whole sample."
-    found.tables.append(side_by_side(values, "Table 5. The waiting times", [note]))
-    found.check_examples({})
+        estimates = {
+            "mle": estimate("mle"),
+            **{f"bayes {n}": estimate("bayes", prior=t, loss=loss) for n, t in _PRIORS.items()},
+            **{n: estimate(n, loss=loss) for n in ("empirical-bayes", "empirical-shrinkage")},
+        }
+        # Neither prior has a scale, so each of these is a multiple of the total time on test.
+        for method, value in estimates.items():
+            risk = entropy_risk(value / total, m, p)
+            rows.setdefault(method, [method]).extend([f"{value:.4f}", f"{risk:.6f}"])
+    return Table(
+        ["method", *((f"p = {p}", name) for p in _POWERS for name in ("estimate", "risk"))],
+        list(rows.values()),
+        title="Table 5. The waiting times: estimates of the scale, and their risks",
+        notes=[
+            f"From the {m} legible rows, with location 0. The paper's figures are of the whole "
+            f"sample. The risk is the estimator's exact mean loss with {m} failures, which is the "
+            "same at every true scale."
+        ],
+    )

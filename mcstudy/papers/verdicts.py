@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mcstudy.analysis.comparison import VERDICTS, Comparison
 from mcstudy.analysis.published import Printed
@@ -27,6 +27,14 @@ def counts(comparisons: Sequence[Comparison]) -> dict[str, int]:
 
 def counts_in_words(comparisons: Sequence[Comparison]) -> str:
     return ", ".join(f"{verdict}: {count:,}" for verdict, count in counts(comparisons).items())
+
+
+def counts_as_sentence(seen: Mapping[str, int]) -> str:
+    agree, differ, undetermined = (seen[verdict] for verdict in VERDICTS)
+    return (
+        f"Of {agree + differ + undetermined:,} printed figures, {agree:,} agree with ours, "
+        f"{differ:,} differ and {undetermined or 'none'} are undetermined."
+    )
 
 
 def number(value: float, digits: int = 6) -> str:

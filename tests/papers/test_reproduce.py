@@ -14,8 +14,10 @@ from typer.testing import CliRunner
 import mcstudy
 from mcstudy.cli.app import app
 from mcstudy.methods.exponential import sufficient
+from mcstudy.output.plain import escape_markdown
 from mcstudy.papers import pages, reproduction
 from mcstudy.papers.catalogue import PAPERS
+from mcstudy.papers.printed_tables import printed_tables
 from mcstudy.papers.reproduction import STUDIES, Reproduction, reproduce
 
 RESULTS = Path(__file__).parents[2] / "results"
@@ -95,8 +97,39 @@ def test_the_command_writes_the_same_files_each_time(tmp_path):
         assert str(tmp_path) not in text and str(STUDIES) not in text
         for link in re.findall(r'(?:href|src)="([^"#]+)', text):
             assert (page.parent / link).is_file(), link
-    index = (tmp_path / "a" / "index.html").read_text(encoding="utf-8")
-    assert index.count("Not reproduced here yet") == 4 and "Replicates: 200" in index
+    for page in (tmp_path / "a").rglob("README.md"):
+        for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).is_file(), link
+    for name in ("index.html", "README.md"):
+        index = (tmp_path / "a" / name).read_text(encoding="utf-8")
+        assert index.count("Not reproduced here yet") == 4 and "Replicates: 200" in index
+
+
+def test_a_readme_that_someone_wrote_is_kept(tmp_path, capsys):
+    (tmp_path / "README.md").write_text("# Mine")
+    pages.write_index(tmp_path)
+    assert (tmp_path / "README.md").read_text() == "# Mine"
+    assert "left as it is" in capsys.readouterr().err
+
+
+def test_every_printed_figure_is_in_one_cell_beside_ours(found):
+    tables = printed_tables(found.comparisons, PAPERS[found.name].across)
+    cells = [c for table in tables for row in table.rows for c in row[table.stubs :] if c.text]
+    shown = [(c.text, c.best, c.bracket == "?", bool(c.marks)) for c in cells]
+    assert sorted(shown) == sorted(
+        (c.printed.text, c.verdict == "differs", c.verdict == "undetermined", bool(c.printed.note))
+        for c in found.comparisons
+    )
+
+
+def test_the_kept_readmes_lead_with_the_finding():
+    index = (RESULTS / "README.md").read_text(encoding="utf-8")
+    for name, paper in PAPERS.items():
+        own = (RESULTS / name / "README.md").read_text(encoding="utf-8")
+        for words in map(escape_markdown, (paper.claim, paper.finding, paper.why)):
+            assert words in index and words in own
+    own = (RESULTS / "exponential-random-censoring" / "README.md").read_text(encoding="utf-8")
+    assert re.search(r"\| ks_p +\| +\*\*0.3076\*\* \(0.0308\)", own)
 
 
 def test_a_spoiled_estimator_fails_the_command(monkeypatch, tmp_path):
@@ -111,7 +144,8 @@ def test_a_spoiled_estimator_fails_the_command(monkeypatch, tmp_path):
     assert {"empirical-bayes"} <= set(caught.method) <= {"empirical-bayes", "empirical-shrinkage"}
     assert caught.note.notna().any()  # an explained difference is no hiding place
     assert "drifted from the right value" in result.stderr
-    assert "The check failed" in (tmp_path / "index.html").read_text(encoding="utf-8")
+    for name in ("index.html", "README.md", "exponential-shrinkage/README.md"):
+        assert "The check failed" in (tmp_path / name).read_text(encoding="utf-8")
 
 
 def test_a_spoiled_simulation_misses_theory(monkeypatch):

@@ -1,0 +1,92 @@
+"""A paper's printed tables, with our figure beside each of theirs."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from string import ascii_lowercase
+
+from mcstudy.analysis.comparison import Comparison
+from mcstudy.output.content import Entry
+from mcstudy.output.table import Table
+
+LEGEND = (
+    "Each cell has the printed figure, then ours in brackets. A figure in bold differs from ours, "
+    "one marked (?) is undetermined, and the rest agree."
+)
+_LEAST_DIGITS = 3  # significant ones of ours, where the printed figure has fewer
+_MOST_COLUMNS = 8  # of figures: more do not fit the page of a git host
+_SELF_EVIDENT = ("case", "method", "quantity", "measure", "estimand")
+
+_Key = tuple[str, ...]
+
+
+def printed_tables(comparisons: Sequence[Comparison], across: Sequence[str]) -> list[Table]:
+    """The keys in `across` go along the columns, and the others down the rows."""
+    by_label: dict[str, list[Comparison]] = {}
+    for one in comparisons:
+        by_label.setdefault(one.printed.table, []).append(one)
+    return [table for label, own in by_label.items() for table in _tables(label, own, across)]
+
+
+def _tables(label: str, figures: Sequence[Comparison], across: Sequence[str]) -> Iterator[Table]:
+    keys = figures[0].printed.keys
+    varying = [k for k in keys if len({one.printed.keys[k] for one in figures}) > 1]
+    along = [key for key in across if key in varying]
+    down = [key for key in varying if key not in along]
+    subtitle = [_named(key, text) for key, text in keys.items() if key not in varying]
+
+    # Figures that their keys cannot tell apart take a row each.
+    seen: Counter[tuple[_Key, _Key]] = Counter()
+    columns: dict[_Key, dict[tuple[_Key, int], Comparison]] = {}
+    order = {}
+    for one in figures:
+        row = tuple(one.printed.keys[key] for key in down)
+        column = tuple(_named(key, one.printed.keys[key]) for key in along)
+        seen[row, column] += 1
+        columns.setdefault(column, {})[row, seen[row, column]] = one
+        order[row, seen[row, column]] = None
+    # The rows of one case stay together, whatever the order of the file.
+    rank = {text: k for k, text in enumerate(dict.fromkeys(row[:1] for row, _ in order))}
+    rows = sorted(order, key=lambda row: rank[row[0][:1]])
+
+    parts = [list(columns)]
+    if len(columns) > _MOST_COLUMNS:
+        full = [column for column in columns if len(columns[column]) == len(rows)]
+        parts = [part for part in (full, [c for c in columns if c not in full]) if part]
+    title = f"Table {label}" if label[:1].isdigit() else f"The {label}s"
+    for part in parts:
+        notes: dict[str, str] = {}
+        body = [
+            [*row[0], *(_entry(columns[column].get(row), notes) for column in part)]
+            for row in rows
+            if any(row in columns[column] for column in part)
+        ]
+        yield Table(
+            [*down, *(column or "figure" for column in part)],
+            body,
+            len(down),
+            title if part is parts[0] else f"{title}, continued",
+            subtitle,
+            footnotes=[(mark, note) for note, mark in notes.items()],
+        )
+
+
+def _named(key: str, text: str) -> str:
+    return text if key in _SELF_EVIDENT else f"{key} = {text}"
+
+
+def _entry(one: Comparison | None, notes: dict[str, str]) -> Entry:
+    """Adds its note, if that is new, to the marks by note in `notes`."""
+    if one is None:
+        return Entry("")
+    note = one.problem or one.printed.note
+    mark = note and notes.setdefault(note, ascii_lowercase[len(notes) % len(ascii_lowercase)])
+    ours = "?" if one.verdict == "undetermined" else _as_printed(one.ours.value, one.printed.text)
+    return Entry(one.printed.text, ours, one.verdict == "differs", mark)
+
+
+def _as_printed(value: float, printed: str) -> str:
+    decimals = len(printed.partition(".")[2])
+    if value and math.isfinite(value):
+        decimals = max(decimals, _LEAST_DIGITS - 1 - math.floor(math.log10(abs(value))))
+    return f"{value:.{decimals}f}"
