@@ -18,8 +18,11 @@ class PlugInScheme(Scheme):
     def draw(
         self, law: LifetimeLaw, params: np.ndarray, streams: Streams, log: Log | None = None
     ) -> Samples:
-        """A sample in which the plug-in failed has no units."""
-        lifetimes, log = law.time_at(params, streams.exponential(self.units)), log or Log()
+        lifetimes = law.time_at(params, streams.exponential(self.units))
+        return self.apply(lifetimes, streams, log or Log())
+
+    def apply(self, lifetimes: np.ndarray, streams: Streams, log: Log) -> Samples:
+        """To (rows, units) lifetimes. A sample in which the plug-in failed has no units."""
         time, failed = np.full(lifetimes.shape, np.inf), np.zeros(lifetimes.shape)
         own = streams.named("scheme")
 

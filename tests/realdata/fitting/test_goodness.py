@@ -90,9 +90,9 @@ def test_p_values_under_random_censoring_are_about_uniform():
         data = {"time": np.minimum(life, stop), "event": life <= stop}
         for method, values in found.items():
             fit = mcstudy.fit(data, "exponential", method, p_values=99, seed=seed).best
-            values.append(fit.p_values["ks"])
+            values.append([fit.p_values[name] for name in ("ks", "cvm", "ad")])
     for values in found.values():
-        assert np.mean(values) == approx(0.505, abs=4 * math.sqrt(1 / 12 / count))
+        assert np.mean(values, axis=0) == approx(0.505, abs=4 * math.sqrt(1 / 12 / count))
 
 
 def test_a_wrong_family_is_rejected():
