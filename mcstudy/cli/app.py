@@ -17,7 +17,7 @@ from mcstudy.errors import InputError
 # Each is the function `command` in the module of that name.
 _COMMANDS = (
     "new", "check", "run", "status", "summary", "table", "plot", "report", "replay", "compare",
-    "merge", "clean", "fit", "plan", "analyze", "reproduce", "list",
+    "merge", "clean", "fit", "censor", "plan", "analyze", "reproduce", "list",
 )  # fmt: skip
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
