@@ -38,7 +38,7 @@ def _tables(label: str, figures: Sequence[Comparison], across: Sequence[str]) ->
     # Figures that their keys cannot tell apart take a row each.
     seen: Counter[tuple[_Key, _Key]] = Counter()
     columns: dict[_Key, dict[tuple[_Key, int], Comparison]] = {}
-    order = {}
+    order: dict[tuple[_Key, int], None] = {}
     for one in figures:
         row = tuple(one.printed.keys[key] for key in down)
         column = tuple(_named(key, one.printed.keys[key]) for key in along)
@@ -56,7 +56,7 @@ def _tables(label: str, figures: Sequence[Comparison], across: Sequence[str]) ->
     title = f"Table {label}" if label[:1].isdigit() else f"The {label}s"
     for part in parts:
         notes: dict[str, str] = {}
-        body = [
+        body: list[list[str | Entry]] = [
             [*row[0], *(_entry(columns[column].get(row), notes) for column in part)]
             for row in rows
             if any(row in columns[column] for column in part)
