@@ -190,10 +190,9 @@ def beta(base, a, b):
     density = (a - 1) * c + (b - 1) * s + f - sp.betaln(a, b)
 
     def rest(near, a, b, log_p):
-        direct = other(near)
-        lost = np.broadcast_to(
-            (near > -1e-5) & (near != 0) | (near == 0) & (log_p < -0.69), direct.shape
-        )
+        """The other tail. `betaincc` is slow, so it serves only where nothing else has digits."""
+        direct = np.where(near < -1e-5, other(near), log(sp.betainc(b, a, -expm1(log_p))))
+        lost = np.broadcast_to((near >= -1e-5) & (log_p < -14), direct.shape)
         if lost.any():
             a, b, log_p = (np.broadcast_to(v, direct.shape)[lost] for v in (a, b, log_p))
             direct[lost] = log(sp.betaincc(a, b, exp(log_p)))

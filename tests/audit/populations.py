@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from audit import curves
 from audit.cases import SCHEMES, Case, Observed
+from audit.criteria import HAZARDS, WEIGHTS
 from audit.spaces import Space
 
 log, exp = np.log, np.exp
@@ -50,6 +51,11 @@ class Structured:
     def sample(self):
         return self.base.study["sample"]
 
+    def mean_over(self, function, shape, scale):
+        """Of a function of the family's lifetime, at arrays of parameters."""
+        x = self.base.law.time_at(HAZARDS, *(np.asarray(v)[..., None] for v in (shape, scale)))
+        return np.nan_to_num(function(x)) @ WEIGHTS
+
     def space(self, data):
         return Space(self.roles, self.unit)
 
@@ -74,6 +80,11 @@ class SharedShape(Structured):
             "group": {"a": {"scale": self.scale}, "b": {"scale": 1.5 * self.scale}},
         }
 
+    typed = "prob(a < b)"
+
+    def estimand(self, shape, one, other):
+        return self.mean_over(lambda x: exp(self.base.at(shape, other)(x)[1]), shape, one)
+
     def curves(self, data, x, shape, *scales):
         return self.base.law.curves(x, shape, np.where(data.columns["stratum"], *scales[::-1]))
 
@@ -88,7 +99,10 @@ class JointTest(SharedShape):
 class Causes(Structured):
     """The family competes with an exponential cause."""
 
-    masked = 0.0
+    masked, typed = 0.0, "prob(a)"
+
+    def estimand(self, shape, scale, other):
+        return self.mean_over(lambda x: exp(-x / np.asarray(other)[..., None]), shape, scale)
 
     @property
     def parameters(self):
@@ -151,6 +165,13 @@ class PowerLaw(Structured):
     def sample(self):
         groups = {f"g{i}": {self.column: level} for i, level in enumerate(self.levels)}
         return self.base.study["sample"] | {"group": groups}
+
+    @property
+    def typed(self):
+        return f"quantile(0.1, {self.column} = {0.9 * self.levels[0]})"
+
+    def estimand(self, shape, a, b):
+        return self.base.law.quantile(0.1, shape, exp(a + b * self.effect(0.9 * self.levels[0])))
 
     def stress(self, data):
         return np.array(self.levels)[data.columns["stratum"]]

@@ -25,13 +25,13 @@ def each(name, count, families, **levels):
 
 @each("mle", 1, FAMILIES)
 def test_mle(ledger, case):
-    for data, result in Run(case, [{"name": "mle"}], 8):
+    for data, result in Run(case, [{"name": "mle"}], 8, {"g": case.typed}):
         if result.status != "no_failures":
-            judges.mle(ledger, AREA, case, data, result)
+            judges.mle(ledger, AREA, case, data, result, {"g": case.estimand})
             continue
         # The population with no failure is put where it adds nothing, and the rest must be best.
         absent = {n: 1e200 if role == "scale" else 1.0 for n, role in case.roles.items()}
-        filled = {n: absent[n] if np.isnan(v) else v for n, v in result["estimate"].items()}
+        filled = absent | {n: v for n, v in result["estimate"].items() if not np.isnan(v)}
         result = replace(result, columns={"estimate": filled})
         judges.optimum(ledger, AREA, case, case.likelihood(data), case.space(data), result)
 
