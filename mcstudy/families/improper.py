@@ -11,7 +11,6 @@ the integral diverges. The integrand is evaluated as a logarithm, so x^3 f(x) ne
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -21,9 +20,9 @@ import numpy as np
 from mcstudy.compiler.programs import Map
 from mcstudy.families.family import Family
 from mcstudy.families.log_form import logged
+from mcstudy.families.population import Population
 from mcstudy.families.structure import typical_params
 from mcstudy.numerics.adaptive import integrate
-from mcstudy.symbolic.calculus import substitute
 from mcstudy.symbolic.expr import INF, ZERO, Expr, const, symbol
 
 # Cumulative hazards of the quantiles at which panels begin. The middle one is near the median.
@@ -39,25 +38,6 @@ _LEAST_DECAY = 1e-7  # a slope below this is zero, but for rounding: the integra
 _ROOM = 4.0  # of cumulative hazard short of `reach`: with less, a tail cannot be continued
 _TRUSTED = 1e-5  # with more relative error than this there is no answer, and the result is NaN
 _ROWS_AT_ONCE = 512  # bounds the memory
-
-
-@dataclass(frozen=True, eq=False)
-class Placed:
-    """A family whose parameters are expressions in the values that an integral is given."""
-
-    family: Family
-    parameters: Mapping[str, Expr]
-
-    @classmethod
-    def alone(cls, family: Family) -> "Placed":
-        return cls(family, family.symbols)
-
-    def express(
-        self, e: Expr, x: Expr | None = None, also: Mapping[Expr, Expr] | None = None
-    ) -> Expr:
-        """An expression of the family's, in these parameters and at the time `x`."""
-        own = {s: self.parameters[name] for name, s in self.family.symbols.items()}
-        return substitute(e, {**own, **({self.family.law.x: x} if x else {}), **(also or {})})
 
 
 @cache
@@ -104,7 +84,7 @@ class Integral:
         self,
         integrand: Expr,
         x: Expr,
-        laws: Sequence[Placed],
+        laws: Sequence[Population],
         lower: Expr | None = None,
         upper: Expr | None = None,
     ) -> None:

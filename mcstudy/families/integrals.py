@@ -11,7 +11,8 @@ from functools import cache
 import numpy as np
 
 from mcstudy.families.family import Family
-from mcstudy.families.improper import Integral, Placed, has_cure, reach
+from mcstudy.families.improper import Integral, has_cure, reach
+from mcstudy.families.population import Population
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import const, symbol
 
@@ -94,7 +95,7 @@ def moment(
 def _power_integral(family: Family, order: float) -> Integral:
     law = family.law.guarded(always=True)
     integrand = fn.power(law.x, const(order)) * fn.exp(law.log_pdf)
-    return Integral(integrand, law.x, [Placed.alone(family)], _START)
+    return Integral(integrand, law.x, [Population(family)], _START)
 
 
 def entropy(family: Family, params: np.ndarray) -> np.ndarray:
@@ -107,4 +108,4 @@ def entropy(family: Family, params: np.ndarray) -> np.ndarray:
 @cache
 def _entropy_integral(family: Family) -> Integral:
     law = family.law.guarded(always=True)
-    return Integral(-law.log_pdf * fn.exp(law.log_pdf), law.x, [Placed.alone(family)])
+    return Integral(-law.log_pdf * fn.exp(law.log_pdf), law.x, [Population(family)])

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcstudy.errors import InputError
 from mcstudy.families.family import Family
-from mcstudy.families.improper import Placed
+from mcstudy.families.population import Population
 from mcstudy.models.probabilities import incidence, probability
 from mcstudy.models.specification import Specification
 from mcstudy.models.subjects import (
@@ -110,7 +110,7 @@ class _Program:
 
     def __init__(self, formula: Formula, body: Expr, family: Family | Specification) -> None:
         self._formula, self._family, self._summaries = formula, family, Summaries()
-        self._laws: list[Placed] = []  # those that the calls so far have spoken of
+        self._laws: list[Population] = []  # those that the calls so far have spoken of
         self._own = {symbol(name): own for name, own in family.symbols.items()}
         self._own[_INFINITY] = const(INF)
         self.fixed_at_truth: dict[str, Expr] = {}
@@ -146,7 +146,7 @@ class _Program:
     def _call(self, kind: str, arguments: list[Expr]) -> Expr:
         model, given = self._family, Arguments.sort(arguments)
         if isinstance(model, Family):
-            self._laws.append(Placed.alone(model))
+            self._laws.append(Population(model))
             return self._summaries.of(kind, self._laws[-1], *arguments)
         if kind == "prob":
             return probability(model, self._summaries, given)
@@ -169,8 +169,8 @@ class _Program:
         model = self._family
         families = [model] if isinstance(model, Family) else [c.family for c in model.components]
         positive = all(end.low >= 0 for end in ends)
-        x = variable(list(map(Placed.alone, families))) if positive else symbol(VARIABLE)
-        self._laws = [Placed.alone(model)] if isinstance(model, Family) else []
+        x = variable(list(map(Population, families))) if positive else symbol(VARIABLE)
+        self._laws = [Population(model)] if isinstance(model, Family) else []
         integrand = self._expand(integrand, x)
         laws = list({tuple(law.parameters.values()): law for law in self._laws}.values())
         if not laws:

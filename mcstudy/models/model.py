@@ -1,7 +1,7 @@
 """A statistical model: parameters, and populations whose families depend on them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
@@ -10,25 +10,9 @@ import numpy as np
 from mcstudy.errors import InputError
 from mcstudy.families.domains import Domain
 from mcstudy.families.family import Family, parameter_matrix, parameter_symbols
+from mcstudy.families.population import Population
 from mcstudy.families.validity import parameter_values
-from mcstudy.symbolic.calculus import substitute
 from mcstudy.symbolic.expr import Expr
-
-
-@dataclass(frozen=True, eq=False)
-class Population:
-    """A family whose parameters are formulas in the model's parameters and in covariates.
-
-    A parameter with no formula is the model's parameter of the same name.
-    """
-
-    family: Family
-    formulas: Mapping[str, Expr] = field(default_factory=dict)
-
-    def express(self, e: Expr) -> Expr:
-        """An expression in the family's parameters, in those of the model."""
-        own = self.family.symbols
-        return substitute(e, {own[name]: formula for name, formula in self.formulas.items()})
 
 
 @dataclass(frozen=True, eq=False)

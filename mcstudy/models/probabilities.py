@@ -13,7 +13,8 @@ Bhattacharyya and Johnson (1974), Journal of the American Statistical Associatio
 import math
 
 from mcstudy.errors import InputError
-from mcstudy.families.improper import Placed, has_cure
+from mcstudy.families.improper import has_cure
+from mcstudy.families.population import Population
 from mcstudy.models.specification import Specification
 from mcstudy.models.subjects import Arguments, component_named, law_of, placed, subject_name
 from mcstudy.models.summaries import Summaries, curve, variable
@@ -105,7 +106,7 @@ def _system(sizes: list[Expr | None]) -> tuple[int, int]:
     return int(whole[0]), int(whole[1])
 
 
-def _log_hazard_ratio(first: Placed, second: Placed) -> Expr | None:
+def _log_hazard_ratio(first: Population, second: Population) -> Expr | None:
     """log(H_first / H_second), if it is the same at all positive times."""
     laws = first, second
     if any(

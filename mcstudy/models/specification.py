@@ -8,9 +8,10 @@ from typing import Any
 from mcstudy.errors import InputError, unknown
 from mcstudy.families.domains import Domain
 from mcstudy.families.family import Family, parameter_symbols
+from mcstudy.families.population import Population
 from mcstudy.families.transforms.competing import first_to_fail, of_cause
 from mcstudy.families.transforms.exposure import ACCELERATION, at_step, change, under_stress
-from mcstudy.models.model import Model, Population
+from mcstudy.models.model import Model
 from mcstudy.symbolic.calculus import substitute
 from mcstudy.symbolic.expr import Expr, const, symbol
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mcstudy.errors import InputError, unknown
-from mcstudy.families.improper import Placed
-from mcstudy.models.model import Population
+from mcstudy.families.population import Population
 from mcstudy.models.specification import Component, Specification
 from mcstudy.symbolic.calculus import substitute
 from mcstudy.symbolic.expr import Expr, symbol
@@ -62,7 +61,7 @@ def component_named(specification: Specification, name: str) -> Component | None
     return next((c for c in specification.components if c.name == name), None)
 
 
-def law_of(specification: Specification, name: str, covariates: dict[str, Expr]) -> Placed:
+def law_of(specification: Specification, name: str, covariates: dict[str, Expr]) -> Population:
     """A group's lifetimes, or those that a cause would give if it were the only one."""
     if component := component_named(specification, name):
         return placed(specification, component.population(), covariates)
@@ -83,9 +82,9 @@ def value_of(specification: Specification, name: str, covariates: dict[str, Expr
 
 def placed(
     specification: Specification, population: Population, covariates: dict[str, Expr]
-) -> Placed:
+) -> Population:
     formulas = {n: _at(specification, e, covariates) for n, e in population.formulas.items()}
-    return Placed(population.family, formulas)
+    return Population(population.family, formulas)
 
 
 def _at(specification: Specification, e: Expr, covariates: dict[str, Expr]) -> Expr:

@@ -17,9 +17,10 @@ import numpy as np
 
 from mcstudy.compiler.programs import Map
 from mcstudy.errors import InputError
-from mcstudy.families.improper import Integral, Placed, has_cure
+from mcstudy.families.improper import Integral, has_cure
 from mcstudy.families.integrals import moment
 from mcstudy.families.law import HAZARD
+from mcstudy.families.population import Population
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import INF, ONE, ZERO, Expr, const, symbol
 from mcstudy.symbolic.parser import parse
@@ -92,7 +93,7 @@ class Summaries:
     def __init__(self) -> None:
         self.parts: dict[str, Part] = {}
 
-    def of(self, kind: str, law: Placed, argument: Expr = ONE) -> Expr:
+    def of(self, kind: str, law: Population, argument: Expr = ONE) -> Expr:
         """`kind` is one of FUNCTIONS or NUMBERS."""
         if kind in CURVES:
             return curve(kind, law, argument)
@@ -137,7 +138,7 @@ class Summaries:
     def integral(
         self,
         integrand: Expr,
-        laws: Sequence[Placed],
+        laws: Sequence[Population],
         lower: Expr | None = None,
         upper: Expr | None = None,
         x: Expr | None = None,
@@ -157,11 +158,11 @@ class Summaries:
             )
         return self.parts.setdefault(part.symbol.data, part).symbol
 
-    def _is_fixed(self, e: Expr, law: Placed) -> bool:
+    def _is_fixed(self, e: Expr, law: Population) -> bool:
         estimated = frozenset().union(*(p.symbols for p in law.parameters.values()), self.parts)
         return e.symbols.isdisjoint(estimated)
 
-    def _quantile(self, law: Placed, p: Expr) -> Expr:
+    def _quantile(self, law: Population, p: Expr) -> Expr:
         family = law.family
         if family.law.inverse is not None:
             return law.express(family.law.inverse, also={HAZARD: -fn.log1p(-p)})
@@ -175,7 +176,7 @@ class Summaries:
         own = symbol(_name("quantile", [law], p), family.law.lower.low)
         return self._add(Part(own, given.inputs, evaluate, self._is_fixed(p, law)))
 
-    def _moment(self, law: Placed, order: Expr) -> Expr:
+    def _moment(self, law: Population, order: Expr) -> Expr:
         family = law.family
         if order == ONE and family.mean is not None:
             return law.express(family.mean)
@@ -197,7 +198,7 @@ class Summaries:
         low = 0 if family.law.lower.low >= 0 else -INF
         return self._add(Part(symbol(_name("moment", [law], order), low), given.inputs, evaluate))
 
-    def _residual_life(self, law: Placed, t: Expr) -> Expr:
+    def _residual_life(self, law: Population, t: Expr) -> Expr:
         x = variable([law]) if t.low >= 0 else symbol(VARIABLE)
         cured, alive = law.express(law.family.law.cured), curve("sf", law, t)
         if cured == ZERO:
@@ -207,14 +208,14 @@ class Summaries:
         )
         return fn.where_below(_NO_CURE, cured, INF, failing)
 
-    def _central(self, law: Placed, order: int) -> Expr:
+    def _central(self, law: Population, order: int) -> Expr:
         x, mean = variable([law]), self.of("mean", law)
         power = fn.power(fn.hold(x - mean), const(order))
         found = self.integral(power * curve("pdf", law, x), [law])
         # About an infinite mean there is no integral to take. A mean that is NaN gives NaN.
         return fn.where_below(const(1e308), fn.absolute(mean), INF, found)
 
-    def _renyi(self, law: Placed, f: Expr, order: Expr) -> Expr:
+    def _renyi(self, law: Population, f: Expr, order: Expr) -> Expr:
         if order.high <= 0:
             raise InputError("the order of renyi() must be positive, as in renyi(2)")
         gap = fn.absolute(order - 1)
@@ -226,12 +227,12 @@ class Summaries:
         return fn.where_below(gap, _NEAR_ONE, self.of("entropy", law), found)
 
 
-def variable(laws: Sequence[Placed]) -> Expr:
+def variable(laws: Sequence[Population]) -> Expr:
     """The variable of integration, known to be positive if every support is."""
     return symbol(VARIABLE, 0 if all(law.family.law.lower.low >= 0 for law in laws) else -INF)
 
 
-def curve(kind: str, placed: Placed, time: Expr) -> Expr:
+def curve(kind: str, placed: Population, time: Expr) -> Expr:
     law = placed.family.law.guarded(always=True)
     log = {
         "pdf": law.log_pdf,
@@ -242,7 +243,7 @@ def curve(kind: str, placed: Placed, time: Expr) -> Expr:
     return placed.express(fn.exp(log), time)
 
 
-def _name(kind: str, laws: Sequence[Placed], *arguments: Expr) -> str:
+def _name(kind: str, laws: Sequence[Population], *arguments: Expr) -> str:
     """The same for the same quantity, so that it is worked out once."""
     given = [e for law in laws for e in (law.family.law.log_pdf, *law.parameters.values())]
     return f"#{kind} {Expr(kind, (*given, *arguments)).key.hex()}"

@@ -11,10 +11,11 @@ from scipy import stats
 from mcstudy.errors import InputError
 from mcstudy.families.catalogue import built_in
 from mcstudy.families.domains import POSITIVE, REAL
+from mcstudy.families.population import Population
 from mcstudy.likelihood.objective import log_likelihood
 from mcstudy.methods.base import Setting
 from mcstudy.methods.estimators.mle import mle
-from mcstudy.models.model import Model, Population
+from mcstudy.models.model import Model
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.sampling.sections import Kind, Section

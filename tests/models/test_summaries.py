@@ -10,7 +10,8 @@ from scipy import integrate, special, stats
 import mcstudy
 from mcstudy.errors import InputError
 from mcstudy.families.catalogue import Catalogue
-from mcstudy.families.improper import Integral, Placed
+from mcstudy.families.improper import Integral
+from mcstudy.families.population import Population
 from mcstudy.models.estimands import Estimand
 from mcstudy.models.summaries import curve, variable
 from mcstudy.symbolic.expr import symbol
@@ -155,8 +156,8 @@ def test_a_row_does_not_depend_on_the_others():
 
 
 def test_an_integral_in_two_laws():
-    stress = Placed(FAMILIES.find("lognormal"), {"mu": symbol("m"), "sigma": symbol("s", 0)})
-    strength = Placed(
+    stress = Population(FAMILIES.find("lognormal"), {"mu": symbol("m"), "sigma": symbol("s", 0)})
+    strength = Population(
         FAMILIES.find("exponential2"), {"location": symbol("a"), "scale": symbol("s", 0)}
     )
     x = variable([stress, strength])

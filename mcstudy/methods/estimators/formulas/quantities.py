@@ -11,6 +11,7 @@ import numpy as np
 
 from mcstudy.compiler.programs import Map
 from mcstudy.compiler.sums import LOG_TIME
+from mcstudy.families.population import Population
 from mcstudy.methods.estimators.formulas.language import Reader, X
 from mcstudy.methods.estimators.positions import (
     POSITIONS,
@@ -19,7 +20,6 @@ from mcstudy.methods.estimators.positions import (
     plotting_positions,
     rank_variances,
 )
-from mcstudy.models.model import Population
 from mcstudy.models.summaries import Evaluator
 from mcstudy.sampling.nonparametric import survival_steps
 from mcstudy.sampling.samples import Samples

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcstudy.errors import InputError, located, unknown
+from mcstudy.families.population import Population
 from mcstudy.formulas.keys import find_choice, finite_number
-from mcstudy.models.model import Population
 from mcstudy.models.specification import Component, Specification
 from mcstudy.models.subjects import component_named, subjects_of
 from mcstudy.models.summaries import evaluator

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mcstudy.models.model import Population
+from mcstudy.families.population import Population
 from mcstudy.models.specification import Component
 from mcstudy.realdata.fitting.structured.layout import X_AS_COVARIATE, Layout, Units, X
 from mcstudy.realdata.fitting.structured.populations import Populations
