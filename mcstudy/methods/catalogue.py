@@ -14,11 +14,11 @@ from mcstudy.methods.bayes.tierney_kadane import TierneyKadane
 from mcstudy.methods.estimators.components import by_components
 from mcstudy.methods.estimators.distances import DISTANCES, distance
 from mcstudy.methods.estimators.em import em
-from mcstudy.methods.estimators.matching import LMoments, Moments, Percentiles
+from mcstudy.methods.estimators.matching import LMoments, Moments
 from mcstudy.methods.estimators.menon import Menon
 from mcstudy.methods.estimators.mle import mle
 from mcstudy.methods.estimators.positions import POSITIONS
-from mcstudy.methods.estimators.rank_regression import rank_regression
+from mcstudy.methods.estimators.rank_regression import percentile, rank_regression
 from mcstudy.methods.estimators.spacings import Spacings
 from mcstudy.methods.exponential.joint import Joint, LongestTime
 from mcstudy.methods.exponential.joint_bayes import joint_bayes
@@ -47,7 +47,7 @@ _ESTIMATORS: dict[str, tuple[str, Callable[[Setting], Estimator]]] = {
     "em": ("maximum likelihood by accelerated EM, with Louis's standard errors", em),
     "mps": ("maximum product of spacings", Spacings),
     **{name: (own.description, partial(distance, kind=name)) for name, own in DISTANCES.items()},
-    "percentile": ("least squares on the quantiles", Percentiles),
+    "percentile": ("least squares on the quantiles", percentile),
     "moments": ("the method of moments", Moments),
     "lmoments": ("the method of L-moments", LMoments),
     "menon": ("Menon's Weibull estimator, from the moments of the log times", Menon),

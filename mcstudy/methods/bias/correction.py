@@ -74,7 +74,8 @@ class BiasCorrection:
         for value, plain, estimand in zip(corrected, estimate, self._estimands, strict=True):
             if estimand.parameter:
                 domain = self._setting.model.parameters[estimand.parameter]
-                lost |= ~((domain.low < value) & (value < domain.high) | (value == plain))
+                inside = (domain.low < value) & (value < domain.high) | (value == plain)
+                lost |= ~inside & ~np.isnan(plain)  # a cause with no failure had no estimate
         lost &= fit.status < FIRST_FAILURE
         return corrected, status_where(lost, Status.UNDEFINED, fit.status)
 

@@ -71,9 +71,11 @@ def _read(formula: str, positions: str) -> Criterion:
     return Criterion(reader, reader(formula))
 
 
-def minimising(formula: str, setting: Setting, positions: str = "mean") -> Estimator:
+def minimising(
+    formula: str, setting: Setting, positions: str = "mean", sized: bool = True
+) -> Estimator:
     """The formula may read `position`, the plotting position of that kind."""
-    return minimiser(_read(formula, positions), setting, sized=True)
+    return minimiser(_read(formula, positions), setting, sized)
 
 
 def distance(setting: Setting, kind: str) -> Estimator:
@@ -83,5 +85,5 @@ def distance(setting: Setting, kind: str) -> Estimator:
             'or write the form that you mean, with name = "formula"'
         )
     if kind == "wls" and not setting.model.is_family:  # strata are weighed against each other too
-        return minimiser(_read(_WEIGHTED, "mean"), setting)
+        return minimising(_WEIGHTED, setting, sized=False)
     return minimising(DISTANCES[kind].formula, setting)

@@ -200,6 +200,11 @@ class Moments(_Matching):
     linear = False
 
     def __init__(self, setting: Setting) -> None:
+        if not setting.model.is_family:
+            raise InputError(
+                "it fits groups one at a time, so they can share no parameter and have no "
+                "covariates: use mle, mps, ls or percentile"
+            )
         if not setting.scheme.complete:
             raise InputError(
                 "it needs complete samples: under censoring use mle, mps, ls or percentile"

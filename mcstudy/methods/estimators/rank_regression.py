@@ -6,6 +6,9 @@ S_tt / S_tz. Abernethy (2006), The New Weibull Handbook, 5th edition, chapter 2.
 
 A family with no such line gets the general form. On X that minimises sum (log x - log Q(p))^2, and
 on Y the same distance along the other axis of Weibull paper, log(-log S).
+
+Groups that share a parameter, or whose parameters follow a stress, get the sum of their sums of
+squares. With a shared shape, their lines are parallel.
 """
 
 import numpy as np
@@ -15,22 +18,51 @@ from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed, status_w
 from mcstudy.methods.estimators.distances import minimising
 from mcstudy.methods.estimators.matching import Percentiles
 from mcstudy.methods.estimators.positions import plotting_positions
+from mcstudy.models.model import Model
 from mcstudy.records import Status
 from mcstudy.sampling.samples import Samples
 
 _ON_WEIBULL_PAPER = "sum((log(-log(S)) - log(-log(1 - position)))^2)"
 
 
+def percentile(setting: Setting) -> Estimator:
+    if setting.model.is_family:
+        return Percentiles(setting)
+    return minimising("sum((x - Q(position))^2)", setting, sized=False)
+
+
 def rank_regression(setting: Setting, on: str, positions: str) -> Estimator:
     """`on` is "x" or "y"."""
-    family, space = setting.family, coordinates(setting.model, setting.free)
+    if not setting.model.is_family:
+        return minimising(_over_strata(setting.model, on), setting, positions, sized=False)
+    family = setting.family
     if family.identity in ("exponential", "exponential2") and "scale" in setting.free:
         return _ExponentialLine(setting, on, positions)
-    if space.location and len(space.free) == 1 + bool(space.scale):
+    if _has_line(setting.model, setting.free):
         return _Line(setting, on, positions)
     if on == "x":
         return Percentiles(setting, positions, logs=family.law.x.low >= 0)
     return minimising(_ON_WEIBULL_PAPER, setting, positions)
+
+
+def _has_line(model: Model, free: tuple[str, ...]) -> bool:
+    if len(free) > 2:
+        return False
+    space = coordinates(model, free)
+    return bool(space.location) and len(free) == 1 + bool(space.scale)
+
+
+def _over_strata(model: Model, on: str) -> str:
+    """One stratum's sum of squares."""
+    families = [population.family for population in model.populations]
+    axis = "log" if all(family.law.x.low >= 0 for family in families) else ""
+    gap = f"({axis}(x) - {axis}(Q(position)))"
+    if on == "x":
+        return f"sum({gap}^2)"
+    if all(_has_line(Model.of(family), tuple(family.parameters)) for family in families):
+        # A gap in z is that in t over sigma, to which the interquartile range is proportional.
+        return f"sum(({gap} / ({axis}(Q(0.75)) - {axis}(Q(0.25))))^2)"
+    return _ON_WEIBULL_PAPER
 
 
 class _Regression(Estimator):

@@ -84,6 +84,37 @@ def test_against_scipy(design, name, formula):
         assert_allclose(estimate, maximise(negative, estimate * 1.02)[0], 1e-5)
 
 
+@pytest.mark.parametrize(
+    ("family", "name"),
+    [
+        ("weibull", "rrx"),
+        *(pytest.param("weibull", name, marks=SLOW) for name in ("rry", "percentile")),
+        pytest.param("loglogistic", "rry", marks=SLOW),
+    ],
+)
+def test_regressions_with_a_shared_shape_are_parallel_lines(family, name):
+    study = study_of(f'{SHARED.replace("weibull", family)}[[method]]\nname = "{name}"')
+    samples, found = draw(study, 2), results(study, 2)["estimate"]
+    group, n = np.repeat([0, 1], [12, 17]), np.repeat([12, 17], [12, 17])
+    i, dummies = np.r_[1:13, 1:18], np.eye(2)[group]
+    p = i / (n + 1) if name == "percentile" else (i - 0.3) / (n + 0.4)
+    z = np.log(-np.log1p(-p) if family == "weibull" else p / (1 - p))
+    for x, estimate in zip(samples.time, found.to_numpy(), strict=True):
+        if name == "rrx":
+            sigma, *mu = np.linalg.lstsq(np.c_[z, dummies], np.log(x))[0]
+            expected = [1 / sigma, *np.exp(mu)]
+        elif name == "rry":
+            shape, *offsets = np.linalg.lstsq(np.c_[np.log(x), dummies], z)[0]
+            expected = [shape, *np.exp(-np.array(offsets) / shape)]
+        else:
+
+            def negative(shape, *scales, x=x):
+                return -np.sum((x - dummies @ scales * np.exp(z / shape)) ** 2)
+
+            expected = maximise(negative, [2, 1, 3])[0]
+        assert_allclose(estimate, expected, 1e-5)
+
+
 def test_groups_that_share_nothing_are_fitted_apart():
     apart = SHARED.replace("shape = 2\n", "").replace("{ scale", "{ shape = 2, scale")
     methods = (
@@ -108,7 +139,7 @@ def test_refusals():
     )
     for text, name, message in (
         (SHARED, "kolmogorov", "only a smooth sum"),
-        (SHARED, "rrx", "single population"),
+        (SHARED, "moments", "share no parameter"),
         (STRESS + drawn, "ls", "covariates of its own"),
     ):
         with pytest.raises(InputError, match=message):
