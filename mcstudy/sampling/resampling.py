@@ -17,6 +17,10 @@ from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 
+# With this many units at each, the covariates are a test's levels, which a resample keeps. With
+# fewer, resampling within levels would leave too little to vary.
+LEAST_AT_A_LEVEL = 5
+
 
 @dataclass(eq=False)
 class ResampledUnits(Scheme):

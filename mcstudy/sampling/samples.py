@@ -152,16 +152,33 @@ class Samples:
         order = [1, 0, *range(2, len(self.sections))]
         return replace(self, counts=np.ascontiguousarray(self.counts[:, order]))
 
+    def select(self, places: np.ndarray | slice) -> "Samples":
+        """These columns of every row, with no strata."""
+
+        def own(values: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(values[..., places])
+
+        columns = {name: own(values) for name, values in self.columns.items()}
+        return Samples(own(self.time), own(self.counts), self.sections, columns)
+
     def one_by_one(self) -> "Samples":
-        """With a column for each failure, as ranks need. Simulated samples have that already."""
-        if len(self.counts) > 1 or self.failures.max() <= 1:
+        """With a column for each failure, as ranks need. Simulated samples have that already;
+        real data and their resamples may not."""
+        if self.failures.max() <= 1:
             return self
-        copies = np.maximum(self.failures[0], 1).astype(int)
-        last = np.cumsum(copies) - 1
-        counts = np.zeros((1, len(self.sections), copies.sum()))
-        counts[0, 0] = np.repeat(self.failures[0] > 0, copies)
+        copies = np.maximum(self.failures, self.counts.any(axis=1)).astype(int)
+        stops = np.cumsum(copies, axis=1)
+        width, rows = stops[:, -1].max(), np.arange(len(copies))[:, None]
+        place = np.minimum(np.arange(width), stops[:, -1:] - 1)
+        source = np.array(
+            [np.searchsorted(*pair, side="right") for pair in zip(stops, place, strict=True)]
+        )
+        used = place == np.arange(width)
+        first, last = place == (stops - copies)[rows, source], place == stops[rows, source] - 1
+        counts = np.take_along_axis(self.counts, source[:, None], axis=2) * used[:, None]
+        counts[:, 0] = counts[:, 0] > 0
         for s, section in enumerate(self.sections[1:], 1):
-            places = last + 1 - copies if section.kind is Kind.UNSEEN else last
-            counts[0, s, places] = self.counts[0, s]
-        columns = {name: np.repeat(c, copies, axis=1) for name, c in self.columns.items()}
-        return Samples(np.repeat(self.time, copies, axis=1), counts, self.sections, columns)
+            counts[:, s] *= first if section.kind is Kind.UNSEEN else last
+        columns = {name: np.take_along_axis(c, source, axis=1) for name, c in self.columns.items()}
+        time = np.take_along_axis(self.time, source, axis=1)
+        return Samples(time, np.ascontiguousarray(counts), self.sections, columns)

@@ -69,13 +69,6 @@ def require_independent_units(setting: Setting) -> None:
         )
 
 
-def _columns(samples: Samples, start: int, stop: int) -> Samples:
-    columns = {name: values[:, start:stop] for name, values in samples.columns.items()}
-    return Samples(
-        samples.time[:, start:stop], samples.counts[:, :, start:stop], samples.sections, columns
-    )
-
-
 def _without(samples: Samples, section: np.ndarray, column: np.ndarray) -> Samples:
     """Each sample less a unit. A column that this empties is closed up."""
     rows, width = samples.time.shape
@@ -94,16 +87,15 @@ def _without(samples: Samples, section: np.ndarray, column: np.ndarray) -> Sampl
     return Samples(closed(samples.time), counts, samples.sections, columns)
 
 
+def _parts(samples: Samples) -> list[Samples]:
+    return [samples.select(slice(s.start, s.stop)) for s in samples.strata] or [samples]
+
+
 def _joined(parts: list[Samples], strata: tuple[Stratum, ...]) -> Samples:
     """The parts as one block, with these strata if there are any."""
     stops = np.cumsum([part.time.shape[1] for part in parts]).tolist()
-    whole = side_by_side(parts)
-    return replace(
-        whole,
-        time=np.ascontiguousarray(whole.time),
-        counts=np.ascontiguousarray(whole.counts),
-        strata=tuple(map(Stratum, (stratum.arm for stratum in strata), [0, *stops], stops)),
-    )
+    arms = (stratum.arm for stratum in strata)
+    return replace(side_by_side(parts), strata=tuple(map(Stratum, arms, [0, *stops], stops)))
 
 
 def _deletions(
@@ -116,11 +108,14 @@ def _deletions(
         for group, size in enumerate(scheme.sizes):
             fewer = replace(scheme, sizes=scheme.sizes - (np.arange(len(scheme.sizes)) == group))
             units = scheme.sizes[cells == cells[group]].sum()
-            yield np.zeros(1, int), np.array([size * (1 - 1 / units)]), fewer.data
+            left = [part.select(part.counts[0].any(axis=0)) for part in _parts(fewer.data)]
+            if units > 1:
+                weights = np.array([size * (1 - 1 / units)])
+                yield np.zeros(1, int), weights, _joined(left, samples.strata)
         return
     if samples.sections == RIGHT_CENSORED and not samples.strata:
         samples = samples.one_by_one()
-    parts = [_columns(samples, s.start, s.stop) for s in samples.strata] or [samples]
+    parts = _parts(samples)
     step = max(1, _NUMBERS_AT_ONCE // samples.time.shape[1])
     for at, (part, (units, complete)) in enumerate(zip(parts, _strata(scheme), strict=True)):
         counts = np.broadcast_to(part.counts, (len(part), *part.counts.shape[1:]))
@@ -130,7 +125,7 @@ def _deletions(
             left = [other.take(rows) for other in parts]
             left[at] = _without(left[at], sections, columns)
             if complete:  # its estimators count the columns
-                left[at] = _columns(left[at], 0, units - 1)
+                left[at] = left[at].select(slice(units - 1))
             weights = counts[rows, sections, columns] * (1 - 1 / units)
             yield rows, weights, _joined(left, samples.strata)
 

@@ -15,6 +15,7 @@ import numpy as np
 from mcstudy.families.structure import location_parameters
 from mcstudy.likelihood.objective import log_likelihood
 from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed, status_where
+from mcstudy.methods.estimators.strata import is_complete
 from mcstudy.models.specification import (
     Component,
     Specification,
@@ -36,8 +37,14 @@ _DELAY = 40.0  # in log time: a probability of failing is then lost beside 1
 class _Observed(Scheme):
     """What is known of a part of a test that cannot be simulated on its own."""
 
-    def __init__(self, units: int, sections: Sections, masked: float = 0.0) -> None:
-        self.units, self.sections, self.masked = units, sections, masked
+    def __init__(
+        self, units: int, sections: Sections, masked: float = 0.0, complete: bool = False
+    ) -> None:
+        self.units, self.sections, self.masked, self._complete = units, sections, masked, complete
+
+    @property
+    def complete(self) -> bool:
+        return self._complete
 
 
 def _model(setting: Setting) -> StructuredModel:
@@ -86,9 +93,10 @@ class _Separately(Estimator):
         arms, whole = _arms(self._model, component), setting.scheme
         scheme = None if component.cause else whole.alone_in(arms)
         sections = marginal_sections(self._model, whole.sections, arms)
+        complete = not component.cause and is_complete(setting, arms)
         return replace(
             setting.fitting(component.family, known),
-            scheme=scheme or _Observed(whole.units, sections),
+            scheme=scheme or _Observed(whole.units, sections, complete=complete),
             truth=None,
         )
 

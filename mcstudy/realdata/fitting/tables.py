@@ -73,7 +73,8 @@ def _mark(fit: FamilyFit) -> str:
 
 def _resampling(fits: Sequence[FamilyFit], request: Request, data: Lifetimes) -> list[str]:
     options = request.method.options
-    resamples = "bootstrap" in str(options.get("interval")) or options.get("bias_correction")
+    corrects = options.get("bias_correction") in (True, "bootstrap")
+    resamples = corrects or "bootstrap" in str(options.get("interval"))
     if resamples and any(fit.status == "no_failures" for fit in fits):
         return ["A fit with no_failures cannot be resampled: use Wald or profile intervals."]
     if resamples and (data.is_ranged or data.is_truncated or request.structure):

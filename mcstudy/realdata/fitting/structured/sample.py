@@ -9,14 +9,10 @@ from mcstudy.realdata.fitting.sample import within_support
 from mcstudy.realdata.fitting.structured.layout import Layout, Units
 from mcstudy.realdata.reading.data import NO_CAUSE
 from mcstudy.sampling.marginal import side_by_side
-from mcstudy.sampling.resampling import ResampledUnits
+from mcstudy.sampling.resampling import LEAST_AT_A_LEVEL, ResampledUnits
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.stratified import sections_of
 from mcstudy.sampling.sections import Section, Stratum
-
-# With this many units at each, the covariates are a test's levels, which a resample keeps. With
-# fewer, resampling within levels would leave too little to vary.
-_LEAST_AT_A_LEVEL = 5
 
 
 def structured_sample(
@@ -34,7 +30,7 @@ def structured_sample(
         row = rows[plain.counts[0].sum(axis=0).astype(int) - first]  # of each time
         parts.append(_in_model(model, arm, plain, units, row, list(layout.causes)))
         levels = units.conditions[1][rows]
-        kept = np.bincount(levels, size).min() >= _LEAST_AT_A_LEVEL
+        kept = np.bincount(levels, size).min() >= LEAST_AT_A_LEVEL
         cells.append(first + levels * kept)
         sizes.append(size)
     kinds = [(arm, section.kind) for arm, part in enumerate(parts) for section in part.sections]
