@@ -13,7 +13,8 @@ from functools import cache
 import numpy as np
 
 from mcstudy.families.family import Family
-from mcstudy.families.improper import Integral, Placed, has_cure
+from mcstudy.families.improper import Integral, has_cure
+from mcstudy.families.population import Population
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import symbol
 
@@ -52,7 +53,7 @@ def _log_cured(family: Family, params: np.ndarray) -> float:
 def _integral(first: Family, second: Family) -> Integral:
     x = first.law.x
     laws = [
-        Placed(one, {n: symbol(f"#{side} {n}", s.low, s.high) for n, s in one.symbols.items()})
+        Population(one, {n: symbol(f"#{side} {n}", s.low, s.high) for n, s in one.symbols.items()})
         for side, one in (("f", first), ("g", second))
     ]
     log_f, log_g = (law.express(law.family.law.guarded(always=True).log_pdf, x) for law in laws)
