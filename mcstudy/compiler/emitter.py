@@ -182,26 +182,3 @@ class Emitter:
             insert = f"insertelement {vector} {result.text}, double {one.text}, i64 {lane}"
             result = self.instruction(insert, "double", True, looped)
         return result
-
-    def through_memory(self, name: str, inputs: list[Value], outputs: int) -> list[Value]:
-        """Call `void name(double *slots, i64 lanes)`: LANES for each input, then each output."""
-        self.declarations[f"declare void @mcstudy_{name}(ptr, i64)"] = None
-        varying = any(value.varying for value in inputs)
-        looped = any(value.looped for value in inputs)
-        kind, lines = type_of("double", varying), self.body if looped else self.prologue
-        operands = [self.widened(value) if varying else value.text for value in inputs]
-        count = len(inputs) + outputs
-        allocate = f"alloca [{count * LANES} x double], align 64 ; for {name} of {operands}"
-        is_new = allocate not in self._written
-        base = self.instruction(allocate, "ptr", False).text
-        slots = [
-            self.instruction(f"getelementptr double, ptr {base}, i64 {i * LANES}", "ptr", False)
-            for i in range(count)
-        ]
-        if is_new:
-            lines += [
-                f"store {kind} {o}, ptr {s.text}" for o, s in zip(operands, slots, strict=False)
-            ]
-            lines.append(f"call void @mcstudy_{name}(ptr {base}, i64 {LANES if varying else 1})")
-        loads = (f"load {kind}, ptr {slot.text}" for slot in slots[len(inputs) :])
-        return [self.instruction(load, "double", varying, looped) for load in loads]

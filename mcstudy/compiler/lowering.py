@@ -7,6 +7,7 @@ from functools import partial, reduce
 from mcstudy.compiler import vecmath as vm
 from mcstudy.compiler.callouts import lower_call
 from mcstudy.compiler.emitter import Emitter, Value
+from mcstudy.compiler.incomplete_gamma import log_expansion
 from mcstudy.errors import InputError
 from mcstudy.symbolic.calculus import TOO_LARGE
 from mcstudy.symbolic.expr import Expr
@@ -60,8 +61,7 @@ def _polygamma(order: int, a: Value) -> Value:
 def _log_gamma_tail(shape: Value, x: Value, upper: bool, order: int, jets: bool) -> Value:
     """The expansion gives the smaller tail, near enough; the other is its complement."""
     emitter = shape.emitter
-    wanted = emitter.literal(float(jets or order > 0))
-    series = emitter.through_memory("gamma_series", [shape, x, wanted], 3)
+    series = log_expansion(shape, x, jets or order > 0)
     log_x = vm.log(x)
     near = series[0] + shape * log_x - x - emitter.each_lane("gammaln", shape)
     near = x.equals(math.inf).select(-math.inf, near)
@@ -109,6 +109,7 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "log1p": vm.log1p,
     "log1mexp": _log1mexp,
     "log_erf": _log_erf,
+    "log_ndtr": vm.log_ndtr,
     "odds": lambda a: vm.exp(a) / -vm.expm1(a),
     "softplus": lambda a: (a > 0.0).select(a, 0.0) + vm.log1p(_decay(a)),
     "sigmoid": lambda a: (a < 0.0).select(_decay(a), 1.0) * (1.0 / (_decay(a) + 1.0)),

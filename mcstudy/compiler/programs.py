@@ -3,7 +3,7 @@
 Every program is `void program(double *params, double *data, double *out, i64 n, i64 stride)`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -75,7 +75,7 @@ class Map:
         }:
             raise ValueError(f"shapes {params.shape} and {columns.shape} do not fit the program")
         out = np.empty((len(self._outputs), rows, n))
-        _map_rows(self.address, params, columns.reshape(-1), out.reshape(-1), rows, n)
+        run_rows(self.address, params, columns.reshape(-1), out.reshape(-1), rows, n, rows * n)
         return out
 
     def elementwise(self, columns: np.ndarray) -> np.ndarray:
@@ -84,43 +84,58 @@ class Map:
         return self(np.empty((1, 0)), flat).reshape(len(self._outputs), *columns.shape[1:])
 
     def source(self) -> str:
-        emitter, lanes = Emitter(), type_of("i64", True)
-        load, store = (f"@llvm.masked.{verb}.v{LANES}f64.p0" for verb in ("load", "store"))
-        emitter.declarations[f"declare {VECTOR} {load}(ptr, i32, {MASK}, {VECTOR})"] = None
-        emitter.declarations[f"declare void {store}({VECTOR}, ptr, i32, {MASK})"] = None
-        columns = {}
-        for k, column in enumerate(self._columns):
-            place = place_of(emitter, "%data", k, 0, "%i")
-            text = f"call {VECTOR} {load}(ptr {place}, i32 8, {MASK} %mask, {VECTOR} {_ONES})"
-            columns[column.data] = emitter.instruction(text, "double", True)
-        params = {p.data: load_scalar(emitter, "%params", i) for i, p in enumerate(self._params)}
-        lower = Lowering(emitter, params | columns, self._jets)
-        results = [
-            f"{VECTOR} {emitter.widened(lower(e))}, ptr {place_of(emitter, '%out', k, 0, '%i')}"
-            for k, e in enumerate(self._outputs)
-        ]
-        return module_text(emitter, [
-            "br label %loop", "loop:",
-            "%i = phi i64 [0, %entry], [%next, %whole]",
-            "%left = sub i64 %n, %i",
-            f"%left0 = insertelement {lanes} poison, i64 %left, i64 0",
-            f"%lefts = shufflevector {lanes} %left0, {lanes} poison, {_FIRST_LANE}",
-            f"%mask = icmp slt {lanes} {LANE_NUMBERS}, %lefts",
-            *emitter.end_loop(),
-            f"%more = icmp sgt i64 %left, {LANES}",
-            "br i1 %more, label %whole, label %last", "whole:",
-            *(f"store {result}, align 8" for result in results),
-            f"%next = add i64 %i, {LANES}", "br label %loop", "last:",
-            *(f"call void {store}({result}, i32 8, {MASK} %mask)" for result in results),
-        ])  # fmt: skip
+        def compute(emitter: Emitter, columns: list[Value]) -> list[Value]:
+            given = {p.data: load_scalar(emitter, "%params", i) for i, p in enumerate(self._params)}
+            given |= {c.data: value for c, value in zip(self._columns, columns, strict=True)}
+            return list(map(Lowering(emitter, given, self._jets), self._outputs))
+
+        return elementwise_source(len(self._columns), compute)
+
+
+def elementwise_source(inputs: int, compute: Callable[[Emitter, list[Value]], list[Value]]) -> str:
+    """The program that stores what `compute` makes of each vector of so many columns."""
+    emitter, lanes = Emitter(), type_of("i64", True)
+    load, store = (f"@llvm.masked.{verb}.v{LANES}f64.p0" for verb in ("load", "store"))
+    emitter.declarations[f"declare {VECTOR} {load}(ptr, i32, {MASK}, {VECTOR})"] = None
+    emitter.declarations[f"declare void {store}({VECTOR}, ptr, i32, {MASK})"] = None
+    columns = []
+    for k in range(inputs):
+        place = place_of(emitter, "%data", k, 0, "%i")
+        text = f"call {VECTOR} {load}(ptr {place}, i32 8, {MASK} %mask, {VECTOR} {_ONES})"
+        columns.append(emitter.instruction(text, "double", True))
+    results = [
+        f"{VECTOR} {emitter.widened(value)}, ptr {place_of(emitter, '%out', k, 0, '%i')}"
+        for k, value in enumerate(compute(emitter, columns))
+    ]
+    return module_text(emitter, [
+        "br label %loop", "loop:",
+        "%i = phi i64 [0, %entry], [%next, %whole]",
+        "%left = sub i64 %n, %i",
+        f"%left0 = insertelement {lanes} poison, i64 %left, i64 0",
+        f"%lefts = shufflevector {lanes} %left0, {lanes} poison, {_FIRST_LANE}",
+        f"%mask = icmp slt {lanes} {LANE_NUMBERS}, %lefts",
+        *emitter.end_loop(),
+        f"%more = icmp sgt i64 %left, {LANES}",
+        "br i1 %more, label %whole, label %last", "whole:",
+        *(f"store {result}, align 8" for result in results),
+        f"%next = add i64 %i, {LANES}", "br label %loop", "last:",
+        *(f"call void {store}({result}, i32 8, {MASK} %mask)" for result in results),
+    ])  # fmt: skip
 
 
 @kernel
-def _map_rows(
-    address: int, params: np.ndarray, data: np.ndarray, out: np.ndarray, rows: int, n: int
+def run_rows(
+    address: int,
+    params: np.ndarray,
+    data: np.ndarray,
+    out: np.ndarray,
+    rows: int,
+    n: int,
+    stride: int,
 ) -> None:
+    """An elementwise program on flat arrays of (rows, n), with `params` (rows or 1, any)."""
     if len(params) == 1:
-        invoke(address, params, data, out, rows * n, rows * n)
+        invoke(address, params, data, out, rows * n, stride)
         return
     for row in range(rows):
-        invoke(address, params[row], data[row * n :], out[row * n :], n, rows * n)
+        invoke(address, params[row], data[row * n :], out[row * n :], n, stride)

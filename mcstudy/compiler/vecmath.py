@@ -2,6 +2,8 @@
 
 exp uses Cody and Waite's (1980) reduction x = r + k log 2 and a polynomial in r. log writes x as
 2^k (1 + f), and log(1 + f) as 2 atanh(s) with s = f / (2 + f), as the fdlibm library does.
+The normal tail is a polynomial in (z - 5) / (z + 5), after Shepherd and Laframboise (1981),
+Mathematics of Computation 36, 249-253. Its log is as accurate as a few ulp in z allow.
 """
 
 import math
@@ -36,6 +38,33 @@ _LOG = (
     0.18182889455674947,
     0.15331710618210773,
     0.14616585424888623,
+)
+# The same of (z + 5) Phi(-z) exp(z^2 / 2), in powers of (z - 5) / (z + 5), for z >= 0.
+_NORMAL_TAIL = (
+    0.769193049750063,
+    -0.6653825028900568,
+    0.49530561596998063,
+    -0.31353315667128584,
+    0.16502036617018967,
+    -0.06911863870695671,
+    0.02079506680331947,
+    -0.002993376760347635,
+    -0.0007978694284287862,
+    0.0005448989774454366,
+    -5.937558516344092e-05,
+    -4.9762364675076814e-05,
+    1.66808435196405e-05,
+    3.979457180792064e-06,
+    -2.768861633372952e-06,
+    -3.337060350836233e-07,
+    4.334561019475896e-07,
+    3.875330922438858e-08,
+    -6.740161179773142e-08,
+    -7.068045654003209e-09,
+    9.268659037032018e-09,
+    1.3221029627910637e-09,
+    -7.842796363645234e-10,
+    -1.4191921893751352e-10,
 )
 # Adding this rounds to a whole number, and leaves that number plus 2046 in the low bits.
 _ROUNDER = 1.5 * 2.0**52 + 2046
@@ -115,3 +144,14 @@ def log1p(x: Value) -> Value:
     lost = near_zero.select(0.0, (x - (whole - 1.0)) / whole)
     result = _assemble(whole, k, near_zero.select(x, f), k.times_plus(_LN2_LOW, lost))
     return x.equals(0.0).select(x, result)
+
+
+def log_ndtr(z: Value) -> Value:
+    inverse, half_square = 1.0 / (z.emitter.intrinsic("fabs", z) + 5.0), z * 0.5 * z
+    scaled = polynomial(inverse.times_plus(-10.0, 1.0), _NORMAL_TAIL) * inverse
+    tail, negative = scaled * exp(-half_square), z < 0.0
+    rest = 1.0 - tail
+    lost = (1.0 - rest) - tail  # by rounding; to divide it by `rest` is near enough this product
+    return log(negative.select(scaled, rest)) + negative.select(
+        -half_square, lost.times_plus(tail, lost)
+    )

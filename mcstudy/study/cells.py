@@ -24,6 +24,7 @@ from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.sampling.schemes.catalogue import TrueLaw
 from mcstudy.sampling.schemes.random import RandomCensoring
 from mcstudy.sampling.schemes.stratified import Stratified
+from mcstudy.sampling.tabulated import sampler
 from mcstudy.study.placing import placed
 from mcstudy.study.schemes import read_scheme
 from mcstudy.study.structured.model import is_structured, read_structured
@@ -87,7 +88,7 @@ class Cell:
             return self.source.draw(streams, log)
         assert self.truth and self.params is not None
         if isinstance(self.source, PlugInScheme):
-            return self.source.draw(self.truth.family, self.params, streams, log)
+            return self.source.draw(sampler(self.truth.family), self.params, streams, log)
         return self.source.simulate(self.model, self.params, streams)
 
 

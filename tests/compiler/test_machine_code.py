@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from mcstudy.compiler import native
-from mcstudy.numerics import streams
+from mcstudy.numerics import interpolation, streams
 from mcstudy.numerics.optimise.batched import newton_step
 from mcstudy.study.loading import load_study
 
@@ -60,7 +60,12 @@ def test_hot_loops_are_vector_code_without_calls(family):
     study = load_study({"model": model, "sample": {"n": 20}})
     objective, law = study.methods[0][0].estimator.objective, study.cells[0].truth.family
     sources = [objective.jet.source(True, newton_step), objective.value.source(batched=True)]
-    for source in [*sources, law._inverse.source(), streams.philox_source()]:
+    for source in [
+        *sources,
+        law._inverse.source(),
+        streams.philox_source(),
+        interpolation.source(),
+    ]:
         listing = native.assembly(source)
         loops = loops_of(listing)
         packed = len(re.findall(r"\bv?(?:mul|add|sub|div|fn?m\w+)pd\b", loops))

@@ -57,3 +57,14 @@ def test_a_value_does_not_depend_on_its_place_in_the_array():
     x = np.random.default_rng(2).normal(size=37)
     alone = [compiled("exp", [value])[0] for value in x]
     assert compiled("exp", x).tolist() == alone
+
+
+def test_the_log_of_the_normal_cdf_is_as_accurate_as_its_argument():
+    rng = np.random.default_rng(3)
+    z = np.r_[rng.normal(0, 2, 1000), rng.uniform(-40, 37, 300), -(10 ** rng.uniform(-20, 7, 200))]
+    with mpmath.workdps(40):
+        exact = [mpmath.log(mpmath.ncdf(v)) if v < 0 else mpmath.log1p(-mpmath.ncdf(-v)) for v in z]
+    errors = np.abs(compiled("log_ndtr", z) / np.array(exact, dtype=float) - 1)
+    assert (errors < 1.5e-15 + 2e-16 * np.maximum(z, 0) ** 2).all()
+    ends = compiled("log_ndtr", [-np.inf, -1e200, -1e150, 50, 1e200, np.inf, np.nan])
+    np.testing.assert_allclose(ends, [-np.inf, -np.inf, -5e299, 0, 0, 0, np.nan], rtol=1e-15)

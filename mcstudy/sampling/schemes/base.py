@@ -13,6 +13,7 @@ from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import RIGHT_CENSORED, Sections
+from mcstudy.sampling.tabulated import sampler
 
 # Lifetimes simulated for a censored fraction that has no formula: its error is about 0.1%.
 FRACTION_DRAWS = 400_000
@@ -79,7 +80,7 @@ class Scheme:
 
     def simulate(self, model: Model, params: np.ndarray, streams: Streams) -> Samples:
         """`draw` from a model. A scheme for several populations overrides this instead."""
-        return self.draw(model.family, params, streams)
+        return self.draw(sampler(model.family), params, streams)
 
     def alone_in(self, arms: set[int]) -> "Scheme | None":
         """The ordinary scheme of these arms' units, if they are one group on a test of its own."""

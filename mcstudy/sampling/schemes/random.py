@@ -13,6 +13,7 @@ from mcstudy.families.integrals import nodes
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import LifetimeLaw, Scheme, never_failing
+from mcstudy.sampling.tabulated import sampler
 
 _NEGLIGIBLE_HAZARD = 40  # exp(-40) is lost beside 1
 
@@ -60,7 +61,7 @@ class RandomCensoring(Scheme):
 
     def censoring_times(self, streams: Streams) -> np.ndarray:
         own = self.censor.matrix(self.values)
-        return self.censor.time_at(own, streams.exponential(self.units, part=1))
+        return sampler(self.censor).time_at(own, streams.exponential(self.units, part=1))
 
     def censored_fraction(self, law: LifetimeLaw, params: np.ndarray) -> float:
         """P(C < X): the mean of the censoring law's cdf at X."""

@@ -20,10 +20,11 @@ from mcstudy.models.specification import StructuredModel
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.marginal import in_order, side_by_side
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.schemes.base import FRACTION_DRAWS, Scheme
+from mcstudy.sampling.schemes.base import FRACTION_DRAWS, LifetimeLaw, Scheme
 from mcstudy.sampling.schemes.inspection import IntervalCensoring, ProgressiveTypeI
 from mcstudy.sampling.schemes.unlike_units import observe
 from mcstudy.sampling.sections import LOWER, RIGHT_CENSORED, Kind, Section, Sections, Stratum
+from mcstudy.sampling.tabulated import sampler
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import symbol
 
@@ -171,7 +172,12 @@ class Stratified(Scheme):
         streams: Streams,
     ) -> list[Samples]:
         places = [model.places[group.arm, ""] for group in groups]
-        families = [model.populations[place].family for place in places]
+        families: list[LifetimeLaw] = [
+            # A table pays only where the units of every replicate have the same parameters.
+            sampler(family) if group.alike and not groups[0].change_failures else family
+            for group, place in zip(groups, places, strict=True)
+            for family in [model.populations[place].family]
+        ]
         own = [family_params(model, p, params, c) for p, c in zip(places, columns, strict=True)]
         scheme, test = _timed(self.scheme_of(groups[0])), streams.named(f"test {groups[0].name}")
         if not self.joint and groups[0].alike:
@@ -248,7 +254,7 @@ def _covariates(group: Group, streams: Streams) -> Columns:
     columns = {name: np.reshape(level, (1, -1)) for name, level in group.levels.items()}
     for name, (family, params) in group.drawn.items():
         own = streams.named(f"covariate {group.name} {name}")
-        columns[name] = family.time_at(params, own.exponential(group.units))
+        columns[name] = sampler(family).time_at(params, own.exponential(group.units))
     times = group.change_times or [np.inf] * len(group.change_failures)
     return columns | {change(step): np.array([[time]]) for step, time in enumerate(times, 1)}
 
@@ -258,7 +264,7 @@ def _spread(columns: Columns, part: Samples) -> Columns:
     return {name: np.broadcast_to(c, (len(c), width)) for name, c in columns.items()}
 
 
-def _lifetimes(family: Family, params: np.ndarray, hazard: np.ndarray) -> np.ndarray:
+def _lifetimes(family: LifetimeLaw, params: np.ndarray, hazard: np.ndarray) -> np.ndarray:
     if params.shape[1] == 1:
         return family.time_at(params[:, 0], hazard)
     each = np.broadcast_to(params, (*hazard.shape, params.shape[2])).reshape(hazard.size, -1)

@@ -1,0 +1,50 @@
+import mpmath
+import numpy as np
+import pytest
+
+from mcstudy.compiler.programs import Map
+from mcstudy.symbolic.expr import symbol
+from mcstudy.symbolic.functions import log_gamma_tail
+
+A, X = symbol("a", 0), symbol("x", 0)
+JETS = Map(
+    [log_gamma_tail(A, X, upper, k) for upper in (False, True) for k in range(3)], [], [A, X]
+)
+VALUES = Map([log_gamma_tail(A, X, upper) for upper in (False, True)], [], [A, X])
+
+
+def exact(a, x):
+    def below(a):
+        return mpmath.log(mpmath.gammainc(a, 0, x, regularized=True))
+
+    def above(a):
+        return mpmath.log(mpmath.gammainc(a, x, mpmath.inf, regularized=True))
+
+    with mpmath.workdps(40):
+        step = mpmath.mpf(10) ** -10
+        thirds = [[f(a + k * step) for k in (-1, 0, 1)] for f in (below, above)]
+        jets = [[b, (c - a) / (2 * step), (a - 2 * b + c) / step**2] for a, b, c in thirds]
+    return np.array(jets, dtype=float).ravel()
+
+
+@pytest.mark.parametrize("a", [0.01, 0.5, 1, 2, 7.3, 150.5])
+def test_both_tails_and_their_derivatives_in_the_shape_match_mpmath(a):
+    x = np.array([1e-30, 0.3 * a, a, a + 0.999, a + 1, a + 1 + 2 * a**0.5, 2 * a + 30, 1e4])
+    expected, given = np.array([exact(a, v) for v in x]).T, np.array([a + 0 * x, x])
+    # The terms that cancel are of the size of a log(x), and in a derivative of 1 / a^2.
+    tolerance = {"rtol": 2e-13 * max(a, 5), "atol": 1e-18}
+    np.testing.assert_allclose(VALUES.elementwise(given), expected[::3], **tolerance)
+    tolerance["rtol"] += 1e-14 / a**2
+    np.testing.assert_allclose(JETS.elementwise(given), expected, **tolerance)
+
+
+def test_a_lane_does_not_depend_on_its_neighbours():
+    given = np.random.default_rng(1).lognormal(1, 2, (2, 21))
+    given[:, 3], given[1, 10] = np.nan, np.inf
+    alone = np.hstack([JETS.elementwise(given[:, k : k + 1]) for k in range(21)])
+    np.testing.assert_array_equal(JETS.elementwise(given), alone)
+
+
+def test_the_ends_are_exact_and_a_sum_that_does_not_settle_is_nan():
+    found = VALUES.elementwise(np.array([[2, 2, 1e14], [0, np.inf, 1e14]]))
+    np.testing.assert_array_equal(found, [[-np.inf, 0, np.nan], [0, -np.inf, np.nan]])
