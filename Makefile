@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: reproduce test test-slow lint bench wheel
+.PHONY: reproduce test test-slow lint docs reference bench wheel
 
 reproduce: .venv/installed
 	$(BIN)/mcstudy reproduce
@@ -18,6 +18,15 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Any warning, such as a broken link, fails the build.
+docs: .venv/installed-docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --nitpicky --fail-on-warning --conf-dir docs/tools docs site
+	@echo "Open site/index.html"
+
+reference: .venv/installed
+	$(BIN)/python docs/tools/reference.py
 
 bench: .venv/installed .venv/lifelines/installed
 	$(BIN)/python benchmarks/run.py $(ONLY)
@@ -40,4 +49,8 @@ wheel: .venv/installed-dev
 
 .venv/installed-dev: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ .venv/installed

@@ -16,6 +16,8 @@ from mcstudy.output.html import notebook_html
 
 
 class Table(Content):
+    """What `.table()` returns. It prints as text, and displays itself in a notebook."""
+
     def render(self, format: str = "text") -> str:
         """The table as "text", "markdown", "csv", "latex" or "html"."""
         return render([self], format)

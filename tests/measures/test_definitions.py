@@ -8,7 +8,7 @@ from scipy import stats
 from simulated import estimates_of, method_of, one_cell, part_of
 
 from mcstudy import InputError, Results
-from mcstudy.measures.catalogue import MEASURES, check_measure
+from mcstudy.measures.catalogue import check_measure
 from mcstudy.measures.tally import Tally
 from mcstudy.records import Status, Target
 
@@ -227,8 +227,3 @@ def test_risks_are_named_by_loss_and_can_be_added_later():
 def test_bad_measures_are_refused(name, options, message):
     with pytest.raises(InputError, match=message):
         check_measure(name, **options)
-
-
-def test_the_manual_lists_every_measure(request):
-    manual = (request.config.rootpath / "docs/reference/measures.md").read_text(encoding="utf-8")
-    assert [name for name in MEASURES if f"`{name}`" not in manual] == []
