@@ -22,8 +22,8 @@ lint: .venv/installed-dev
 # Any warning, such as a broken link, fails the build.
 docs: .venv/installed-docs
 	rm -rf site
-	$(BIN)/sphinx-build --quiet --nitpicky --fail-on-warning --conf-dir docs/tools docs site
-	@echo "Open site/index.html"
+	$(BIN)/sphinx-build --quiet --nitpicky --fail-on-warning --conf-dir docs/tools . site
+	@echo "Open site/docs/index.html"
 
 reference: .venv/installed
 	$(BIN)/python docs/tools/reference.py
