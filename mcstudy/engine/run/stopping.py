@@ -9,11 +9,20 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
+from mcstudy.engine.progress import say
 from mcstudy.engine.run.pools import THREAD_NAME
 from mcstudy.errors import InputError
 
 POLL_SECONDS = 0.1
 Value = TypeVar("Value")
+_SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
+_NUMBER = r"\d+(?:\.\d+)?"
+_DURATIONS = (
+    r"(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d+)",
+    r"(?P<d>\d+)-(?P<h>\d+)(?::(?P<m>\d+)(?::(?P<s>\d+))?)?",
+    rf"(?:(?P<d>{_NUMBER})d)?(?:(?P<h>{_NUMBER})h)?"
+    rf"(?:(?P<m>{_NUMBER})m(?:in)?)?(?:(?P<s>{_NUMBER})s?)?",
+)
 
 
 class Stopped(Exception):
@@ -71,16 +80,28 @@ class Stopper:
 
 
 def parse_duration(value: str | float) -> float:
-    """Seconds from 90, "90s", "30m", "1h30m", "2d", "1:30:00" or Slurm's "1-12:00:00"."""
+    """Seconds from "90s", "1h30m", "2d", or any form of Slurm's --time.
+
+    A bare number is the exception: it is seconds, as it was in release 0.1.0.
+    """
     text = "".join(str(value).lower().split())[:60]
-    number = r"(\d+(?:\.\d+)?)"
-    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text) or re.fullmatch(
-        rf"(?:{number}d)?(?:{number}h)?(?:{number}m(?:in)?)?(?:{number}s?)?", text
-    )
-    units = zip(match.groups("0"), (86_400, 3600, 60, 1), strict=True) if match else ()
-    seconds = sum(float(amount) * unit for amount, unit in units)
+    if text in ("unlimited", "infinite"):
+        return math.inf
+    matches = [match for form in _DURATIONS if (match := re.fullmatch(form, text))]
+    amounts = matches[0].groupdict("0") if matches else {}
+    seconds = sum(float(amount) * _SECONDS[unit] for unit, amount in amounts.items())
     if not seconds > 0:
+        if re.fullmatch(r"0[-:0]*|-1", text):
+            raise InputError(
+                f"the time limit '{text}' could mean no time or, as in Slurm, no limit: write "
+                "unlimited, or a length of time such as 90s, 30m, 2h or 1:30:00"
+            )
         raise InputError(
             f"the time limit '{text}' is not a length of time: write it as 90s, 30m, 2h or 1:30:00"
+        )
+    if isinstance(value, str) and text.isdecimal():
+        say(
+            f"warning: the time limit {text} is taken as seconds, though Slurm would take it as "
+            f"minutes: write {text}s or {text}m"
         )
     return seconds

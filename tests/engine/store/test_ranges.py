@@ -81,14 +81,22 @@ def test_overlapping_tallies_are_chosen_whole_to_cover_most(held, stop):
 @pytest.mark.parametrize(
     ("text", "seconds"),
     [(90, 90), (0.5, 0.5), ("90s", 90), ("30 min", 1800), ("1h30m", 5400), ("1.5H", 5400),
-     ("2d", 172_800), ("1:30:00", 5400), ("1-12:00:05", 129_605)],
+     ("2d", 172_800), ("1:30:00", 5400), ("1-12:00:05", 129_605), ("30", 30), ("30:00", 1800),
+     ("1:30", 90), ("1-12", 129_600), ("1-12:30", 131_400), ("0-0:90", 5400), ("1:5:0", 3900),
+     ("UNLIMITED", float("inf"))],
 )  # fmt: skip
 def test_lengths_of_time(text, seconds):
     assert parse_duration(text) == seconds
 
 
-# 1:30 is minutes and seconds to Slurm, and hours and minutes to most people.
-@pytest.mark.parametrize("text", ["", "0", "-5", "soon", "1:30", "nan", "m"])
+def test_a_bare_number_is_seconds_and_says_so(capsys):
+    assert parse_duration("30") == 30
+    assert "Slurm would take it as minutes: write 30s or 30m" in capsys.readouterr().err
+    assert parse_duration(30) == parse_duration("30s") == parse_duration("0:30")
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("text", ["", "0", "-5", "soon", "0:00", "1:2:3:4", "1-", "nan", "m"])
 def test_unclear_lengths_of_time_are_refused(text):
     with pytest.raises(InputError, match="1:30:00"):
         parse_duration(text)
