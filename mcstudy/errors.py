@@ -1,5 +1,6 @@
 """The one exception for bad input, and help in wording it."""
 
+import errno
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ _TECHNIQUES = (
     "positions", "bias correction",
 )  # fmt: skip
 _LONG_WORD = 5  # letters
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):
@@ -62,6 +64,15 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     else:
         remedy = f"choose from {', '.join(choices)}" if choices else "none is allowed here"
     return InputError(f"unknown {kind} '{shown}': {remedy}")
+
+
+def refusal(error: OSError, place: object = "") -> InputError:
+    """The error for what the file system would not do."""
+    place = str(error.filename or place)[:300]
+    remedy = "Check the path and its permissions"
+    if error.errno in DISK_FULL:
+        remedy = "Make room on the disk"
+    return InputError(f"{place and f'{place}: '}{error.strerror or error}. {remedy}")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mcstudy.cli import app
 from mcstudy.engine.store.stored import StoredResults
-from mcstudy.study.loading import Study
+from mcstudy.study.loading import Study, load_study
 
 WALD = {"name": "mle", "label": "wald"}
 KNOWN = {"name": "mle", "label": "known", "known": ["shape"]}
@@ -51,8 +51,6 @@ def jittered(sample, rng):
         Path(marker).touch()
         os._exit(9)
     noise = rng.random()
-    if fate == "die" and noise > 0.98:
-        os._exit(9)
     if noise < 0.1:
         raise ValueError("unlucky")
     if noise < 0.2:
@@ -87,6 +85,21 @@ def write_plug_in_study(folder, source=PLUG_IN):
     )
     path.write_text(text, encoding="utf-8")
     return path
+
+
+def write_crashing_study(folder):
+    """Its plug-in ends its process at replicate 137 of cell 2, and counts that in a file."""
+    (fit,) = load_study(write_plug_in_study(folder)).compute(1, [0], 136, 137)
+    deaths = folder / "deaths"
+    crash = f"""
+    os.write(1, b"a plug-in may print")
+    if sample.times.mean() + noise == {fit.columns["estimate"].item()!r}:
+        with open({str(deaths)!r}, "a") as file:
+            file.write("x")
+        os._exit(9)
+    return"""
+    source = PLUG_IN.replace("\n    return", crash).replace("FATE", "NO_FATE")
+    return write_plug_in_study(folder, source), deaths
 
 
 def fingerprint(folder):

@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from mcstudy.data.inputs import user_path
 from mcstudy.errors import InputError
 
 UNFINISHED = 3  # the exit status where results are kept but partial
@@ -57,15 +58,15 @@ def command(
     from mcstudy.api.running import parse_shard
     from mcstudy.cli.table import print_main_table
     from mcstudy.engine.progress import say
-    from mcstudy.engine.run.pools import RunError
     from mcstudy.engine.run.runner import Options, check_options, run_study
     from mcstudy.engine.run.stopping import parse_duration
+    from mcstudy.engine.run.tasks import RunError
     from mcstudy.engine.store.folder import explained, refuse_foreign
     from mcstudy.study.loading import load_study
 
     limit = None if max_time is None else parse_duration(max_time)
     share = parse_shard(shard)
-    folders = _folders(studies, out, share)
+    folders = _folders(studies, out and user_path(out), share)
     # Every file is checked before any is run, so that a slip in the last costs no night.
     with redirect_stdout(sys.stderr):
         loaded = [load_study(path, replicates) for path in studies]

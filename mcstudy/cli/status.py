@@ -21,7 +21,8 @@ def command(
     ] = None,
 ) -> None:
     """Show how far each run has come, and what its folder holds."""
-    from mcstudy.engine.store.folder import MANIFEST, explained, in_use, is_unstarted
+    from mcstudy.engine.store.folder import MANIFEST, explained, is_unstarted
+    from mcstudy.engine.store.locking import in_use
     from mcstudy.engine.store.stored import StoredResults
 
     def is_ours(folder: Path) -> bool:
@@ -46,7 +47,7 @@ def command(
 
 def _lines(results: "StoredResults") -> list[str]:
     from mcstudy.engine.progress import counted, disk_size
-    from mcstudy.engine.store.folder import in_use
+    from mcstudy.engine.store.locking import in_use
     from mcstudy.engine.store.upkeep import surplus
     from mcstudy.output.content import one_line
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from mcstudy import limits
 from mcstudy.compiler.emitter import LANES
+from mcstudy.data.inputs import user_path
 from mcstudy.errors import InputError, located
 from mcstudy.formulas.keys import Keys, spelt
 from mcstudy.losses import Loss
@@ -61,7 +62,7 @@ def _read(source: object) -> tuple[dict[str, Any], str, Path | None]:
         return {"content": content, "folder": str(Path.cwd())}, json.dumps(content, indent=1), None
     if not isinstance(source, str | os.PathLike):
         raise InputError("a study is the path of a study file, or a dict with the same keys")
-    path = Path(source).expanduser()
+    path = user_path(source)
     content, text = read_study(path)
     return {"content": content, "folder": str(path.absolute().parent)}, text, path
 
@@ -145,6 +146,7 @@ class Study:
             replace(design, cells=tuple(cells), data_descriptions=descriptions), keys
         )
         self._plug_ins = vocabulary.used
+        self.has_plug_ins = bool(vocabulary.used)
         self.needs_processes = any(
             cell.in_python or any(method.in_python for method in methods)
             for cell, methods in zip(self.cells, self.methods, strict=True)

@@ -1,15 +1,16 @@
 """Workers of a Dask cluster. The study travels to them and results travel back: no shared disk."""
 
 import logging
+import pickle
 import time
 from queue import SimpleQueue
 from secrets import token_hex
 from typing import TYPE_CHECKING, Any
 
-from mcstudy import __version__
 from mcstudy.engine.progress import say
-from mcstudy.engine.run.pools import Finished, RunError, WorkerDied
-from mcstudy.engine.run.tasks import Outcome, Task, perform_bundled
+from mcstudy.engine.run import remote
+from mcstudy.engine.run.pools import Finished
+from mcstudy.engine.run.tasks import Outcome, RunError, Task, WorkerDied
 from mcstudy.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,6 +46,13 @@ class Cluster:
         self.finished: Finished = SimpleQueue()
         self._futures: set[Any] = set()
         self._threads, self._counted = -1, -float("inf")
+        self._in_child = study.has_plug_ins or study.needs_processes
+        self._entry = remote.entry_point()
+        try:
+            self._check_workers()
+        except BaseException:
+            self.close()
+            raise
         # Dask piles tasks on the worker that holds their input, so a small study goes with each.
         self._bundle: Any = study.bundle()
         if len(self._bundle) > _SMALL_BUNDLE:
@@ -67,7 +75,7 @@ class Cluster:
 
     def submit(self, task: Task) -> None:
         try:
-            future = self._submit(_perform_remotely, self._bundle, task, __version__)
+            future = self._submit(self._entry, self._bundle, pickle.dumps(task), self._in_child)
         except Exception as error:
             raise _lost(error) from None
         self._futures.add(future)
@@ -85,6 +93,17 @@ class Cluster:
         elif self._client.status == "running":
             self._client.cancel(list(self._futures))
 
+    def _check_workers(self) -> None:
+        """Those that join later are checked by their first task."""
+        try:
+            answers = self._client.run(self._entry, on_error="ignore")
+        except Exception as error:
+            raise _lost(error) from None
+        if others := {address: found for address, found in sorted(answers.items()) if found}:
+            address, found = next(iter(others.items()))
+            more = f", and {len(others) - 1} more differ too" if len(others) > 1 else ""
+            raise _other_version(f"the worker {address} has {found}{more}")
+
     def _submit(self, function: Any, *arguments: Any) -> Any:
         return self._client.submit(function, *arguments, key=f"mcstudy-{token_hex(16)}")
 
@@ -93,13 +112,13 @@ class Cluster:
 
         result: Outcome | BaseException
         try:
-            result = future.result()
+            answer = future.result()
         except KilledWorker:
             result = WorkerDied()
-        except ImportError as error:
-            result = RunError(f"a worker lacks a package ({error}): install it on every worker")
         except BaseException as error:
             result = error if future.status == "error" else _lost(error)
+        else:
+            result = _understood(answer)
         self._futures.discard(future)
         self.finished.put((task, result))
 
@@ -108,10 +127,16 @@ def _lost(error: BaseException) -> RunError:
     return RunError(f"the Dask scheduler was lost ({type(error).__name__})")
 
 
-def _perform_remotely(bundle: bytes, task: Task, version: str) -> Outcome:
-    if version != __version__:
-        raise RunError(
-            f"a worker has mcstudy {__version__} but this is {version}: "
-            "install the same version everywhere"
-        )
-    return perform_bundled(bundle, task)
+def _understood(answer: Any) -> Outcome | BaseException:
+    if isinstance(answer, str):
+        return _other_version(f"a worker has {answer}")
+    if isinstance(answer, ImportError):
+        return RunError(f"a worker lacks a package ({answer}): install it on every worker")
+    return answer
+
+
+def _other_version(found: str) -> RunError:
+    return RunError(
+        f"this is {remote.installed()}, but {found}: "
+        "install the same mcstudy everywhere, and restart the workers"
+    )

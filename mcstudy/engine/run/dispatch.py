@@ -5,13 +5,12 @@ from queue import Empty
 
 from mcstudy.engine.progress import Progress, say
 from mcstudy.engine.run.backlog import Backlog
-from mcstudy.engine.run.pools import Pool, RunError, WorkerDied
+from mcstudy.engine.run.pools import Pool
 from mcstudy.engine.run.stopping import POLL_SECONDS, Stopper
-from mcstudy.engine.run.tasks import Outcome, Piece, Task
+from mcstudy.engine.run.tasks import Outcome, Piece, RunError, Task, WorkerDied
 from mcstudy.engine.store.writing import Writer
 from mcstudy.records import Design, Estimates
 
-_ATTEMPTS = 3
 _TASK_SECONDS = 1.0
 
 
@@ -51,7 +50,7 @@ class Dispatcher:
             self._stopper.check()
             workers = pool.workers
             if not self._running:
-                # One death breaks every task in the pool. Trying each alone finds the guilty one.
+                # Alone, so that a second death is not for want of the memory that others hold.
                 retrying = bool(self._lost)
                 if retrying:
                     self._submit(self._lost.pop())
@@ -67,25 +66,35 @@ class Dispatcher:
             self._running -= 1
             if isinstance(result, WorkerDied):
                 self._stopper.check()  # a queue's SIGTERM reaches the workers too
-                self._mourn(task)
+                self._retry(task, result)
             elif isinstance(result, BaseException):
                 raise result
             else:
                 self._backlog.learn(result)
                 accept(result)
 
-    def _mourn(self, task: Task) -> None:
-        task.attempts += 1
-        if task.attempts == _ATTEMPTS:
-            first, last = task.pieces[0], task.pieces[-1]
-            cells = [self._design.cells[piece.cell].number for piece in (first, last)]
-            place = f"cells {cells[0]} to {cells[1]}"
-            if first.cell == last.cell:
-                place = f"replicates {first.start + 1} to {last.stop} of cell {cells[0]}"
-            raise RunError(
-                f"a worker died {_ATTEMPTS} times while computing {place}: a plug-in may crash "
-                "there, or memory may have run out (then use fewer jobs)"
-            )
+    def _retry(self, task: Task, death: WorkerDied) -> None:
+        if task.is_retry:
+            raise RunError(self._second_death(task, death))
+        task.is_retry = True
         if not self._lost:
             say("warning: a worker died; its work is being computed again")
         self._lost.append(task)
+
+    def _second_death(self, task: Task, death: WorkerDied) -> str:
+        pieces = [death.in_hand] if death.in_hand else task.pieces
+        first, last = pieces[0], pieces[-1]
+        cell, last_cell = (self._design.cells[piece.cell].number for piece in (first, last))
+        suspect = "a plug-in may crash there"
+        if cell != last_cell:
+            place = f"cells {cell} to {last_cell}"
+        elif last.stop - first.start > 1:
+            place = f"replicates {first.start + 1} to {last.stop} of cell {cell}"
+        else:
+            place = f"replicate {last.stop} of cell {cell}"
+            suspect += f" (try `mcstudy replay STUDY --cell {cell} --replicate {last.stop}`)"
+        cause = f" ({death.cause})" if death.cause else ""
+        return (
+            f"a worker died twice{cause} while computing {place}: {suspect}, "
+            "or memory may have run out (then use fewer jobs)"
+        )

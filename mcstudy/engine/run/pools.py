@@ -1,16 +1,11 @@
 """Workers on this machine: threads for compiled kernels, processes for plain Python."""
 
 import os
-import signal
-import sys
 import threading
-import time
-from concurrent.futures import BrokenExecutor, Future
-from multiprocessing import parent_process
 from queue import SimpleQueue
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
-from mcstudy.engine.run.tasks import Outcome, Task, perform, perform_bundled
+from mcstudy.engine.run.tasks import Outcome, RunError, Task, perform
 from mcstudy.engine.store.writing import Writer
 from mcstudy.errors import InputError
 
@@ -19,20 +14,8 @@ if TYPE_CHECKING:
 
 THREAD_NAME = "mcstudy-work"
 _MOST_JOBS = 4096
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "NUMEXPR_NUM_THREADS",
-)  # fmt: skip
 
 Finished = SimpleQueue[tuple[Task, Outcome | BaseException]]
-
-
-class RunError(RuntimeError):
-    """A run could not go on, for a reason outside the study file. Finished work is kept."""
-
-
-class WorkerDied(Exception):
-    """The task was lost with its worker, and may be tried again."""
 
 
 class Pool(Protocol):
@@ -103,7 +86,7 @@ class Threads:
     def _serve(self) -> None:
         while (task := self._tasks.get()) and not self._cancelled.is_set():
             try:
-                outcome = perform(self._study, task, self._cancelled)
+                outcome = self._perform(task)
                 self._writer.add(outcome.chunks)
                 outcome.chunks = []
                 self.finished.put((task, outcome))
@@ -111,65 +94,23 @@ class Threads:
                 self.finished.put((task, error))
         self._tasks.put(None)  # for the next thread
 
+    def _perform(self, task: Task) -> Outcome:
+        return perform(self._study, task, self._cancelled)
 
-class Processes:
-    def __init__(self, study: "Study", workers: int) -> None:
-        self.finished: Finished = SimpleQueue()
-        self.workers = workers
+
+class Processes(Threads):
+    """Each thread has a child process compute for it."""
+
+    def __init__(self, study: "Study", workers: int, writer: Writer) -> None:
+        from mcstudy.engine.run.processes import Children
+
         self._bundle = study.bundle()
-        self._executor = self._start()
-
-    def submit(self, task: Task) -> None:
-        try:
-            future = self._executor.submit(_perform_in_process, task)
-        except BrokenExecutor:
-            self.close()
-            self._executor = self._start()
-            future = self._executor.submit(_perform_in_process, task)
-        future.add_done_callback(lambda future: self._report(task, future))
+        self._children = Children(workers)
+        super().__init__(study, workers, writer)
 
     def close(self) -> None:
-        self._executor.shutdown(kill_workers=True)
+        self._children.close()
+        super().close()
 
-    def _start(self) -> Any:
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        return ProcessPoolExecutor(
-            self.workers,
-            initializer=_start_process,
-            initargs=(self._bundle, os.getpid()),
-            env=dict.fromkeys(_THREAD_VARIABLES, "1"),
-        )
-
-    def _report(self, task: Task, future: "Future[Outcome]") -> None:
-        error = future.exception()
-        if isinstance(error, BrokenExecutor):
-            error = WorkerDied()
-        self.finished.put((task, error or future.result()))
-
-
-_bundle = b""
-
-
-def _start_process(bundle: bytes, parent: int) -> None:
-    global _bundle
-    _bundle = bundle
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C does
-    sys.stdout = sys.stderr  # a plug-in's prints are not results
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
-
-
-def _follow(parent: int) -> None:
-    """End with the parent, which cannot tidy up after `kill -9`."""
-    if os.name == "nt":  # the parent's id never changes there, but loky passes on its handle
-        if not (process := parent_process()):
-            return
-        process.join()
-    else:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-    os._exit(1)
-
-
-def _perform_in_process(task: Task) -> Outcome:
-    return perform_bundled(_bundle, task)
+    def _perform(self, task: Task) -> Outcome:
+        return self._children.perform(self._bundle, task)

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 from mcstudy.engine.progress import Progress, counted, duration, say
 from mcstudy.engine.run import forecast, trial
 from mcstudy.engine.run.dispatch import Dispatcher
-from mcstudy.engine.run.pools import Pool, Processes, RunError, Threads, count_jobs
+from mcstudy.engine.run.pools import Pool, Processes, Threads, count_jobs
 from mcstudy.engine.run.precision import Growth
 from mcstudy.engine.run.stopping import Stopped, Stopper
-from mcstudy.engine.run.tasks import Piece, to_chunks
+from mcstudy.engine.run.tasks import Piece, RunError, to_chunks
 from mcstudy.engine.store import ranges, tallies, upkeep
 from mcstudy.engine.store.chunks import cut
-from mcstudy.engine.store.folder import MANIFEST, explained, has_parts, locked, require_room
+from mcstudy.engine.store.folder import MANIFEST, explained, has_parts, require_room
 from mcstudy.engine.store.inventory import Inventory
+from mcstudy.engine.store.locking import locked
 from mcstudy.engine.store.manifest import (
     Manifest,
     current_versions,
@@ -209,7 +210,7 @@ class _Run:
             self._stopper.call(study.prepare)
             jobs = min(count_jobs(options.jobs), replicates)
             if study.needs_processes and count_jobs(options.jobs) > 1:
-                pool = Processes(study, jobs)
+                pool = Processes(study, jobs, self._writer)
             else:
                 pool = Threads(study, jobs, self._writer)
         self._resources.callback(pool.close)

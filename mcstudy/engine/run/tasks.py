@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,6 +16,12 @@ if TYPE_CHECKING:
 
 # How far a step may outgrow the last one timed, whose few replicates may have been lucky.
 GROWTH = 64
+# How much longer a task may take one replicate at a time, to get as far as its crash again.
+_RETRY_SLOWNESS = 100
+
+
+class RunError(RuntimeError):
+    """A run could not go on, for a reason outside the study file. Finished work is kept."""
 
 
 class Piece(NamedTuple):
@@ -41,7 +48,15 @@ class Task:
     first_steps: list[int]  # replicates of each piece that are safe to compute untimed
     seconds: float  # after which the rest is handed back
     raw: bool = False  # return the estimates as they are, and store nothing
-    attempts: int = 0
+    is_retry: bool = False  # it was lost with a worker
+
+
+class WorkerDied(Exception):
+    """The task was lost with its worker, and may be tried again."""
+
+    def __init__(self, in_hand: Piece | None = None, cause: str = "") -> None:
+        super().__init__(in_hand, cause)
+        self.in_hand, self.cause = in_hand, cause
 
 
 @dataclass
@@ -52,15 +67,26 @@ class Outcome:
     raw: list[list[Estimates]] = field(default_factory=list)  # for each of `done`
 
 
-def perform(study: "Study", task: Task, cancelled: threading.Event | None = None) -> Outcome:
-    """Compute in timed steps, so that a cell far dearer than expected cannot hold a worker."""
+def perform(
+    study: "Study",
+    task: Task,
+    cancelled: threading.Event | None = None,
+    announce: Callable[[Piece], None] | None = None,
+) -> Outcome:
+    """Compute in timed steps, so that a cell far dearer than expected cannot hold a worker.
+
+    A retry goes one replicate at a time and announces each, so that a second crash can be placed.
+    """
     outcome = Outcome()
-    deadline = time.perf_counter() + task.seconds
+    announce = announce if task.is_retry else None
+    deadline = time.perf_counter() + task.seconds * (_RETRY_SLOWNESS if announce else 1)
     in_time = True
     for piece, step in zip(task.pieces, task.first_steps, strict=True):
         reached, steps = piece.start, []
         while reached < piece.stop and in_time:
-            step = min(step, piece.stop - reached)
+            step = 1 if announce else min(step, piece.stop - reached)
+            if announce:
+                announce(piece._replace(start=reached, stop=reached + 1))
             began = time.perf_counter()
             steps.append(study.compute(piece.cell, piece.methods, reached, reached + step))
             now = time.perf_counter()
@@ -98,25 +124,3 @@ def to_chunks(design: Design, piece: Piece, found: list[Estimates]) -> list[Chun
         else:
             chunks.append(Chunk(*place, estimates, len(method.targets)))
     return chunks
-
-
-_unbundling = threading.Lock()
-_one_at_a_time = threading.Lock()
-_studies: dict[bytes, "Study"] = {}
-
-
-def perform_bundled(bundle: bytes, task: Task) -> Outcome:
-    """`perform` in another process, which keeps the last few studies it has been sent."""
-    from mcstudy.study.loading import unbundle
-
-    with _unbundling:
-        if bundle not in _studies:
-            if len(_studies) >= 4:
-                del _studies[next(iter(_studies))]
-            _studies[bundle] = unbundle(bundle)
-        study = _studies[bundle]
-    if not study.needs_processes:
-        return perform(study, task)
-    # Catching a plug-in's warnings changes the whole process, and a Dask worker has threads.
-    with _one_at_a_time:
-        return perform(study, task)

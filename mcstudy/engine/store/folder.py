@@ -1,6 +1,5 @@
-"""A results folder: what is in it, who may write to it, and how files appear in it."""
+"""A results folder: what is in it, and how files appear in it."""
 
-import errno
 import os
 import re
 import shutil
@@ -9,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
 
-from mcstudy.engine.progress import disk_size, say
-from mcstudy.errors import InputError
+from mcstudy.engine.progress import disk_size
+from mcstudy.errors import DISK_FULL, InputError, refusal
 
 MANIFEST = "mcstudy.json"
 CELLS = "cells.parquet"
@@ -18,8 +17,7 @@ REPLICATES = "replicates"
 TALLIES = "tallies"
 DAMAGED = "damaged"
 _PART = re.compile(r"part-[0-9a-f]{20}-[0-9a-f]{8}\.parquet")
-_LOCK = ".mcstudy-lock"
-# Parquet readers skip names that start with a dot.
+LOCK = ".mcstudy-lock"
 _SCRATCH = ".mcstudy-writing-"
 # What a file manager leaves in a folder that is otherwise empty.
 _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
@@ -27,13 +25,19 @@ _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 @contextmanager
 def scratch_file(directory: Path) -> Iterator[Path]:
-    """A path to write and then rename. Whatever is left of it is removed."""
-    directory.mkdir(exist_ok=True)
+    """A path in `directory` to write and then rename. Whatever is left of it is removed."""
     path = directory / (_SCRATCH + token_hex(8))
     try:
         yield path
     finally:
         path.unlink(missing_ok=True)
+
+
+def remove_scratch(folder: Path) -> None:
+    """What a killed run was writing."""
+    for directory in (folder, folder / REPLICATES, folder / TALLIES):
+        for leftover in directory.glob(_SCRATCH + "*"):
+            leftover.unlink()
 
 
 def replace_file(path: Path, data: bytes) -> None:
@@ -55,15 +59,12 @@ def explained(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno in DISK_FULL:
             raise InputError(
                 f"{folder}: the disk is full ({error.strerror}). Finished work is kept: "
                 "make room and give the same command again"
             ) from None
-        raise InputError(
-            f"{error.filename or folder}: {error.strerror or error}. "
-            "Check the path and its permissions"
-        ) from None
+        raise refusal(error, folder) from None
 
 
 def list_parts(directory: Path) -> list[Path]:
@@ -79,7 +80,7 @@ def has_parts(folder: Path) -> bool:
 
 def is_unstarted(folder: Path) -> bool:
     """A run has claimed it and has stored nothing: it is still compiling, or was killed then."""
-    return (folder / _LOCK).exists() and not (folder / MANIFEST).exists() and not has_parts(folder)
+    return (folder / LOCK).exists() and not (folder / MANIFEST).exists() and not has_parts(folder)
 
 
 def refuse_foreign(folder: Path) -> None:
@@ -95,45 +96,6 @@ def refuse_foreign(folder: Path) -> None:
             f"{folder} is not a results folder (it has no {MANIFEST}) and is not empty, so it is "
             "left alone: give a new or empty folder for the results"
         )
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Be the only writer of `folder`. The system frees the lock if the process is killed."""
-    from filelock import FileLock, Timeout
-
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / _LOCK)
-    try:
-        lock.acquire(timeout=1)
-    except Timeout:
-        raise InputError(
-            f"{folder} is in use by another mcstudy command: wait for it to end, "
-            "or give another folder (each shard needs its own)"
-        ) from None
-    except NotImplementedError:  # some cluster file systems are mounted so
-        say(f"warning: {folder} is on a file system without locks: run one command on it at a time")
-    try:
-        for directory in (folder, folder / REPLICATES, folder / TALLIES):
-            for leftover in directory.glob(_SCRATCH + "*"):
-                leftover.unlink()
-        yield
-    finally:
-        lock.release()
-
-
-def in_use(folder: Path) -> bool:
-    from filelock import FileLock, Timeout
-
-    if not (folder / _LOCK).exists():
-        return False
-    try:
-        with FileLock(folder / _LOCK, timeout=0):
-            return False
-    except Timeout:
-        return True
-    except (OSError, NotImplementedError):  # a folder that can only be read, or has no locks
-        return False
 
 
 def free_bytes(folder: Path) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from os.path import realpath
 from pathlib import Path
 
 from mcstudy.engine.progress import say
@@ -11,11 +12,11 @@ from mcstudy.engine.store.folder import (
     explained,
     has_parts,
     is_unstarted,
-    locked,
     refuse_foreign,
     require_room,
 )
 from mcstudy.engine.store.inventory import Inventory
+from mcstudy.engine.store.locking import locked
 from mcstudy.engine.store.manifest import Manifest, read_manifest, write_manifest
 from mcstudy.engine.store.outdated import superseded
 from mcstudy.engine.store.reading import Reader
@@ -35,7 +36,7 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
     """Copy into `out` what it lacks. The sources are only read."""
     with explained(out):
         refuse_foreign(out)
-        others = [folder for folder in folders if folder.resolve() != out.resolve()]
+        others = [folder for folder in folders if realpath(folder) != realpath(out)]
         # Its shard is reported as missing, if any other folder tells which shards there are.
         started = [folder for folder in others if not is_unstarted(folder)]
         sources = [StoredResults(folder) for folder in started or others]

@@ -21,7 +21,10 @@ class DamagedPart(Exception):
 def write_part(directory: Path, pieces: Iterable[bytes | memoryview], durable: bool) -> Path:
     """Write a part, which appears whole or not at all. `durable` waits for the disk."""
     crc = 0
-    with scratch_file(directory) as scratch:
+    directory.mkdir(exist_ok=True)
+    # Not among the parts, where polars reads even hidden files. But no rename crosses disks.
+    is_same_disk = directory.stat().st_dev == directory.parent.stat().st_dev
+    with scratch_file(directory.parent if is_same_disk else directory) as scratch:
         with scratch.open("wb") as file:
             for piece in pieces:
                 crc = zlib.crc32(piece, crc)
@@ -54,6 +57,6 @@ def read_columns(path: Path, names: list[str], dictionaries: tuple[str, ...] = (
     import pyarrow.parquet as pq
 
     # Mapped, so that the columns not asked for are never copied.
-    with pa.memory_map(str(path)) as source:
+    with pa.memory_map(os.fsencode(path.absolute())) as source:
         file = pq.ParquetFile(source, read_dictionary=dictionaries, pre_buffer=False)
         return file.read(names, use_threads=False)

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mcstudy.data.inputs import note_input
 from mcstudy.engine.progress import say
 from mcstudy.engine.store import ranges
 from mcstudy.engine.store.chunks import block_size
@@ -39,6 +40,8 @@ class StoredResults:
                     f"warning: {self.folder / CELLS} does not agree with {MANIFEST}, so one is "
                     "damaged: run the study again, which rebuilds both and reuses the replicates"
                 )
+        for name in (MANIFEST, CELLS, self.inventory.directory.name):
+            note_input(self.folder / name)
         for path in self.inventory.damaged:
             say(f"warning: {path} is damaged and is left out: run the study again to recompute it")
 

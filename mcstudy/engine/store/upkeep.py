@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mcstudy.engine.progress import say
-from mcstudy.engine.store.folder import DAMAGED, REPLICATES, TALLIES, explained, list_parts, locked
+from mcstudy.engine.store.folder import DAMAGED, REPLICATES, TALLIES, explained, list_parts
 from mcstudy.engine.store.inventory import Inventory, Use
+from mcstudy.engine.store.locking import locked
 from mcstudy.engine.store.manifest import Manifest, read_manifest
 from mcstudy.engine.store.reading import Reader
 from mcstudy.engine.store.writing import Writer

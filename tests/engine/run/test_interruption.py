@@ -21,13 +21,14 @@ from engine_studies import (
     spawn,
     wait_until,
     weibull,
+    write_crashing_study,
     write_plug_in_study,
     write_study,
 )
 
 import mcstudy
 from mcstudy.engine.run import backlog
-from mcstudy.engine.run.pools import RunError
+from mcstudy.engine.run.tasks import RunError
 from mcstudy.engine.store import parts, upkeep, writing
 from mcstudy.engine.store.folder import list_parts
 from mcstudy.engine.store.stored import StoredResults
@@ -289,13 +290,13 @@ def test_a_dead_worker_is_replaced(plugged, tmp_path, monkeypatch, capsys):
     assert len(plain_rows(tmp_path / "out")) == 600
 
 
-def test_a_plug_in_that_always_crashes_stops_the_run(plugged, tmp_path, monkeypatch):
-    monkeypatch.setenv("FATE", "die")
-    monkeypatch.setattr("mcstudy.engine.run.dispatch._ATTEMPTS", 2)  # each starts two processes
-    with pytest.raises(RunError, match=r"a worker died 2 times while computing .*cell"):
-        mcstudy.run(plugged[0], tmp_path / "out", jobs=2)
-    monkeypatch.delenv("FATE")
-    finishes(plugged, tmp_path / "out")
+def test_a_plug_in_that_crashes_twice_stops_the_run(tmp_path):
+    study, deaths = write_crashing_study(tmp_path)
+    named = r"died twice \(exit status 9\) while computing replicate 137 of cell 2: "
+    with pytest.raises(RunError, match=named + ".*--cell 2 --replicate 137"):
+        mcstudy.run(study, tmp_path / "out", jobs=2)
+    assert deaths.read_text() == "xx"
+    assert 0 < sum(StoredResults(tmp_path / "out").finished.values()) < 600
 
 
 def test_max_time(tmp_path):

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import threading
+from contextlib import contextmanager
 
 import pytest
 from engine_studies import (
@@ -14,14 +15,15 @@ from engine_studies import (
     plain_rows,
     wait_until,
     weibull,
+    write_crashing_study,
     write_plug_in_study,
     write_study,
 )
 
 import mcstudy
-from mcstudy.engine.run import cluster
-from mcstudy.engine.run.pools import RunError
-from mcstudy.engine.store.folder import locked
+from mcstudy.engine.run import cluster, remote
+from mcstudy.engine.run.tasks import RunError
+from mcstudy.engine.store.locking import locked
 
 
 def test_shards_merge_into_the_local_run(tmp_path, monkeypatch, capsys):
@@ -102,38 +104,45 @@ def loopback_scheduler():
     return distributed.SpecCluster(scheduler={"cls": distributed.Scheduler, "options": options})
 
 
+WORKER = """
+import asyncio, sys, distributed
+async def main():
+    worker = distributed.Worker(sys.argv[1], nthreads=1, host="127.0.0.1",
+        dashboard=False, dashboard_address="127.0.0.1:0", local_directory=".")
+    await (await worker).finished()
+asyncio.run(main())
+"""
+
+
+@contextmanager
+def worker_of(address, home, **environment):
+    worker = subprocess.Popen(
+        [sys.executable, "-c", WORKER, address],
+        cwd=home,
+        env=os.environ | environment,
+        stderr=subprocess.DEVNULL,
+    )
+    try:
+        yield worker
+    finally:
+        worker.kill()
+        worker.wait()
+
+
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
     """A scheduler and two worker processes on loopback, in a folder of their own."""
-    distributed = pytest.importorskip("distributed")
     home = tmp_path_factory.mktemp("dask")
-    with loopback_scheduler() as spec:
-        program = (
-            "import asyncio, sys, distributed\n"
-            "async def main():\n"
-            "    worker = distributed.Worker(sys.argv[1], nthreads=1, host='127.0.0.1',\n"
-            "        dashboard=False, dashboard_address='127.0.0.1:0', local_directory='.')\n"
-            "    await (await worker).finished()\n"
-            "asyncio.run(main())"
-        )
+    distributed = pytest.importorskip("distributed")
+    with (
+        loopback_scheduler() as spec,
         # Only the first will get stuck, and is then killed.
-        workers = [
-            subprocess.Popen(
-                [sys.executable, "-c", program, spec.scheduler_address],
-                cwd=home,
-                env={**os.environ, "FATE": fate},
-                stderr=subprocess.DEVNULL,
-            )
-            for fate in (f"stick {home / 'stuck'}", "")
-        ]
-        try:
-            with distributed.Client(spec, set_as_default=False) as client:
-                client.wait_for_workers(2, timeout=120)
-                yield client, workers, home / "stuck"
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
+        worker_of(spec.scheduler_address, home, FATE=f"stick {home / 'stuck'}") as first,
+        worker_of(spec.scheduler_address, home) as second,
+        distributed.Client(spec, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(2, timeout=120)
+        yield client, [first, second], home / "stuck"
 
 
 def test_dask_runs_a_formula_family_to_a_precision(dask, tmp_path, monkeypatch):
@@ -149,6 +158,37 @@ def test_dask_runs_a_formula_family_to_a_precision(dask, tmp_path, monkeypatch):
     mcstudy.run(study, tmp_path / "there", scheduler=client)
     assert fingerprint(tmp_path / "there") == fingerprint(tmp_path / "here")
     assert client.status == "running"
+
+
+def test_a_plug_in_that_crashes_kills_no_dask_worker_and_is_placed(dask, tmp_path):
+    client, workers, _ = dask
+    study, deaths = write_crashing_study(tmp_path)
+    with pytest.raises(RunError, match=r"died twice .* replicate 137 of cell 2: "):
+        mcstudy.run(study, tmp_path / "out", scheduler=client)
+    assert deaths.read_text() == "xx"
+    assert [worker.poll() for worker in workers] == [None, None]
+
+
+def test_dask_workers_with_other_source_are_refused(dask, tmp_path, monkeypatch):
+    monkeypatch.setattr(remote, "installed", lambda: "mcstudy 9.9")
+    monkeypatch.setattr(cluster.Cluster, "submit", None)
+    with pytest.raises(RunError, match=r"9.9, but the worker tcp.* has mcstudy \d.*1 more"):
+        mcstudy.run(weibull(), tmp_path, scheduler=dask[0])
+    assert not (tmp_path / "replicates").exists()
+
+
+@pytest.mark.parametrize("when", ["at the start", pytest.param("later", marks=pytest.mark.slow)])
+def test_a_dask_worker_with_another_layout_is_refused(tmp_path, monkeypatch, when):
+    """As release 0.1.0 is, which has this version number but not these modules."""
+    (tmp_path / "mcstudy").mkdir()
+    (tmp_path / "mcstudy/__init__.py").write_text('__version__ = "0.1.0"')
+    if when == "later":
+        monkeypatch.setattr(cluster.Cluster, "_check_workers", lambda self: None)
+    with loopback_scheduler() as spec, worker_of(spec.scheduler_address, tmp_path):
+        wait_until(lambda: spec.scheduler.workers)
+        with pytest.raises(RunError, match=r"has a different or incomplete mcstudy 0\.1\.0"):
+            mcstudy.run(weibull(), tmp_path / "out", scheduler=spec.scheduler_address)
+    assert not (tmp_path / "out/replicates").exists()
 
 
 def test_dask_needs_no_files_and_survives_a_killed_worker(dask, tmp_path, monkeypatch):
