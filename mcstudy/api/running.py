@@ -8,6 +8,7 @@ import weakref
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mcstudy.data.inputs import user_path
 from mcstudy.engine.store.stored import StoredResults
 from mcstudy.errors import InputError
 
@@ -50,7 +51,7 @@ def run(
     options = Options(jobs, scheduler, parse_shard(shard), seconds, quiet, temporary=out is None)
     study = load_study(path_or_dict, replicates)
     if out is not None:
-        return Results(run_study(study, Path(out).expanduser(), options).results)
+        return Results(run_study(study, user_path(out), options).results)
     folder = Path(tempfile.mkdtemp(prefix="mcstudy-"))
     try:
         stored = run_study(study, folder, options).results
@@ -70,7 +71,7 @@ def load(dir: str | os.PathLike[str]) -> "Results":
     """Open a results folder, finished or not. No plug-in is run."""
     from mcstudy.api.results import Results
 
-    return Results(StoredResults(Path(dir).expanduser()))
+    return Results(StoredResults(user_path(dir)))
 
 
 def parse_shard(text: str | None) -> tuple[int, int] | None:

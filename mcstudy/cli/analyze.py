@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from mcstudy.cli import showing
-from mcstudy.errors import InputError
 
 
 def _column(meaning: str) -> Any:
@@ -67,8 +66,6 @@ def command(
     from mcstudy.api.analyzing import analyze
     from mcstudy.output.formats import BY_ENDING
 
-    if out and out.exists() and Path(file).exists() and out.samefile(file):
-        raise InputError(f"--out would overwrite {file}, the estimates: choose another name")
     if not plot:
         format = showing.choose_format(format, out, BY_ENDING | showing.LISTINGS)
     results = analyze(

@@ -2,8 +2,8 @@
 
 import atexit
 import gc
-import io
 import sys
+import traceback
 import warnings
 from importlib import import_module
 from typing import Annotated
@@ -12,7 +12,9 @@ import typer
 
 from mcstudy import __version__
 from mcstudy.cli.interrupts import ending_on_interrupt
-from mcstudy.errors import InputError
+from mcstudy.cli.streams import prepare_streams
+from mcstudy.data.inputs import protecting_inputs
+from mcstudy.errors import InputError, refusal
 
 # Each is the function `command` in the module of that name.
 _COMMANDS = (
@@ -27,12 +29,14 @@ for _name in _COMMANDS:
 
 @app.callback(invoke_without_command=True)
 def _about(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
     """Monte Carlo studies of estimators on censored lifetime data."""
     if version:
         print(f"mcstudy {__version__}")
         raise typer.Exit
+    context.with_resource(protecting_inputs())
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
@@ -43,12 +47,19 @@ def main() -> None:
     # Collecting during imports and at exit takes a quarter of a short run, and frees nothing.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a user's letters
-        sys.stdout.reconfigure(errors="backslashreplace")
+    prepare_streams()
     warnings.showwarning = _show_warning
     try:
         with ending_on_interrupt():
             app(prog_name="mcstudy")
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+    except (InputError, OSError) as error:
+        if isinstance(error, OSError) and _is_from_plug_in(error):
+            raise
+        print(f"error: {refusal(error) if isinstance(error, OSError) else error}", file=sys.stderr)
         sys.exit(2)
+
+
+def _is_from_plug_in(error: Exception) -> bool:
+    """`replay` lets a plug-in's exception through, with its traceback."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__") == "mcstudy.plugins.calling" for frame, _ in frames)

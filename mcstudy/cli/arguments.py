@@ -1,8 +1,6 @@
 """What the commands on real data share in reading their arguments."""
 
-import os
 import tomllib
-from pathlib import Path
 from typing import Any
 
 import typer
@@ -12,17 +10,6 @@ from mcstudy.errors import InputError
 
 def described(metavar: str, meaning: str) -> Any:
     return typer.Option(metavar=metavar, help=meaning, show_default=False)
-
-
-def check_files(inputs: dict[str, Path | None], **outputs: Path | None) -> None:
-    taken = {what: os.path.realpath(path) for what, path in inputs.items() if path}
-    for flag, path in outputs.items():
-        if path:
-            for what, other in taken.items():
-                both = os.path.exists(path) and os.path.exists(other)
-                if os.path.realpath(path) == other or (both and os.path.samefile(path, other)):
-                    raise InputError(f"--{flag} {path} is {what} too: choose another name")
-            taken[f"the file of --{flag}"] = os.path.realpath(path)
 
 
 def read_pairs(flag: str, texts: list[str]) -> dict[str, Any]:

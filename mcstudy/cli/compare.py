@@ -1,6 +1,7 @@
 """mcstudy compare"""
 
 import sys
+from os.path import realpath
 from pathlib import Path
 from typing import Annotated
 
@@ -44,7 +45,7 @@ def command(
             'the study, as in published = { file = "printed.csv", replicates = 1000 }'
         )
     # The study's count belongs to the study's own file.
-    is_own = not file or (published and file.resolve() == Path(published["file"]).resolve())
+    is_own = not file or (published and realpath(file) == realpath(published["file"]))
     replicates = replicates or (published.get("replicates") if is_own else None)
     found = compare(summaries, file or published["file"], replicates)
     table = (

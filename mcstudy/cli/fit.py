@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from mcstudy.cli import showing
-from mcstudy.cli.arguments import check_files, described, nest, read_pairs
+from mcstudy.cli.arguments import described, nest, read_pairs
+from mcstudy.data.inputs import plan_outputs
 from mcstudy.errors import InputError
 
 
@@ -120,8 +121,7 @@ def command(
     from mcstudy.output.content import one_line
 
     format = showing.choose_format(format, out, formats.BY_ENDING | {".json": "json"})
-    inputs = {"the data": Path(data), "--define": define, "--steps": steps}
-    check_files(inputs, out=out, plot=plot, study=study)
+    plan_outputs(out=out, plot=plot, study=study)
     if study and by:
         raise InputError("--study describes one sample: drop --by, or fit one part of the data")
     if study and (group or cause or formula):

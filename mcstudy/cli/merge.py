@@ -7,6 +7,7 @@ import typer
 
 from mcstudy.cli.run import UNFINISHED
 from mcstudy.cli.status import describe_shards
+from mcstudy.data.inputs import user_path
 
 
 def command(
@@ -17,7 +18,7 @@ def command(
     from mcstudy.engine.progress import counted, say
     from mcstudy.engine.store.merging import merge
 
-    merged = merge(folders, out)
+    merged = merge([user_path(folder) for folder in folders], user_path(out))
     text = (
         f"Merged {counted(len(folders), 'folder')} into {out}: {counted(merged.added, 'new fit')}"
     )

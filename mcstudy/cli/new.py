@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from mcstudy.data.inputs import user_path
 from mcstudy.errors import InputError
 
 TEMPLATES = ("starter", "groups", "causes", "accelerated", "step-stress")
@@ -23,12 +24,13 @@ def command(
     from mcstudy.output.files import write_file
 
     template = find_choice("template", template, TEMPLATES)
+    file = user_path(file)
     try:
         if file.is_dir():
             file /= "study.toml"
         elif file.suffix.lower() != ".toml":
             file = file.with_name(f"{file.name}.toml")
-        taken = file.exists() or file.is_symlink()
+        taken = file.exists()
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}: choose another path") from None
     if taken:

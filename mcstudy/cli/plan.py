@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from mcstudy.cli import showing
+from mcstudy.data.inputs import plan_outputs
 
 
 def command(
@@ -59,6 +60,7 @@ def command(
     from mcstudy.output.formats import BY_ENDING
 
     format = showing.choose_format(format, out, BY_ENDING | {".json": "json"})
+    plan_outputs(out=out, plot=plot)
     factors = [name.strip() for names in by or () for name in names.split(",")]
     with redirect_stdout(sys.stderr):  # a plug-in's prints are not results
         plans = plan(

@@ -8,6 +8,7 @@ import typer
 
 from mcstudy import limits
 from mcstudy.cli import showing
+from mcstudy.data.inputs import user_path
 from mcstudy.errors import InputError, unknown
 from mcstudy.papers.catalogue import PAPERS
 
@@ -41,7 +42,7 @@ def command(
             f"--replicates is {replicates:,}: give from {_FEWEST_REPLICATES} to "
             f"{limits.REPLICATES:,}"
         )
-    out = out.expanduser()
+    out = user_path(out)
     pages.write_index(out)  # a folder that cannot be written is refused before the work
     outcomes, problems = {}, []
     for name in names:

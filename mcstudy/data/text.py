@@ -4,10 +4,11 @@ import codecs
 import os
 import sys
 import warnings
-from pathlib import Path
+from contextlib import suppress
 from typing import BinaryIO
 
 from mcstudy import limits
+from mcstudy.data.inputs import note_input, user_path
 from mcstudy.errors import InputError
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -34,11 +35,12 @@ def read_bytes(path: str | os.PathLike[str], limit: int = limits.DATA_BYTES) -> 
     """The content of a file or pipe of at most `limit` bytes."""
     name = os.fspath(path)[:300]
     try:
-        file = Path(os.path.expanduser(path))
+        file = user_path(path)
         if file.is_dir():
             raise InputError(f"{name} is a folder: name a file in it")
         if file.stat().st_size > limit:
             raise too_large(name, limit)
+        note_input(file, name)
         with file.open("rb") as stream:
             return _drain(stream, name, limit)
     except InputError:
@@ -56,6 +58,8 @@ def read_standard_input(limit: int = limits.DATA_BYTES) -> bytes:
         raise InputError("standard input is closed: name a file")
     if not hasattr(sys.stdin, "buffer"):  # notebooks replace it with a text stream
         return sys.stdin.read().encode("utf-8", "replace")
+    with suppress(OSError):  # a stream with no descriptor
+        note_input(sys.stdin.fileno(), "standard input")
     return _drain(sys.stdin.buffer, "standard input", limit)
 
 

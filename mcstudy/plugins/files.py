@@ -15,6 +15,7 @@ import cloudpickle
 from numba.core.caching import NullCache
 from numba.core.dispatcher import Dispatcher
 
+from mcstudy.data.inputs import note_input
 from mcstudy.errors import InputError
 from mcstudy.plugins.fingerprint import GLOBAL_GENERATOR, fingerprint, own_file, own_modules
 from mcstudy.plugins.registry import Registry, declared
@@ -46,6 +47,7 @@ def _run(path: Path) -> Registry:
             f"cannot read {path}: {reason}. Check the path; in a study it starts at the "
             "study file's folder"
         ) from None
+    note_input(path)
     found: Registry = {}
     module = ModuleType(f"mcstudy_plugin_{path.stem}")
     module.__file__ = str(path)
@@ -69,6 +71,7 @@ def _run(path: Path) -> Registry:
         for name in set(sys.modules) - before:
             if (file := own_file(sys.modules[name])) and file.is_relative_to(path.parent):
                 _neighbours[name] = sys.modules[name]
+                note_input(file)
     for value in vars(module).values():
         # numba's cache=True would look for this module by name in the next run, and not find it.
         if isinstance(value, Dispatcher) and value.__module__ == module.__name__:

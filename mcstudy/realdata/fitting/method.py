@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mcstudy.data.inputs import user_path
 from mcstudy.errors import InputError, located
 from mcstudy.formulas.keys import Keys, spelt
 from mcstudy.methods.base import Method, Setting
@@ -103,7 +104,7 @@ def _signature(plug_in: PlugIn) -> Signature:
 def choose_method(method: object, options: Mapping[str, Any], plugins: object) -> Choice:
     names = plain(plugins or [])
     names = names if isinstance(names, list) else [names]
-    files = tuple(Path(str(name)).expanduser().absolute() for name in names)
+    files = tuple(user_path(str(name)).absolute() for name in names)
     name, plug_in = Vocabulary({}, declared.get() | run_files(files)).find("method", plain(method))
     if plug_in:
         allowed = tuple(_signature(plug_in).options)

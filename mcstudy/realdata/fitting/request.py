@@ -3,10 +3,10 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from mcstudy import limits
+from mcstudy.data.inputs import user_path
 from mcstudy.errors import InputError, located, unknown
 from mcstudy.families.catalogue import BUILT_IN
 from mcstudy.families.family import Family
@@ -27,7 +27,7 @@ def read_definitions(define: object) -> tuple[dict[str, Any], Vocabulary]:
         return {}, Vocabulary({}, {})
     if isinstance(define, str | os.PathLike):
         place = os.fspath(define)
-        tables = spelt(read_study(Path(define).expanduser())[0], ["family"], others=True)
+        tables = spelt(read_study(user_path(define))[0], ["family"], others=True)
         if "family" not in tables:
             raise InputError(f"{place} defines no family: add a [family.NAME] table")
     elif isinstance(define, Mapping):
