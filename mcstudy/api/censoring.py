@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mcstudy.data.inputs import user_path
 from mcstudy.formulas.keys import Keys
 from mcstudy.plugins.files import run_files
 from mcstudy.plugins.registry import declared
@@ -34,7 +34,7 @@ def censor(
     lifetimes, and the others are then left out. `plugins` are files that declare a scheme.
     """
     seed = Keys({"seed": plain(seed)}, ["seed"]).whole("seed", low=0)
-    files = tuple(Path(name).expanduser().absolute() for name in several(plugins))
+    files = tuple(user_path(name).absolute() for name in several(plugins))
     vocabulary = Vocabulary({}, declared.get() | run_files(files))
     lifetimes = read_lifetimes(data, time=column, ignore="all" if column else None)
     return censored_sample(lifetimes, plain(censoring), plain(keys), seed, vocabulary)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from mcstudy.cli import showing
-from mcstudy.cli.arguments import check_files, described, nest, read_pairs
+from mcstudy.cli.arguments import described, nest, read_pairs
 from mcstudy.errors import InputError
 
 
@@ -31,7 +31,6 @@ def command(
     from mcstudy.output.sheets import frame_csv
 
     showing.choose_format("", out, {".csv": "csv", ".txt": "csv"})
-    check_files({"the data": Path(data)}, out=out)
     given = nest(read_pairs("the key", keys or []))
     for key in given.keys() & inspect.signature(censor).parameters.keys():
         raise InputError(f"{key} is no key of the scheme: see `mcstudy censor --help`")

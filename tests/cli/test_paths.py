@@ -53,6 +53,8 @@ READING = {
     "fit plugin": FIT + " --method mean --plugin {mine.py}",
     "fit steps": f"fit volts.csv {STEPS} --steps {{steps.csv}}",
     "plan study": "plan {open.toml} " + QUICK_PLAN,
+    "censor data": "censor {data.csv} type2 failures=3",
+    "censor plugin": "censor data.csv type2 failures=3 --plugin {mine.py}",
     "analyze file": "analyze {estimates.csv} --estimate estimate --truth 1",
 }
 WRITING = {
@@ -64,6 +66,7 @@ WRITING = {
     "merge out": "merge done --out {new}",
     "fit out": FIT + " --out {new.csv}",
     "fit study": FIT + " --study {new.toml}",
+    "censor out": "censor data.csv type2 failures=3 --out {new.csv}",
     "analyze out": "analyze estimates.csv --estimate estimate --truth 1 --out {new.csv}",
 }
 SLOW_WRITING = {
@@ -241,6 +244,11 @@ def test_no_command_writes_over_what_it_reads(name, spelling, capsys):
             path = f"other-{at}"
         arguments = [*words(READING[name]), "--format", "csv", "--out", path]
         assert "would overwrite" in refused(capsys, arguments)
+
+
+def test_censor_keeps_the_complete_data(capsys):
+    arguments = words(WRITING["censor out"], "data.csv")
+    assert "would overwrite" in refused(capsys, arguments)
 
 
 def test_nothing_is_written_among_the_replicates(capsys):
