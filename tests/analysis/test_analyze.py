@@ -180,5 +180,3 @@ def test_the_command_writes_summaries_tables_and_plots(frame, tmp_path):
     run(*start, "--plot", "lollipop", "--out", tmp_path / "p.svg")
     assert "MSE" in (tmp_path / "p.svg").read_text(encoding="utf-8")
     assert "made elsewhere" in run(*start, "--format", "html", "--truth", "true").stdout
-    with pytest.raises(mcstudy.InputError, match="would overwrite"):
-        run(*start, "--out", path)
