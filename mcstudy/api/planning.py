@@ -38,7 +38,7 @@ class Plans(Sequence[dict[str, Any]]):
         return layout.tables(self._plans)
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> Any:
-        """The criterion against the one number that is open, as a Matplotlib figure."""
+        """The criterion and the requirements against the one open number: a Matplotlib figure."""
         from mcstudy.output import style
         from mcstudy.output.plots.plans import plot
 

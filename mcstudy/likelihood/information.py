@@ -23,9 +23,9 @@ from mcstudy.likelihood.objective import log_likelihood_jet
 from mcstudy.models.model import Model
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.at_risk import Course
+from mcstudy.sampling.durations import durations
 from mcstudy.sampling.expected import expected_sample, has_expected_sample
 from mcstudy.sampling.repeated import simulated_runs
-from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 
 Values = Mapping[str, Any]
@@ -59,11 +59,6 @@ class Information(NamedTuple):
     @property
     def simulated(self) -> bool:
         return self.durations is not None
-
-
-def last_times(samples: Samples) -> np.ndarray:
-    """When each test's last unit failed or was withdrawn."""
-    return np.asarray(np.where(samples.counts.any(axis=1), samples.time, -np.inf).max(axis=1))
 
 
 def require_regular(model: Model, free: Sequence[str]) -> None:
@@ -141,9 +136,11 @@ class Expectations:
                 return found
         count = BATCHES * max(1, _UNITS_SIMULATED // (BATCHES * max(10, self.scheme.units)))
         streams, parts = Streams.of("expected information", 0, 1), []
-        for _, _, samples in simulated_runs(self.model, self.scheme, values, streams, count):
+        params = self.model.matrix(values)
+        for places, _, samples in simulated_runs(self.model, self.scheme, values, streams, count):
             jet = log_likelihood_jet(self.model, values, samples, self.free)
-            parts.append(np.vstack([samples.failed, last_times(samples), jet]))
+            lasted = durations(self.model, self.scheme, params, samples, int(places[0]))
+            parts.append(np.vstack([samples.failed, lasted, jet]))
         drawn = np.hstack(parts)
         score, hessian = gradient_and_hessian(drawn[2:], p)
         # The Hessian is the less noisy, but misses a kink that moves with a parameter.

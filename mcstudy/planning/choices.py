@@ -10,6 +10,7 @@ from mcstudy.study.open_keys import Path, is_best, open_keys
 
 _MOST_TIMES = 30  # a search in more dimensions takes too long to trust
 _KINDS = ("n", "failures", "time", "removals", "times")
+_OPEN = "n, failures, cycles, time, times, steps.times and removals"
 
 Choice = dict[Path, Any]  # a value for each open key: a number, or a tuple of them
 
@@ -19,6 +20,7 @@ class OpenKey:
     path: Path
     kind: str  # one of _KINDS, or "share" for a group's part of the n above the groups
     pattern: tuple[Any, ...] = ()  # of times: each as given, or None where it is open
+    label: str = ""  # of removals that are one of several named patterns
 
     @property
     def name(self) -> str:
@@ -59,16 +61,18 @@ def read_open_keys(table: dict[str, Any]) -> list[OpenKey]:
         with located("." + ".".join(path)):
             if own in (["times"], ["steps", "times"]):
                 found.append(OpenKey(path, "times", _pattern(table, path, value)))
-            elif len(own) != 1 or own[0] not in _KINDS or not is_best(value):
-                raise InputError(
-                    'only n, failures, time, times, steps.times and removals can be "best", the '
-                    "removals as a whole: list some values here, and they will be ranked"
-                )
-            else:
+            elif own[:1] == ["removals"] and len(own) <= 2 and is_best(value):
+                path, label = (path[:-1], path[-1]) if own[1:] else (path, "")
+                _check_removals(table, path)
+                found.append(OpenKey(path, "removals", label=label))
+            elif own in (["n"], ["cycles"], ["failures"], ["time"]) and is_best(value):
                 shared = own == ["n"] and len(path) > 1 and at(table, ("n",)) is not None
-                found.append(OpenKey(path, "share" if shared else own[0]))
-                if own == ["removals"]:
-                    _check_removals(table, path)
+                found.append(OpenKey(path, "share" if shared else own[0].replace("cycles", "n")))
+            else:
+                raise InputError(
+                    f'only {_OPEN} can be "best", the removals as a whole: list some values here, '
+                    "and they will be ranked"
+                )
     return sorted(found, key=lambda key: ("n", "share", *_KINDS[1:]).index(key.kind))
 
 
@@ -88,6 +92,8 @@ def _pattern(table: dict[str, Any], path: Path, value: Any) -> tuple[Any, ...]:
             raise InputError(
                 'say how many: add inspections = 3, or write times = ["best", "best", 10]'
             )
+        if is_best(count):
+            raise InputError("list the counts to compare, as in inspections = [2, 3, 4]")
         value = [value] * Keys({"inspections": count}, ["inspections"]).whole(
             "inspections", high=_MOST_TIMES
         )
@@ -99,7 +105,8 @@ def _pattern(table: dict[str, Any], path: Path, value: Any) -> tuple[Any, ...]:
 def filled(table: dict[str, Any], keys: list[OpenKey], choice: Choice) -> dict[str, Any]:
     table = deepcopy(table)
     for key in keys:
-        at(table, key.path[:-1])[key.path[-1]] = key.whole(choice[key.path])
+        value = key.whole(choice[key.path])
+        at(table, key.path[:-1])[key.path[-1]] = {key.label: value} if key.label else value
     groups = at(table, ("group",))
     for own in [table, *(groups.values() if isinstance(groups, dict) else ())]:
         if isinstance(own, dict) and any(key.kind == "times" for key in keys):

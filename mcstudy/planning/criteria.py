@@ -95,12 +95,16 @@ class Requirement:
     def of_precision(self) -> bool:
         return self.formula.of_precision or self.limit.of_precision
 
-    def shortfall(self, figures: Figures) -> np.ndarray:
-        """As a share of the limit; 0 where it is met."""
+    def excess(self, figures: Figures) -> np.ndarray:
+        """As a share of the limit; positive where it is missed."""
         limit = self.limit(figures)
         excess = (self.formula(figures) - limit) / np.where(limit == 0, 1, np.abs(limit))
-        excess = (excess if self.at_most else -excess) + (_ROUNDING if self.strict else -_ROUNDING)
-        return np.asarray(np.nan_to_num(excess, nan=_MOST_SHORT).clip(0, _MOST_SHORT))
+        margin = _ROUNDING if self.strict else -_ROUNDING
+        return np.asarray((excess if self.at_most else -excess) + margin)
+
+    def shortfall(self, figures: Figures) -> np.ndarray:
+        """0 where it is met."""
+        return np.asarray(np.nan_to_num(self.excess(figures), nan=_MOST_SHORT).clip(0, _MOST_SHORT))
 
     def __str__(self) -> str:
         return (
@@ -148,6 +152,12 @@ class Goal:
             return math.nan
         alone = self.criterion.text.lower() == "determinant"
         return float((best / value) ** (1 / parameters if alone else 1))
+
+
+def rounded(scores: np.ndarray) -> np.ndarray:
+    """To nine digits, so that plans which differ by the quadrature's error alone tie."""
+    fraction, power = np.frexp(scores)
+    return np.where(scores < _GREATEST, np.ldexp(np.round(fraction * 2**30), power - 30), scores)
 
 
 def spelt_out(text: str, estimands: Mapping[str, str], parameters: Sequence[str]) -> str:

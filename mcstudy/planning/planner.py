@@ -29,12 +29,12 @@ class Candidate:
     chosen: dict[str, Any]  # the open keys, by their names as factors
     value: float
     error: float  # of a value from simulated information; else 0
-    duration: float
-    failures: float
-    reached: dict[str, float]  # the left side of each requirement
+    duration: tuple[float, float]  # these three have their errors too
+    failures: tuple[float, float]
+    reached: dict[str, tuple[float, float]]  # the left side of each requirement
     nearest: dict[str, str]  # for each that it misses, the nearest that it meets
     score: float
-    efficiency: float = 1.0
+    efficiency: float = 1.0  # against the best of its cell
     confirmation: Confirmation | None = None
 
 
@@ -53,9 +53,9 @@ class Plan:
     factors: dict[str, Any]
     best: Candidate
     runners_up: list[Candidate]
-    curve: list[tuple[float, float]]  # the open number and the criterion, if there is just one
     contest: int = 0  # the cells that are ranked together share it
     rank: int = 1
+    efficiency: float = 1.0  # against the best of those cells
     sensitivity: list[Sensitivity] = field(default_factory=list)
 
 
@@ -79,20 +79,22 @@ class Planner:
             for plan in rivals:
                 plan.contest, score = contest, plan.best.score
                 plan.rank = 1 + sum(r.best.score < score - _TIE * abs(score) for r in rivals)
-                self._compare(plan.problem, plan.found.choice, plan.best, rivals[0].best)
+                plan.efficiency = _efficiency(
+                    plan.problem, plan.found.choice, plan.best, rivals[0].best
+                )
             if self.off and not rivals[0].problem.keys and len(rivals) > 1:
                 rivals[0].sensitivity = list(self._sensitivity(rivals[0], rivals))
         return plans
 
     def _contests(self, plans: list[Plan]) -> list[list[Plan]]:
-        """Listed samples are ranked for each model. A cell with an open key stands alone."""
+        """The samples are ranked for each model, each at its best if it has an open key."""
         names = dict.fromkeys(name for plan in plans for name in plan.factors)
         for name in set(self.by) - names.keys():
             raise unknown("factor", name, names)
         contests: dict[Any, list[Plan]] = {}
         for plan in plans:
             own = (id(plan.problem.model), *(plan.factors.get(name) for name in self.by))
-            contests.setdefault(plan.problem.number if plan.problem.keys else own, []).append(plan)
+            contests.setdefault(own, []).append(plan)
         return list(contests.values())
 
     def _plan(self, problem: Problem) -> Plan:
@@ -106,17 +108,11 @@ class Planner:
         choices = [found.choice, *self._runners_up(problem, found)]
         best, *others = (self._candidate(problem, choice, problem.guess) for choice in choices)
         for choice, candidate in zip(choices, [best, *others], strict=True):
-            self._compare(problem, choice, candidate, best)
+            candidate.efficiency = _efficiency(problem, choice, candidate, best)
             if self.replicates:
                 with np.errstate(all="ignore"):
                     candidate.confirmation = confirm(problem, choice, self.replicates)
-        curve = []
-        if len(numbers := self._numbers(problem, found.choice)) == 1 or (
-            len(numbers) == 2 and all(key.kind == "share" for key in problem.keys)
-        ):
-            usable = (one for one in found.tried if one.score < IMPRECISE)
-            curve = sorted((self._numbers(problem, one.choice)[0], one.score) for one in usable)
-        plan = Plan(problem, found, problem.cell(found.choice).factors, best, others, curve)
+        plan = Plan(problem, found, problem.cell(found.choice).factors, best, others)
         if self.off and problem.keys:
             self.workers.stage += ", with the guess off"
             plan.sensitivity = list(self._sensitivity(plan, [plan]))
@@ -180,18 +176,15 @@ class Planner:
                 chosen,
                 math.inf if math.isnan(value) else value,
                 error,
-                float(first["duration"]),
-                float(first["failures"]),
-                {r.formula.text: float(r.formula(first)) for r in goal.requirements},
+                value_and_error(figures["duration"]),
+                value_and_error(figures["failures"]),
+                {
+                    r.formula.text: value_and_error(np.ravel(r.formula(figures)))
+                    for r in goal.requirements
+                },
                 {str(r): r.nearest(first) for r in goal.requirements if r.shortfall(first)},
                 float(goal.score(first)),
             )
-
-    @staticmethod
-    def _compare(problem: Problem, choice: Choice, one: Candidate, best: Candidate) -> None:
-        cell = problem.cell(choice)
-        free = problem.expectations(cell).free
-        one.efficiency = problem.goal(cell).efficiency(best.value, one.value, len(free))
 
     def _sensitivity(self, plan: Plan, rivals: list[Plan]) -> Iterator[Sensitivity]:
         """Each parameter in turn is lower and higher, while the plan's times stay as they are."""
@@ -207,7 +200,7 @@ class Planner:
             if best:
                 kept = self._candidate(problem, choice, problem.guess | {name: value})
                 best = min(kept, best, key=lambda one: one.score) if problem.keys else best
-                self._compare(problem, choice, kept, best)
+                kept.efficiency = _efficiency(problem, choice, kept, best)
                 yield Sensitivity(name, value, best, kept)
 
     def _best_at(self, rivals: list[Problem], moved: tuple[str, float]) -> Candidate | None:
@@ -217,8 +210,19 @@ class Planner:
         if found.score >= USELESS:
             return None
         best = self._candidate(problem, found.choice, values)
-        best.chosen = best.chosen or {"cell": problem.number + 1}
+        if len(rivals) > 1:
+            best.chosen = {"cell": problem.number + 1} | best.chosen
         return best
+
+
+def _efficiency(problem: Problem, choice: Choice, one: Candidate, best: Candidate) -> float:
+    """NaN for a plan that misses a requirement: it would seem better than the best."""
+    if one.nearest:
+        return math.nan
+    cell = problem.cell(choice)
+    return problem.goal(cell).efficiency(
+        best.value, one.value, len(problem.expectations(cell).free)
+    )
 
 
 def _is_term(criterion: str) -> bool:

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from mcstudy.planning.criteria import USELESS, Figures, Goal, spelt_out
 from mcstudy.plugins import files
 from mcstudy.plugins.registry import Registry
 from mcstudy.plugins.sources import PlugInScheme
+from mcstudy.sampling.durations import has_duration
 from mcstudy.sampling.expected import expected_duration
 from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.sampling.schemes.catalogue import SCHEMES
@@ -73,6 +74,10 @@ class Request:
             self.criterion = sized if self.require and sized else "determinant"
         self.goal = cache(lambda factors: Goal(self.criterion, self.require, factors))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker process reads the study once for itself: compiled code cannot be sent."""
+        return _unbundled, (self.bundle,)
+
     @cached_property
     def bundle(self) -> bytes:
         given = self.content, self.folder, self.vocabulary.used, self.criterion, self.require
@@ -84,8 +89,8 @@ def _unbundled(bundle: bytes) -> Request:
     return Request(*pickle.loads(bundle))
 
 
-def _problem(bundle: bytes, number: int) -> "Problem":
-    return _unbundled(bundle).problems[number]
+def _problem(request: Request, number: int) -> "Problem":
+    return request.problems[number]
 
 
 @dataclass(eq=False)
@@ -97,10 +102,10 @@ class Problem:
     place: str
     table: dict[str, Any]
     keys: list[OpenKey]
+    _clocks: dict[Any, Callable[[np.ndarray], list[float]]] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker process reads the study once for itself."""
-        return _problem, (self.request.bundle, self.number)
+        return _problem, (self.request, self.number)
 
     @cached_property
     def guess(self) -> dict[str, float]:
@@ -118,7 +123,14 @@ class Problem:
         return cell
 
     def goal(self, cell: Cell) -> Goal:
-        return self.request.goal(tuple(numeric(cell.values)))
+        goal = self.request.goal(tuple(numeric(cell.values)))
+        assert isinstance(cell.source, Scheme)
+        if "duration" in goal.names and not has_duration(cell.source):
+            raise InputError(
+                f"{self.place} has no duration, since its times are not on a test's clock: give "
+                'a criterion without it, such as "n" or "time"'
+            )
+        return goal
 
     def expectations(self, cell: Cell) -> Expectations:
         """The parameters that the study's first method knows are not estimated."""
@@ -210,6 +222,11 @@ class Problem:
 
     def time_at(self, key: OpenKey) -> Callable[[np.ndarray], list[float]]:
         """From cumulative hazards to times, for the key's units at their first stress."""
+        if key.path not in self._clocks:
+            self._clocks[key.path] = self._clock(key)
+        return self._clocks[key.path]
+
+    def _clock(self, key: OpenKey) -> Callable[[np.ndarray], list[float]]:
         cell = self._read(_bare(self.table) | {"censoring": "type1", "n": 100, "time": 1})
         scheme, model, params = cell.source, cell.model, cell.model.matrix(self.guess)
         if not isinstance(scheme, Stratified):

@@ -39,7 +39,9 @@ def linear_scorer(problem: Problem, cell: Cell, values: Mapping[str, float]) -> 
     if len(tests) > 1 or not expectations.by_quadrature or scheme.units > _MOST_UNITS:
         return None
     course, planned = course_of(tests[0]), removals_and_end(tests[0])
-    if not isinstance(course, AtFailures) or not planned or "stop" in cell.factors:
+    if not isinstance(course, AtFailures) or not planned:
+        return None
+    if len(planned[0]) != cell.values.get("failures"):  # a rule stops it at another failure
         return None
     if expectations.checked_information(values).simulated:
         return None

@@ -6,8 +6,8 @@ that then closes in on its best point. Several times are found by the method of 
 the cumulative hazard, so that neither their unit nor the family's spread matters.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from mcstudy.errors import InputError, located
 from mcstudy.formulas.keys import Keys
 from mcstudy.planning import compositions
 from mcstudy.planning.choices import Choice, OpenKey, at, filled, inherited
-from mcstudy.planning.criteria import IMPRECISE, USELESS
+from mcstudy.planning.criteria import IMPRECISE, USELESS, rounded
 from mcstudy.planning.problem import Problem
 from mcstudy.planning.removals import linear_scorer
 from mcstudy.planning.workers import Workers
@@ -33,6 +33,7 @@ _RUN = 20_000  # ways that a thread takes at once
 _LOG_HAZARDS = np.linspace(-12, 3.5, 32)
 _CLOSE, _CLOSE_IF_SIMULATED = 1e-6, 1e-2  # in the log hazard
 _DESCENTS = 4
+_STEPS_OF_A_DESCENT = 50  # roughly, for each square of the number of times
 
 
 @dataclass
@@ -158,7 +159,8 @@ class Search:
         def one_by_one(ways: np.ndarray) -> np.ndarray:
             rows = list(map(tuple, ways.tolist()))
             new = [way for way in dict.fromkeys(rows) if way not in seen]
-            seen.update(zip(new, self._each(inner, list(map(chosen, new))), strict=True))
+            for way, found in zip(new, self._each(inner, list(map(chosen, new))), strict=True):
+                seen[way] = replace(found, score=float(rounded(np.array(found.score))))
             return np.array([seen[way].score for way in rows])
 
         one_by_one(compositions.starts(total, places, 0))
@@ -170,7 +172,7 @@ class Search:
 
         def score(ways: np.ndarray) -> np.ndarray:
             self.workers.advance(len(ways) if linear else 0)
-            return (linear or one_by_one)(ways)
+            return rounded(linear(ways)) if linear else one_by_one(ways)
 
         most = _ALL_LINEAR if linear else _ALL_IF_SLOW if inner or first.simulated else _ALL
         most //= 1 if self.thorough and not choice else _SHARE_IF_INNER
@@ -184,17 +186,19 @@ class Search:
             parts = self.workers.in_threads(run, range(0, count, _RUN))
         else:
             starts = compositions.starts(total, places, 100 if linear else 3)
-            starts = starts[np.argsort(score(starts))[: 4 * _DESCENTS if linear else 1]]
+            starts = starts[
+                np.argsort(score(starts), kind="stable")[: 4 * _DESCENTS if linear else 1]
+            ]
             descend = partial(compositions.descend, score, most_moves=3000 if linear else 30)
             parts = self.workers.in_threads(descend, list(starts))
-        if linear:
+        if linear:  # of ways that tie, the first is the one that withdraws units latest
             scored = sorted(
                 (s, way) for way, s in {w: s for p in parts for w, s in p.items()}.items()
             )
             return _least(
                 [Found(s, chosen(way)) for s, way in scored[: compositions.KEPT]], complete
             )
-        return _least(list(seen.values()), complete)
+        return _least([seen[way] for way in sorted(seen)], complete)
 
     def _to_share(self, keys: list[OpenKey], choice: Choice) -> tuple[int, int]:
         """The units that are free to go anywhere, and the number of places."""
@@ -213,15 +217,7 @@ class Search:
         return n - fixed - len(keys), len(keys)
 
     def _times(self, keys: list[OpenKey], inner: list[OpenKey], choice: Choice) -> Found:
-        sizes = [key.pattern.count(None) or 1 for key in keys]
-        clocks = [self.problem.time_at(key) for key in keys]
-
-        def chosen(point: Any) -> Choice:
-            parts = np.split(np.exp(np.atleast_1d(point)), np.cumsum(sizes)[:-1])
-            times = (clock(np.sort(part)) for clock, part in zip(clocks, parts, strict=True))
-            own = zip(keys, times, strict=True)
-            return choice | {k.path: tuple(t) if k.kind == "times" else t[0] for k, t in own}
-
+        sizes, chosen = _sizes(keys), partial(self._with_times, keys, choice)
         if sum(sizes) == 1:
             tried: dict[float, Found] = {}
             points = _LOG_HAZARDS.tolist()
@@ -244,21 +240,36 @@ class Search:
         order = np.argsort([found.score for found in scanned]).tolist()
         if scanned[order[0]].score >= USELESS:
             return _least(scanned, False)
-
-        def descend(point: np.ndarray) -> Found:
-            from scipy.optimize import minimize
-
-            close = _CLOSE_IF_SIMULATED if scanned[order[0]].simulated else 100 * _CLOSE
-            for reach in (0.5, 0.1):  # a second run undoes a collapse of the simplex
-                simplex = point + reach * np.eye(len(point) + 1, len(point))
-                options = {"xatol": close, "fatol": np.inf, "adaptive": True}
-                point = minimize(
-                    lambda x: self._within(inner, chosen(x)).score,
-                    point,
-                    method="Nelder-Mead",
-                    options=options | {"initial_simplex": simplex},
-                ).x
-            return self._within(inner, chosen(point))
-
+        close = _CLOSE_IF_SIMULATED if scanned[order[0]].simulated else 100 * _CLOSE
+        descend = partial(self._descend, inner, chosen, close)
         count = _DESCENTS if self.thorough and not choice else 1
-        return _least(self.workers.map(descend, list(starts[order[:count]])), False)
+        steps = _STEPS_OF_A_DESCENT * len(spread) ** 2
+        return _least(self.workers.map(descend, list(starts[order[:count]]), steps), False)
+
+    def _with_times(self, keys: list[OpenKey], choice: Choice, point: Any) -> Choice:
+        """`point` has the log hazards of all the keys' open times, each key's in any order."""
+        parts = np.split(np.exp(np.atleast_1d(point)), np.cumsum(_sizes(keys))[:-1])
+        times = [self.problem.time_at(k)(np.sort(p)) for k, p in zip(keys, parts, strict=True)]
+        own = zip(keys, times, strict=True)
+        return choice | {k.path: tuple(t) if k.kind == "times" else t[0] for k, t in own}
+
+    def _descend(
+        self, inner: list[OpenKey], chosen: Callable[[Any], Choice], close: float, point: np.ndarray
+    ) -> Found:
+        from scipy.optimize import minimize
+
+        for reach in (0.5, 0.1):  # a second run undoes a collapse of the simplex
+            simplex = point + reach * np.eye(len(point) + 1, len(point))
+            options = {"xatol": close, "fatol": np.inf, "adaptive": True}
+            point = minimize(
+                lambda x: self._within(inner, chosen(x)).score,
+                point,
+                method="Nelder-Mead",
+                options=options | {"initial_simplex": simplex},
+            ).x
+        return self._within(inner, chosen(point))
+
+
+def _sizes(keys: list[OpenKey]) -> list[int]:
+    """How many times each key leaves open."""
+    return [key.pattern.count(None) or 1 for key in keys]

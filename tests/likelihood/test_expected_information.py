@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mcstudy.likelihood.information import Expectations, last_times
+from mcstudy.likelihood.information import Expectations
 from mcstudy.likelihood.objective import log_likelihood_jet
 from mcstudy.numerics.streams import Streams
+from mcstudy.sampling.durations import last_times
 from mcstudy.sampling.expected import expected_duration
 from mcstudy.study.loading import load_study
 

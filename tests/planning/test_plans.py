@@ -60,9 +60,27 @@ def test_for_the_exponential_all_schemes_tie_and_type_2_is_the_shortest():
     (best,) = planned(EXPONENTIAL, sample, "var(scale)", KNOWN)
     (worst,) = planned(EXPONENTIAL, sample, "-var(scale)", KNOWN)
     assert [best["value"], -worst["value"]] == pytest.approx([4 / 8] * 2, rel=1e-9)
+    assert best["removals"] == [0] * 7 + [12] and "just as good" in best["notes"][0]
     (quick,) = planned(EXPONENTIAL, sample, "duration", KNOWN)
     assert quick["removals"] == [0] * 7 + [12]
     assert quick["value"] == pytest.approx(sum(2 / k for k in range(13, 21)))
+
+
+def test_named_patterns_are_ranked_against_the_best():
+    removals = {"last": "0*(m-1), n-m", "optimal": "best"}
+    plans = planned(WEIBULL, PROGRESSIVE | {"removals": removals}, "trace", runners_up=0)
+    last, best = plans
+    assert (best["scheme"], best["rank"], last["rank"]) == ("optimal", 1, 2)
+    assert last["efficiency"] == pytest.approx(best["value"] / last["value"])
+    assert len(plans.tables()) == 1
+
+
+def test_a_stopping_rule_is_searched_as_the_scheme_that_it_spells_out():
+    (rule,) = planned(WEIBULL, PROGRESSIVE | {"n": 20, "stop": "min(x(m), 0.9)"})
+    (named,) = planned(
+        WEIBULL, PROGRESSIVE | {"n": 20, "censoring": "progressive_hybrid", "time": 0.9}
+    )
+    assert rule["removals"] == named["removals"] and rule["value"] == pytest.approx(named["value"])
 
 
 def test_a_local_search_finds_the_proven_best_and_does_not_claim_it(monkeypatch):
@@ -104,6 +122,20 @@ def test_the_least_n_for_a_width_and_for_a_power():
     assert strong["n"] == math.ceil((4 * (Z + stats.norm.ppf(0.9))) ** 2)
 
 
+def test_a_plan_that_misses_when_the_guess_is_off_has_no_efficiency():
+    (best,) = planned(EXPONENTIAL, {"n": "best"}, "", KNOWN, require="width(scale) <= 1", off=0.2)
+    lower, higher = best["sensitivity"]
+    assert lower["met"] and lower["efficiency"] == lower["best"]["n"] / best["n"]
+    assert not higher["met"] and math.isnan(higher["efficiency"])
+
+
+def test_the_plot_of_a_least_n_draws_the_requirement():
+    plans = planned(EXPONENTIAL, {"n": "best"}, "", KNOWN, require="se(scale) <= 0.3")
+    (axes,) = plans.plot().axes
+    n, error = axes.lines[0].get_data()
+    assert error == pytest.approx(2 / np.sqrt(n)) and n.max() > 2 * plans[0]["n"]
+
+
 def test_the_shortest_test_and_the_nearest_request_that_can_be_met():
     sample = {"censoring": "type1", "n": 100, "time": "best"}
     (best,) = planned(EXPONENTIAL, sample, "", KNOWN, require="se(scale) <= 0.25")
@@ -134,10 +166,18 @@ def test_simulated_information_states_its_error():
     assert abs(one["value"] - 4 / 10) < 4 * one["mcse"] < 0.01
 
 
+def test_with_late_entry_the_duration_runs_from_entry():
+    """An exponential unit is as good as new at any age."""
+    (one,) = planned(EXPONENTIAL, {"n": 20, "entry": WEIBULL}, "duration", KNOWN)
+    assert abs(one["value"] - sum(2 / k for k in range(1, 21))) < 4 * one["mcse"] < 0.1
+
+
 def test_confirmation_shows_what_asymptotics_miss():
     """The estimated rate of m failures has the variance m^2 / ((m - 1)^2 (m - 2)), not 1 / m."""
     sample, top = {"censoring": "type2", "n": 20, "failures": 12}, KNOWN | {"replicates": 8000}
-    (one,) = planned(EXPONENTIAL, sample, "var(2/scale)", top, confirm=True)
+    wanted = "var(2/scale) <= 0.09"
+    (one,) = planned(EXPONENTIAL, sample, "var(2/scale)", top, require=wanted, confirm=True)
+    assert one["met"] and one["confirmed"]["missed"] == [wanted]
     drawn = one["confirmed"]["figures"]["var(2/scale)"]
     assert one["value"] == pytest.approx(1 / 12)
     assert abs(drawn["value"] - 144 / 1210) < 4 * drawn["mcse"] < 0.025
@@ -146,9 +186,12 @@ def test_confirmation_shows_what_asymptotics_miss():
 @pytest.mark.slow
 def test_worker_processes_give_the_same_plans(monkeypatch):
     model = WEIBULL | {"shape": [1, 2, 3, 4]}
-    alone = list(planned(model, PROGRESSIVE, "trace"))
+    inspected = {"censoring": "interval", "n": 20, "times": ["best", "best"]}
+    alone = list(planned(model, PROGRESSIVE, "trace")), list(planned(WEIBULL, inspected))
     monkeypatch.setattr(workers, "_WORTH_PROCESSES", 0)
-    assert list(planned(model, PROGRESSIVE, "trace", jobs=2)) == alone
+    monkeypatch.setattr(workers, "_WORTH_SENDING", 0)
+    assert list(planned(model, PROGRESSIVE, "trace", jobs=2)) == alone[0]
+    assert list(planned(WEIBULL, inspected, jobs=2)) == alone[1]
     assert pickle.loads(pickle.dumps(workers.Workers(2))).jobs == 1
 
 
@@ -162,6 +205,7 @@ def test_worker_processes_give_the_same_plans(monkeypatch):
         ({"censoring": "progressive", "removals": "best"}, "", "needs n and failures"),
         ({"censoring": "interval", "n": 9, "times": "best"}, "", "say how many"),
         ({"censoring": "interval", "n": 9, "times": ["best"]}, "", "no finite value"),
+        ({"censoring": "records", "n": 5}, "duration", "has no duration"),
         ({"n": "best"}, "", "more is always better"),
         ({"censoring": "type1", "n": 9, "censored": "best"}, "", "only n, failures"),
     ],

@@ -57,7 +57,10 @@ class LateEntry(Scheme):
         assert self.censor
         return self.censor.time_at(self.censor.matrix(self.values), hazard)
 
-    def draw(self, law: LifetimeLaw, params: np.ndarray, streams: Streams) -> Samples:
+    def _units(
+        self, law: LifetimeLaw, params: np.ndarray, streams: Streams
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Their ages at entry, at failure, and when they would be censored."""
         n = self.units
         ages = self._ages(law, params, streams.exponential(n, part=2))
         lifetimes = law.time_at(
@@ -66,6 +69,14 @@ class LateEntry(Scheme):
         ends = ages + (
             self._follow_up(streams.exponential(n, part=1)) if self.censor else self.time
         )
+        return ages, lifetimes, ends
+
+    def times_on_test(self, law: LifetimeLaw, params: np.ndarray, streams: Streams) -> np.ndarray:
+        ages, lifetimes, ends = self._units(law, params, streams)
+        return np.asarray(np.clip(lifetimes, ages, ends) - ages)
+
+    def draw(self, law: LifetimeLaw, params: np.ndarray, streams: Streams) -> Samples:
+        ages, lifetimes, ends = self._units(law, params, streams)
         time = np.hstack([np.clip(lifetimes, ages, ends), ages])
         section = np.hstack([ends < lifetimes, np.full(ages.shape, 2)])
         order = np.argsort(time, axis=1, kind="stable")  # so that an entry follows an equal end
