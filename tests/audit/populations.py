@@ -207,11 +207,60 @@ class StepStress(PowerLaw):
         steps = {"times": self.changes, "volts": list(self.levels)}
         return self.base.study["sample"] | {"steps": steps}
 
-    def curves(self, data, x, shape, a, b):
-        rates = exp(-a - b * log(self.levels))
-        spent = np.diff(np.minimum(x, np.array([0, *self.changes, np.inf])[:, None]), axis=0)
+    def changes_in(self, data):
+        return self.changes
+
+    def rates(self, a, b):
+        return exp(-a - b * log(self.levels))
+
+    def curves(self, data, x, shape, *coefficients):
+        rates, changes = self.rates(*coefficients), self.changes_in(data)
+        spent = np.diff(np.minimum(x, np.array([0, *changes, np.inf])[:, None]), axis=0)
         f, s, c = self.base.law.curves(rates @ spent, shape, 1.0)
-        return f + log(rates[..., np.searchsorted(self.changes, x)]), s, c
+        return f + log(rates[..., np.searchsorted(changes, x)]), s, c
+
+
+class StepsAtFailures(StepStress):
+    levels = (26, 38)
+
+    @property
+    def sample(self):
+        steps = {"failures": [self.base.m // 2], "volts": list(self.levels)}
+        return self.base.study["sample"] | {"steps": steps}
+
+    def changes_in(self, data):
+        reached = data.count("exact").cumsum() >= self.base.m // 2
+        return [data.time.min(where=reached, initial=np.inf)]
+
+
+class Tampered(StepStress):
+    """Time runs faster after the change, by a factor."""
+
+    typed = "quantile(0.1, z = 1)"
+
+    @property
+    def parameters(self):
+        own = {"shape": ("shape", self.shape), "scale": ("scale", self.scale)}
+        return own | {"factor": ("shape", 2.0)}
+
+    @property
+    def model(self):
+        own = {"shape": self.shape, "scale": self.scale}
+        return own | {"coefficients": {"factor": 2.0}, "acceleration": "factor^z"}
+
+    @property
+    def changes(self):
+        return [self.base.time((1 - self.base.share) / 2)]
+
+    @property
+    def sample(self):
+        return self.base.study["sample"] | {"steps": {"times": self.changes, "z": [0, 1]}}
+
+    def estimand(self, shape, scale, factor):
+        return self.base.law.quantile(0.1, shape, scale) / factor
+
+    def rates(self, scale, factor):
+        return factor ** np.arange(2) / scale
 
 
 _STOPPED = ("none", "type1", "type2", "progressive", "hybrid1")
@@ -225,4 +274,6 @@ MODELS = {
     Arrhenius: (*_STOPPED, "random", "interval"),
     DrawnCovariate: ("none", "type1", "type2", "random"),
     StepStress: (*_STOPPED, "random", "progressive_hybrid"),
+    StepsAtFailures: ("none", "type2", "progressive"),
+    Tampered: (*_STOPPED, "random", "progressive_hybrid"),
 }
