@@ -82,4 +82,5 @@ def located(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         text = str(error)
-        raise InputError(place + text if text.startswith(".") else f"{place}: {text}") from None
+        joins = text.startswith(".") or not place
+        raise InputError(place + text if joins else f"{place}: {text}") from None
