@@ -142,9 +142,10 @@ class Results:
         """
         from mcstudy.output import plots, style
 
-        figure = plots.plot(
+        subject = plots.subject_of(
             self._summaries, kind, measure, x, self._filters(where), mcse, reference, y=y
         )
+        figure = plots.draw(kind, subject)
         if out is not None:
             style.save(figure, out)
         return figure

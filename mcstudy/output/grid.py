@@ -11,7 +11,6 @@ from mcstudy.output import labels
 from mcstudy.output.digits import decimals_for
 from mcstudy.output.text import join
 
-_MOST_PATTERNS = 18  # spelt out in a note
 _COMFORTABLE_COLUMNS = 8
 _MOST_ENTRIES = 5_000_000
 # Columns that are shown like measures. No measure's name holds a line break.
@@ -161,15 +160,4 @@ class Grid:
         placed = self.down + self.across
         if "scheme" not in placed or "removals" in placed or "removals" not in self.varying:
             return []
-        cells = [cell for cell in self.cells if {"scheme", "removals"} <= cell.factors.keys()]
-        sizes = [name for name in ("n", "failures") if name in self.varying]
-        found: dict[str, dict[str, None]] = defaultdict(dict)
-        for cell in cells:
-            texts = [self.names.value(n, cell.factors[n]) for n in ("scheme", "removals")]
-            found[join(", ", self.names.cell(cell, sizes))][join(" ", texts)] = None
-        if sum(map(len, found.values())) > _MOST_PATTERNS:
-            return []
-        return [
-            join("", ["Removals", size and " for ", size, ": ", join("; ", texts), "."])
-            for size, texts in found.items()
-        ]
+        return self.names.patterns(self.cells)

@@ -1,5 +1,6 @@
 """How cells and their factors are named in tables and plots."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,8 @@ from mcstudy.measures.layout import Labels
 from mcstudy.output.digits import level_text
 from mcstudy.output.text import Name, join, label
 from mcstudy.records import CellDesign
+
+_MOST_PATTERNS = 18  # spelt out in a note
 
 
 def factor_value(name: str, value: Any) -> str:
@@ -48,6 +51,20 @@ class Names:
 
     def cell(self, cell: CellDesign, names: Iterable[str]) -> list[str]:
         return [self.setting(name, v) for name in names if (v := value_of(cell, name)) is not None]
+
+    def patterns(self, cells: Sequence[CellDesign]) -> list[str]:
+        """What each named scheme withdraws: a sentence for each size, unless there are too many."""
+        sizes = [name for name in ("n", "failures") if name in split_factors(cells)[0]]
+        found: dict[str, dict[str, None]] = defaultdict(dict)
+        for cell in (cell for cell in cells if {"scheme", "removals"} <= cell.factors.keys()):
+            texts = [self.value(name, cell.factors[name]) for name in ("scheme", "removals")]
+            found[join(", ", self.cell(cell, sizes))][join(" ", texts)] = None
+        if sum(map(len, found.values())) > _MOST_PATTERNS:
+            return []
+        return [
+            join("", ["Removals", size and " for ", size, ": ", join("; ", texts), "."])
+            for size, texts in found.items()
+        ]
 
 
 def split_factors(cells: Sequence[CellDesign]) -> tuple[list[str], dict[str, Any]]:

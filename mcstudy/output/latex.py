@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
 
 from mcstudy.measures.notation import GREEK, Math, tex
@@ -20,6 +21,7 @@ _SMALL, _FOOTNOTESIZE = 84, 104
 
 _SYMBOLS = {
     "≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "√": "surd", "∈": "in",
+    "∼": "sim",
     "ς": "varsigma", "ϕ": "phi", "ϵ": "epsilon", "ϑ": "vartheta", "µ": "mu", "ℓ": "ell",
 }  # fmt: skip
 _ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
@@ -61,8 +63,11 @@ def _words(text: str) -> str:
 
 
 def other_scripts(source: str) -> str:
-    """The characters of some LaTeX that pdfLaTeX cannot set."""
-    return "".join(dict.fromkeys(_BEYOND_PDFLATEX.findall(source)))
+    """A few characters of each script in some LaTeX that pdfLaTeX cannot set."""
+    by_script: dict[str, str] = defaultdict(str)
+    for character in dict.fromkeys(_BEYOND_PDFLATEX.findall(source)):
+        by_script[unicodedata.name(character, "?").split()[0]] += character
+    return "".join(found[:6] for found in by_script.values())
 
 
 def requirements(source: str) -> str:
@@ -71,7 +76,7 @@ def requirements(source: str) -> str:
     if others := other_scripts(source):
         return notes + (
             "% Needs LuaLaTeX or XeLaTeX, not pdfLaTeX, with \\usepackage{fontspec} and\n"
-            f"% \\setmainfont{{a font that has {others[:20]}}}.\n"
+            f"% \\setmainfont{{a font that has {others}}}.\n"
         )
     return notes + "% Needs \\usepackage[T1]{fontenc} too.\n" * bool(_ONLY_IN_T1.search(source))
 
@@ -119,7 +124,10 @@ def _header(table: Content) -> list[str]:
             start += span
         cells = [rf"\multicolumn{{{span}}}{{c}}{{{escape(text)}}}" for text, span in level]
         lines += [" & ".join(cells) + r" \\", rules]
-    bracketed = [any(entry.bracket for entry in column) for column in model.entries(table)]
+    bracketed = [
+        any(entry.bracket or model.unbracketed(entry.text) != entry.text for entry in column)
+        for column in model.entries(table)
+    ]
     cells = [
         rf"\multicolumn{{1}}{{c}}{{{escape(text)}}}" if bracketed[j] else escape(text)
         for j, (text, _) in enumerate(inner)

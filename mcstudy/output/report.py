@@ -5,7 +5,7 @@ import base64
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from mcstudy.errors import InputError
 from mcstudy.output import describing, labels, overview, plots, section, style, tabulating
 from mcstudy.output.files import format_of, write_file
 from mcstudy.output.html import environment
+from mcstudy.output.paragraph import methods_paragraph
 from mcstudy.output.pivot import usual_rows
 from mcstudy.output.text import join, sentence
 
@@ -76,12 +77,20 @@ class Report:
         in_tables = [name for name in in_tables if self.summary.rows([name])]
         self.measures = list(dict.fromkeys([*measures, *in_tables]))
         self.title = design.title or "Simulation study"
-        self.paragraph = describing.methods_paragraph(summaries, self.summary, self.measures)
+        self.paragraph = methods_paragraph(summaries, self.summary, self.measures)
         self.pictures = list(_pictures(summaries, self.summary, measures, mcse, reference, is_page))
 
     def section(self) -> section.Section:
         figures = [(picture.figure, sentence(picture.caption)) for picture in self.pictures]
-        return section.Section(self.title, self.paragraph, self.tables, figures)
+        names = labels.Names(self.summaries.labels)
+        # The paragraph has told what holds throughout, so the captions need not.
+        _, fixed = labels.split_factors(self.summaries.design.cells)
+        told = [names.setting(name, value) for name, value in fixed.items()]
+        tables = [
+            replace(table, subtitle=[text for text in table.subtitle if text not in told])
+            for table in self.tables
+        ]
+        return section.Section(self.title, self.paragraph, tables, figures)
 
     def html(self) -> str:
         summaries, summary = self.summaries, self.summary
@@ -177,9 +186,17 @@ def _pictures(
     for kind, measure in wanted:
         options: dict[str, Any] = {"mcse": mcse, "reference": reference}
         try:
-            figure = plots.plot(summaries, kind, measure, most_panels=_MOST_PANELS, **options)
+            subject = plots.subject_of(
+                summaries, kind, measure, most_panels=_MOST_PANELS, **options
+            )
+            figure = plots.draw(kind, subject if is_page else subject.for_a_paper())
         except InputError:  # no intervals, no estimates, or no stored replicates
             continue
         heading = measure and names.measure(measure, summary.request.measures[measure].heading)
         arguments = kind + (measure and f" --measure {overview.quoted(measure)}") + choices
-        yield _Picture(figure, join("", [heading, _CAPTIONS[kind]]), arguments)
+        caption = join("", [heading, _CAPTIONS[kind]])
+        if not is_page:
+            errors = ", with 95% Monte Carlo intervals" * (kind != "nested_loop")
+            notes = [summaries.warning, *subject.notes]
+            caption = join(" ", [sentence(caption, errors), *filter(None, notes)])
+        yield _Picture(figure, caption, arguments)

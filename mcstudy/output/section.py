@@ -9,6 +9,7 @@ from pathlib import Path
 from mcstudy.output import latex, style
 from mcstudy.output.content import Content
 from mcstudy.output.files import write_file
+from mcstudy.output.text import has_cjk
 
 _PACKAGES = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2.5cm]{geometry}
@@ -20,7 +21,6 @@ _PDFLATEX = r"""\usepackage[T1]{fontenc}
 # The usual fonts of Linux, macOS and Windows. The first that is installed is used.
 _ALPHABETS = ("CMU Serif", "Times New Roman", "Liberation Serif", "Noto Serif", "DejaVu Serif")
 _IDEOGRAPHS = ("Noto Serif CJK SC", "Noto Sans CJK SC", "Songti SC", "SimSun")
-_CJK = re.compile("[\u1100-\u11ff\u2e80-\ud7af\uf900-\ufaff\uff00-\uffef\U00020000-\U0003ffff]")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,10 @@ class Section:
 def write_latex(section: Section, path: Path) -> Path:
     """The figures are PDFs in a folder beside it."""
     folder = re.sub(r"[^A-Za-z0-9-]+", "-", path.stem) + "-figures"
-    parts = [rf"\section*{{{latex.escape(section.title)}}}", latex.escape(section.paragraph)]
+    parts = [
+        rf"\section*{{\raggedright {latex.escape(section.title)}}}",
+        latex.escape(section.paragraph),
+    ]
     parts += [latex.latex(table, may_float=False) for table in section.tables]
     for number, (figure, caption) in enumerate(section.figures, 1):
         name = f"{folder}/figure-{number}.pdf"
@@ -52,11 +55,11 @@ def write_latex(section: Section, path: Path) -> Path:
 def _preamble(body: str) -> str:
     if not (others := latex.other_scripts(body)):
         return _PACKAGES + _PDFLATEX
-    fonts = _IDEOGRAPHS if _CJK.search(others) else _ALPHABETS
+    fonts = _IDEOGRAPHS if has_cjk(others) else _ALPHABETS
     choice = "".join(rf"\IfFontExistsTF{{{f}}}{{\setmainfont{{{f}}}}}{{" + "%\n" for f in fonts)
     return (
         "% !TeX program = lualatex\n"
-        f"% Needs LuaLaTeX or XeLaTeX, not pdfLaTeX, and a font that has {others[:20]}.\n"
+        f"% Needs LuaLaTeX or XeLaTeX, not pdfLaTeX, and a font that has {others}.\n"
         f"{_PACKAGES}\\usepackage{{fontspec}}\n{choice}{'}' * len(fonts)}\n"
         "\\tracinglostchars=3 % a character that the font lacks is an error, not a gap\n"
     )

@@ -19,10 +19,12 @@ from matplotlib import figure as figures
 from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
 from PIL import Image
 
 from mcstudy.output.content import one_line
 from mcstudy.output.files import format_of, write_file
+from mcstudy.output.text import has_cjk
 
 # Okabe and Ito's colours without the yellow, then three of Paul Tol's: all safe for colour-blind
 # readers. Markers and dashes differ too, for print in grey.
@@ -99,7 +101,9 @@ def literal(text: str) -> str:
 def image(figure: figures.Figure, format: str, dpi: int = 200) -> bytes:
     undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
     out = io.BytesIO()
-    with styled():
+    # CJK fonts mostly have PostScript outlines, which matplotlib would embed as if TrueType.
+    is_cjk = format == "pdf" and any(has_cjk(text.get_text()) for text in figure.findobj(Text))
+    with styled(), matplotlib.rc_context({"pdf.fonttype": 3} if is_cjk else {}):
         figure.savefig(out, format=format, dpi=dpi, metadata=undated.get(format))
     return out.getvalue()
 

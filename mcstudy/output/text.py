@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from unicodedata import east_asian_width
 
 from mcstudy.measures.notation import Math, plain, read_label
 from mcstudy.output.greek import greek
@@ -51,6 +52,11 @@ def typeset(text: str, words: Callable[[str], str], math: Callable[[Math], str])
 
 def has_math(text: str) -> bool:
     return isinstance(text, Rich) and any(isinstance(piece, Math) for piece in text.pieces)
+
+
+def has_cjk(text: str) -> bool:
+    """Chinese, Japanese or Korean, whose characters are twice as wide and need their own fonts."""
+    return any(east_asian_width(character) in "WF" for character in text)
 
 
 def sentence(*texts: str) -> str:

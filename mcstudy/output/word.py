@@ -1,10 +1,9 @@
-"""Word documents, through python-docx: real tables, ruled as journals rule them, and equations."""
+"""Word documents, through python-docx: real tables, ruled as journals rule them, and figures."""
 
 import io
 from collections.abc import Sequence
 from typing import Any
 from unicodedata import east_asian_width
-from xml.sax.saxutils import escape
 
 import docx
 from docx.enum.text import WD_ALIGN_PARAGRAPH as Align
@@ -13,11 +12,12 @@ from docx.oxml.ns import nsdecls
 from docx.shared import Cm, Pt, RGBColor
 
 from mcstudy.errors import InputError
-from mcstudy.measures.notation import ACCENTS, Math, plain
+from mcstudy.measures.notation import Math, plain
 from mcstudy.output import arranging
 from mcstudy.output import content as model
 from mcstudy.output.content import Content, Entry, one_line
 from mcstudy.output.text import join, pieces, typeset
+from mcstudy.output.word_math import write_math
 
 _FONT, _TEXT_POINTS = "Times New Roman", 11
 _TEXT_WIDTH = 16 / 2.54 * 72  # points, on A4 and on Letter
@@ -25,36 +25,8 @@ _SIZES = (9, 8)  # points: the second is for wide tables
 _PADDING = 10  # points beside a column's text
 _ROWS_ON_A_PAGE = 36
 _MOST_ENTRIES = 200_000  # Word itself can hardly open more
-_NAMESPACES = nsdecls("w", "m")
+_NAMESPACES = nsdecls("w")
 _HEAVY, _LIGHT = 8, 4  # rules, in eighths of a point
-
-
-def _omml(math: Math, bold: bool = False) -> str:
-    """Office Math Markup, which Word edits as an equation."""
-    parts = [_omml(part, bold or math.kind == "mathbf") for part in math.parts]
-    if math.text:
-        style = ("bi" if bold else "i") if math.kind == "letter" else "b" if bold else "p"
-        # As "normal text", a sign is not taken for an operator that lacks its operands.
-        look = f'<m:sty m:val="{style}"/>' if math.kind in ("letter", "digit") else "<m:nor/>"
-        return (
-            f'<m:r><m:rPr>{look}</m:rPr><w:rPr><w:rFonts w:ascii="Cambria Math" '
-            f'w:hAnsi="Cambria Math"/></w:rPr>'
-            f'<m:t xml:space="preserve">{escape(math.text)}</m:t></m:r>'
-        )
-    if math.kind in ACCENTS:
-        mark = "\u0305" if math.kind == "bar" else ACCENTS[math.kind]
-        return f'<m:acc><m:accPr><m:chr m:val="{mark}"/></m:accPr><m:e>{parts[0]}</m:e></m:acc>'
-    if math.kind == "scripts":
-        base, lower, upper = parts
-        tag = "m:s" + "Sub" * bool(lower) + "Sup" * bool(upper)
-        scripts = (lower and f"<m:sub>{lower}</m:sub>") + (upper and f"<m:sup>{upper}</m:sup>")
-        return f"<{tag}><m:e>{base}</m:e>{scripts}</{tag}>"
-    if math.kind == "frac":
-        return f"<m:f><m:num>{parts[0]}</m:num><m:den>{parts[1]}</m:den></m:f>"
-    if math.kind == "sqrt":
-        hidden = '<m:radPr><m:degHide m:val="1"/></m:radPr><m:deg/>'
-        return f"<m:rad>{hidden}<m:e>{parts[0]}</m:e></m:rad>"
-    return "".join(parts)
 
 
 def _write(paragraph: Any, text: str, bold: bool = False, raised: bool = False) -> None:
@@ -62,7 +34,7 @@ def _write(paragraph: Any, text: str, bold: bool = False, raised: bool = False) 
         text = text.replace("inf", "∞").replace("-", "−" if text != "-" else "–")
     for piece in pieces(text):
         if isinstance(piece, Math):
-            paragraph._p.append(parse_xml(f"<m:oMath {_NAMESPACES}>{_omml(piece)}</m:oMath>"))
+            write_math(paragraph, piece)
         elif piece:
             run = paragraph.add_run(one_line(piece))
             if bold:
@@ -77,6 +49,13 @@ def _rule(cell: Any, weight: int, side: str) -> None:
         properties.append(borders := parse_xml(f"<w:tcBorders {_NAMESPACES}/>"))
         found = [borders]
     found[0].append(parse_xml(f'<w:{side} {_NAMESPACES} w:val="single" w:sz="{weight}"/>'))
+
+
+def _underline(paragraph: Any) -> None:
+    """Unlike a cell's own rule, this stops short of the next heading's."""
+    rule = f'<w:bottom w:val="single" w:sz="{_LIGHT}" w:space="1"/>'
+    border = parse_xml(f"<w:pBdr {_NAMESPACES}>{rule}</w:pBdr>")
+    paragraph._p.get_or_add_pPr().insert_element_before(border, "w:spacing", "w:jc")
 
 
 def _ems(text: str) -> float:
@@ -200,8 +179,10 @@ class Document:
                 cell.paragraphs[0].alignment = Align.CENTER if right[j] or not is_last else None
                 if k == 0:
                     _rule(cell, _HEAVY, "top")
-                if text or is_last:
+                if is_last:
                     _rule(cell, _LIGHT, "bottom")
+                elif text:
+                    _underline(cell.paragraphs[0])
         # Centred, and padded to one width, a column's numbers line up at their decimal points.
         pads = [_pads(c) if numeric else None for c, numeric in zip(columns, right, strict=True)]
         starts, count = model.group_starts(table), len(table.rows)
@@ -215,7 +196,7 @@ class Document:
             for j, cell in enumerate(add_row([1] * len(columns), held)):
                 paragraph, pad = cell.paragraphs[0], pads[j]
                 if j >= hidden:
-                    _entry(paragraph, columns[j][i], pad[i] if pad else ("", "", ""))
+                    _entry(paragraph, columns[j][i], pad[i] if pad else ("",) * 4)
                 paragraph.alignment = Align.CENTER if pad else None
                 if i in starts and not banner:
                     paragraph.paragraph_format.space_before = Pt(5)
@@ -247,24 +228,26 @@ def _widths(table: Content) -> list[float]:
     return widths
 
 
-def _pads(column: Sequence[Entry]) -> list[tuple[str, str, str]]:
-    """Blanks as wide as digits: before each number, after it, and after its bracket."""
+def _pads(column: Sequence[Entry]) -> list[tuple[str, ...]]:
+    """Blanks as wide as digits: before each number, after it, after its bracket and its marks."""
     after = model.padding([entry.text for entry in column])
     lengths = [len(e.text.lstrip("(") + pad) for e, pad in zip(column, after, strict=True)]
     opening = "(" * any(entry.text.startswith("(") for entry in column)
     longest = max(lengths, default=0)
     bracket = max((len(entry.bracket) for entry in column), default=0)
+    marks = max((len(entry.marks) for entry in column), default=0)
     return [
         (
             model.blanks("0" * (longest - length) + opening * (not entry.text.startswith("("))),
             model.blanks(pad),
             model.blanks("0" * (bracket - len(entry.bracket))),
+            model.blanks("0" * (marks - len(entry.marks))),
         )
         for entry, length, pad in zip(column, lengths, after, strict=True)
     ]
 
 
-def _entry(paragraph: Any, entry: Entry, pads: tuple[str, str, str]) -> None:
+def _entry(paragraph: Any, entry: Entry, pads: tuple[str, ...]) -> None:
     if not (entry.text or entry.bracket):
         return
     _write(paragraph, pads[0])
@@ -272,7 +255,7 @@ def _entry(paragraph: Any, entry: Entry, pads: tuple[str, str, str]) -> None:
     if entry.bracket:
         _write(paragraph, pads[1] + "\u00a0")
         _write(paragraph, f"({entry.bracket})", entry.bracket_best)
-    _write(paragraph, entry.marks, raised=True)
+    _write(paragraph, entry.marks + pads[3], raised=True)
     _write(paragraph, pads[2] if entry.bracket else pads[1])
 
 

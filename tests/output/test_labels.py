@@ -4,6 +4,7 @@ import io
 import zipfile
 from dataclasses import replace
 
+import docx
 import numpy as np
 import pytest
 from simulated import estimates_of, one_cell
@@ -46,8 +47,17 @@ def test_only_a_label_has_mathematics(format, math, text):
     assert format == "csv" or "x^2" in made or "x\\textasciicircum{}2" in made
 
 
-def test_word_gets_an_equation(tmp_path):
-    table_with({"a": r"$\hat\theta_1 < 2$"}).save(tmp_path / "t.docx")
+def test_word_gets_formatted_text_where_that_will_do(tmp_path):
+    table_with({"a": r"$\hat\theta_1 < -2$"}).save(tmp_path / "t.docx")
+    (table,) = docx.Document(tmp_path / "t.docx").tables
+    cells = [cell for row in table.rows for cell in row.cells if "θ" in cell.text]
+    runs = [(r.text, r.italic, r.font.subscript) for r in cells[0].paragraphs[0].runs]
+    assert runs[:2] == [("θ̂", True, None), ("1", None, True)]
+    assert cells[0].text.split() == ["θ̂1", "<", "−2"]
+
+
+def test_word_gets_an_equation_where_text_will_not(tmp_path):
+    table_with({"a": r"$\hat\theta_1 < \sqrt2$"}).save(tmp_path / "t.docx")
     xml = zipfile.ZipFile(tmp_path / "t.docx").read("word/document.xml").decode()
     assert xml.count("</m:oMath>") == 1
     assert "<m:sSub><m:e><m:acc>" in xml and "&lt;" in xml and "$b$" in xml

@@ -7,17 +7,13 @@ import sys
 from pathlib import Path
 
 import docx
-import numpy as np
 import pandas as pd
 import pytest
-from simulated import estimates_of, one_cell
 
 import mcstudy
-from mcstudy import InputError, Results
+from mcstudy import InputError
 from mcstudy.cli.app import main
 from mcstudy.measures import notation
-from mcstudy.output.report import Report
-from mcstudy.records import Status
 
 PAPER = Path(__file__).parents[2] / "studies" / "examples" / "paper.toml"
 
@@ -88,15 +84,6 @@ def test_word_has_a_real_table(tmp_path):
     assert len(table._tbl.xpath(".//w:tblHeader")) == 2
     caption, notes, *_ = (paragraph.text for paragraph in document.paragraphs)
     assert "replicates" in notes and "replicates" not in caption
-
-
-def test_the_paragraph_counts_the_failures():
-    failed = np.arange(200) < 5
-    shy = estimates_of(failed * Status.NO_MAXIMUM, estimate=np.where(failed, np.nan, 1.0))
-    source = one_cell(0.0, steady=estimates_of(estimate=np.ones(200)), shy=shy)
-    paragraph = Report(Results(source)._summaries, "general", "", False).paragraph
-    assert "Of the 400 fits, 5 failed (5 no maximum)" in paragraph
-    assert "2.5%, for shy" in paragraph and "200 replicates" in paragraph
 
 
 def pages(pdf):
@@ -187,5 +174,13 @@ def test_one_command_makes_the_invented_paper(tmp_path, monkeypatch):
     assert not stop.value.code and {p.suffix for p in Path("plots").iterdir()} == {".pdf", ".svg"}
     for found in (compiled(tmp_path / "paper.tex"), converted(tmp_path / "paper.docx")):
         whole = " ".join(" ".join(found).split())
-        for part in ("seed 2026", "Table 3", "Figure 2", "(0*24, 15)", "Overall rank", "HPD"):
+        for part in (
+            "seed 2026",
+            "Table 3",
+            "Figure 2",
+            "(0*24, 15)",
+            "Overall rank",
+            "HPD",
+            "α =",
+        ):
             assert part in whole

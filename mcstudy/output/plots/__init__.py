@@ -21,7 +21,17 @@ _OF_REPLICATES = {
 KINDS = (*_OF_A_MEASURE, *_OF_REPLICATES)
 
 
-def plot(
+def _spelt(kind: str) -> str:
+    return str(kind).lower().replace("-", "_").replace("heat_", "heat")
+
+
+def draw(kind: str, subject: Subject) -> style.Figure:
+    kind = _spelt(kind)
+    with style.styled():
+        return (_OF_A_MEASURE.get(kind) or _OF_REPLICATES[kind][0])(subject)
+
+
+def subject_of(
     summaries: Summaries,
     kind: str,
     measure: str = "",
@@ -31,8 +41,9 @@ def plot(
     reference: str = "",
     most_panels: int = 24,
     y: str = "",
-) -> style.Figure:
-    kind, where = str(kind).lower().replace("-", "_").replace("heat_", "heat"), where or {}
+) -> Subject:
+    """The figures that a plot of this kind would show."""
+    kind, where = _spelt(kind), where or {}
     if kind not in KINDS:
         raise unknown("plot", kind, KINDS)
     if x and kind not in ("trend", "heatmap"):
@@ -44,9 +55,7 @@ def plot(
         if measure:
             raise InputError(f"the {kind} plot shows replicates, not a measure: leave it out")
         summaries.require_replicates(f"the {kind} plot")
-        draw, measure = _OF_REPLICATES[kind]
-    else:
-        draw = _OF_A_MEASURE[kind]
+        _, measure = _OF_REPLICATES[kind]
     summary, names = summaries.get(measure or summaries.design.measures[:1], mcse, reference)
     if measure and len(names) != 1:
         raise InputError(f"a plot shows one measure: choose from {', '.join(names)}")
@@ -58,5 +67,4 @@ def plot(
         raise InputError("no zip plot: no method here gives intervals")
     if not rows:
         raise InputError(f"no {kind} plot: {nothing_to_show(summary, names[:1], where)}")
-    with style.styled():
-        return draw(Subject(summaries, summary, rows, x, y, most_panels))
+    return Subject(summaries, summary, rows, x, y, most_panels)

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from typing import Any, TypeVar
-from unicodedata import east_asian_width
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +18,7 @@ from mcstudy.measures.notation import Math, plain, tex
 from mcstudy.output import labels, style
 from mcstudy.output.content import wrap
 from mcstudy.output.footnotes import Doubts
-from mcstudy.output.text import has_math, join, typeset
+from mcstudy.output.text import has_cjk, has_math, join, typeset
 
 Z = 1.96
 _CHARACTERS_PER_INCH = 14
@@ -40,8 +39,7 @@ def _length(text: str) -> int:
 
 def _settable(text: str) -> str:
     """Beside mathematics matplotlib uses one font, which has no CJK. Then Unicode must do."""
-    is_cjk = any(east_asian_width(character) in "WF" for character in text)
-    return typeset(text, str, plain) if is_cjk else text
+    return typeset(text, str, plain) if has_cjk(text) else text
 
 
 def shown(text: str, longest: int = 60) -> str:
@@ -103,11 +101,25 @@ class Subject:
         # A method keeps its colour from plot to plot, whatever is filtered out.
         self._order = {label: i for i, label in enumerate(levels(summary.design, "method"))}
         self.methods = sorted({row.method for row in rows}, key=self._order.__getitem__)
+        self.has_title = True
         self.notes: list[str] = []
         if (lost := max(1 - row.used / row.replicates for row in rows)) > 0:
             self.notes.append(f"Replicates with no value are left out (up to {100 * lost:.3g}%).")
         if doubted := sum(map(bool, map(Doubts(summary).about, rows))):
             self.notes.append(f"Some values ({doubted:,}) may stand for an infinite moment.")
+
+    def for_a_paper(self) -> "Subject":
+        """Leaves the title and the notes to a caption, and draws methods that coincide once."""
+        self.has_title = False
+        first: dict[tuple, str] = {}
+        for method in self.methods:
+            own = tuple((r.cell, r.estimand, r.value) for r in self.rows if r.method == method)
+            if (twin := first.setdefault(own, method)) != method:
+                words = [self.method(method), " has the same values as ", self.method(twin), "."]
+                self.notes.append(join("", words))
+        self.methods = list(first.values())
+        self.rows = [row for row in self.rows if row.method in self.methods]
+        return self
 
     def method(self, name: str) -> str:
         return self.names.value("method", name)
@@ -161,6 +173,8 @@ class Subject:
         title = _wrapped(join(" ", [self.summaries.warning, heading]), int(0.8 * room))
         small_print = [settings and join("", [settings, "."]), *self.notes]
         small = _wrapped(join(" ", small_print), int(1.1 * room))
+        if not self.has_title:
+            title, small = [], []
         if legend is None:
             legend = self.legend({method: self.style_of(method) for method in self.methods})
         # A command of the mathematics takes about the room of a letter.
