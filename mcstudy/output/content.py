@@ -92,6 +92,14 @@ def caption(table: Content) -> str:
     return sentence(title or settings) if title or settings else ""
 
 
+def printed_footnotes(table: Content) -> list[tuple[str, str]]:
+    """A letter or a number is raised. A row's name, such as a family's, opens its note instead."""
+    return [
+        (mark, note) if len(mark) == 1 or mark.isdigit() else ("", join(": ", [mark, note]))
+        for mark, note in table.footnotes
+    ]
+
+
 def headings(table: Content) -> list[tuple[str, ...]]:
     """Every column's heading at the same depth, short ones pushed to the bottom."""
     given = [column if isinstance(column, tuple) else (column,) for column in table.columns]

@@ -17,9 +17,10 @@ class _NoFormulaError(Exception):
     """The text is words, as a user's own description may be."""
 
 
-def with_equations(text: str, names: Names) -> str:
-    """`text`, in which each equation such as "S(x) = exp(-x/scale)" is mathematics."""
+def with_equations(typed: str, names: Names) -> str:
+    """`typed`, in which each equation such as "S(x) = exp(-x/scale)" is mathematics."""
     found: list[str | Math] = []
+    text = typed
     while start := _EQUATION.search(text):
         end = _end(text, start.end())
         left, _, relation = start[0].partition(" ")
@@ -28,7 +29,7 @@ def with_equations(text: str, names: Names) -> str:
         found.append(text[: start.start()])
         found += [part if i % 2 else formula(part, names) for i, part in enumerate(parts)]
         text = text[end:]
-    return Rich([*found, text])
+    return Rich([*found, text], typed)
 
 
 def _end(text: str, start: int) -> int:

@@ -112,7 +112,9 @@ def table_html(table: Content) -> str:
     lines.append("</tbody></table></div>")
     if table.notes:
         lines.append(f'<p class="note">{" ".join(map(_text, table.notes))}</p>')
-    lines += [f'<p class="note"><sup>{escape(m)}</sup> {_text(n)}</p>' for m, n in table.footnotes]
+    for mark, note in model.printed_footnotes(table):
+        raised = mark and f"<sup>{escape(mark)}</sup> "
+        lines.append(f'<p class="note">{raised}{_text(note)}</p>')
     return "\n".join([*lines, "</div>"])
 
 

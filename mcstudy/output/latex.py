@@ -163,7 +163,8 @@ def _panel(table: Content, size: str, continued: bool, is_long: bool) -> str:
     caption = caption and rf"\caption{{{caption}}}"
     notes = [rf"\textbf{{{escape(table.warning)}}}"] if table.warning else []
     notes += [" ".join(map(escape, table.notes))] if table.notes else []
-    notes += [rf"\textsuperscript{{{escape(m)}}}\,{escape(n)}" for m, n in table.footnotes]
+    for mark, note in model.printed_footnotes(table):
+        notes.append((mark and rf"\textsuperscript{{{escape(mark)}}}\,") + escape(note))
     small_print = "\\endgraf\n".join(notes)
     small_print = (
         small_print and rf"{{\vspace{{1ex}}\footnotesize\raggedright {small_print}\endgraf}}"

@@ -161,6 +161,11 @@ def markdown(table: Content) -> str:
         table.warning and f"**{escape_markdown(table.warning)}**",
         "\n".join(f"| {' | '.join(row)} |" for row in zip(*columns, strict=True)),
         _paragraph(join(" ", table.notes)),
-        *(f"<sup>{escape_markdown(m)}</sup> {escape_markdown(n)}" for m, n in table.footnotes),
+        *(
+            f"<sup>{escape_markdown(mark)}</sup> {escape_markdown(note)}"
+            if mark
+            else _paragraph(note)
+            for mark, note in model.printed_footnotes(table)
+        ),
     ]
     return "\n\n".join(filter(None, paragraphs)) + "\n"

@@ -13,13 +13,15 @@ class Name(str):
 
 
 class Rich(str):
-    """Text of several kinds, or with mathematics. As a string it is the nearest plain text."""
+    """Text of several kinds, or with mathematics. As a string it is the nearest plain text,
+    or `typed` if the pieces were read from that."""
 
     pieces: tuple[str | Math, ...]
 
-    def __new__(cls, pieces: Iterable[str | Math]) -> "Rich":
+    def __new__(cls, pieces: Iterable[str | Math], typed: str = "") -> "Rich":
         flat = tuple(p for one in pieces for p in (one.pieces if isinstance(one, Rich) else [one]))
-        rich = super().__new__(cls, "".join(plain(p) if isinstance(p, Math) else p for p in flat))
+        text = typed or "".join(plain(p) if isinstance(p, Math) else p for p in flat)
+        rich = super().__new__(cls, text)
         rich.pieces = flat
         return rich
 

@@ -134,8 +134,8 @@ class Document:
                 caption = self._caption("Table", model.caption(panel))
             caption.paragraph_format.keep_with_next = True
             self._panel(panel, size)
-        notes = [("", table.warning), ("", join(" ", table.notes)), *table.footnotes]
-        for mark, note in notes:
+        notes = [("", table.warning), ("", join(" ", table.notes))]
+        for mark, note in [*notes, *model.printed_footnotes(table)]:
             if note:
                 paragraph = self._document.add_paragraph(style=self._styles[_SIZES[1]])
                 _write(paragraph, mark and f"{mark} ", raised=True)

@@ -8,8 +8,8 @@ from mcstudy.families.catalogue import built_in
 from mcstudy.methods.base import Setting
 from mcstudy.models.estimands import Estimand
 from mcstudy.models.model import Model
-from mcstudy.output.content import Name
 from mcstudy.output.table import Table
+from mcstudy.papers.headings import heading
 from mcstudy.papers.verdicts import number
 from mcstudy.realdata.reading.data import Lifetimes
 from mcstudy.sampling.schemes.progressive import Progressive
@@ -48,7 +48,9 @@ def side_by_side(
     """A column for each case and method, and a row for each quantity."""
     quantities = dict.fromkeys(name for one in values.values() for name in one)
     rows = [
-        [Name(name), *(number(one.get(name, np.nan)) for one in values.values())]
+        [heading(name), *(number(one.get(name, np.nan)) for one in values.values())]
         for name in quantities
     ]
-    return Table(["quantity", *values], rows, title=title, notes=notes)
+    is_one_case = len({case for case, _ in values}) == 1  # then the title names it
+    columns = [tuple(map(heading, key[is_one_case:])) for key in values]
+    return Table(["quantity", *columns], rows, title=title, notes=notes)

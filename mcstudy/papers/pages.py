@@ -48,6 +48,14 @@ def counts_table(outcomes: dict[str, dict[str, Any]], title: str = "") -> Table:
     )
 
 
+def _findings(outcomes: dict[str, dict[str, Any]]) -> Table:
+    rows = [
+        [name, PAPERS[name].headline, *(str(one[verdict]) for verdict in VERDICTS)]
+        for name, one in outcomes.items()
+    ]
+    return Table(["paper", "in short", "agree", "differ", "undetermined"], rows, 2)
+
+
 def _render(template: str, **values: Any) -> str:
     text = (files("mcstudy.papers") / "templates" / template).read_text(encoding="utf-8")
     shared = {"rules": readmes.RULES, "warnings": readmes.warnings}
@@ -77,7 +85,7 @@ def write_paper(found: Reproduction, out: Path) -> None:
         found=found,
         outcome=outcome(found),
         legend=LEGEND,
-        printed=printed_tables(found.comparisons, paper.across),
+        printed=printed_tables(found.comparisons, paper),
         comparison=verdicts.for_reading(found.comparisons, ""),
         screen_dpi=_SCREEN_DPI,
     )
@@ -103,7 +111,7 @@ def write_index(out: Path) -> Path:
         overall=readmes.overall(outcomes),
         papers=PAPERS,
         outcomes=outcomes,
-        counts=counts_table(outcomes),
+        findings=_findings(outcomes),
     )
-    _write_readme(out, readmes.index_readme(_TITLE, outcomes, counts_table(outcomes)))
+    _write_readme(out, readmes.index_readme(_TITLE, outcomes))
     return write_file(out / "index.html", page)

@@ -8,10 +8,12 @@ from string import ascii_lowercase
 from mcstudy.analysis.comparison import Comparison
 from mcstudy.output.content import Entry
 from mcstudy.output.table import Table
+from mcstudy.papers.catalogue import Paper
+from mcstudy.papers.headings import heading
 
 LEGEND = (
     "Each cell has the printed figure, then ours in brackets. A figure in bold differs from ours, "
-    "one marked (?) is undetermined, and the rest agree."
+    "one marked (?) is undetermined, and the rest agree. Letters point to the notes below a table."
 )
 _LEAST_DIGITS = 3  # significant ones of ours, where the printed figure has fewer
 _MOST_COLUMNS = 8  # of figures: more do not fit the page of a git host
@@ -20,28 +22,27 @@ _SELF_EVIDENT = ("case", "method", "quantity", "measure", "estimand")
 _Key = tuple[str, ...]
 
 
-def printed_tables(comparisons: Sequence[Comparison], across: Sequence[str]) -> list[Table]:
-    """The keys in `across` go along the columns, and the others down the rows."""
+def printed_tables(comparisons: Sequence[Comparison], paper: Paper) -> list[Table]:
     by_label: dict[str, list[Comparison]] = {}
     for one in comparisons:
         by_label.setdefault(one.printed.table, []).append(one)
-    return [table for label, own in by_label.items() for table in _tables(label, own, across)]
+    return [table for label, own in by_label.items() for table in _tables(label, own, paper)]
 
 
-def _tables(label: str, figures: Sequence[Comparison], across: Sequence[str]) -> Iterator[Table]:
+def _tables(label: str, figures: Sequence[Comparison], paper: Paper) -> Iterator[Table]:
+    """Keys that do not vary are left to the caption."""
     keys = figures[0].printed.keys
     varying = [k for k in keys if len({one.printed.keys[k] for one in figures}) > 1]
-    along = [key for key in across if key in varying]
+    along = [key for key in paper.across if key in varying]
     down = [key for key in varying if key not in along]
-    subtitle = [_named(key, text) for key, text in keys.items() if key not in varying]
 
     # Figures that their keys cannot tell apart take a row each.
     seen: Counter[tuple[_Key, _Key]] = Counter()
     columns: dict[_Key, dict[tuple[_Key, int], Comparison]] = {}
     order: dict[tuple[_Key, int], None] = {}
     for one in figures:
-        row = tuple(one.printed.keys[key] for key in down)
-        column = tuple(_named(key, one.printed.keys[key]) for key in along)
+        row = tuple(heading(one.printed.keys[key]) for key in down)
+        column = _column({key: one.printed.keys[key] for key in along})
         seen[row, column] += 1
         columns.setdefault(column, {})[row, seen[row, column]] = one
         order[row, seen[row, column]] = None
@@ -53,7 +54,7 @@ def _tables(label: str, figures: Sequence[Comparison], across: Sequence[str]) ->
     if len(columns) > _MOST_COLUMNS:
         full = [column for column in columns if len(columns[column]) == len(rows)]
         parts = [part for part in (full, [c for c in columns if c not in full]) if part]
-    title = f"Table {label}" if label[:1].isdigit() else f"The {label}s"
+    name = f"Table {label}. " if label[:1].isdigit() else ""
     for part in parts:
         notes: dict[str, str] = {}
         body: list[list[str | Entry]] = [
@@ -62,17 +63,24 @@ def _tables(label: str, figures: Sequence[Comparison], across: Sequence[str]) ->
             if any(row in columns[column] for column in part)
         ]
         yield Table(
-            [*down, *(column or "figure" for column in part)],
+            [
+                *("data" if key == "case" else key for key in down),
+                *(column or "figure" for column in part),
+            ],
             body,
             len(down),
-            title if part is parts[0] else f"{title}, continued",
-            subtitle,
+            name + (paper.captions[label] if part is parts[0] else "Continued"),
             footnotes=[(mark, note) for note, mark in notes.items()],
         )
 
 
-def _named(key: str, text: str) -> str:
-    return text if key in _SELF_EVIDENT else f"{key} = {text}"
+def _column(keys: dict[str, str]) -> _Key:
+    """The settings on one line, as "n = 20, m = 10", above the method or the quantity."""
+    settings = [
+        f"{heading(key)} = {text}" for key, text in keys.items() if key not in _SELF_EVIDENT
+    ]
+    names = [heading(text) for key, text in keys.items() if key in _SELF_EVIDENT]
+    return tuple(filter(None, [", ".join(settings), *names]))
 
 
 def _entry(one: Comparison | None, notes: dict[str, str]) -> Entry:

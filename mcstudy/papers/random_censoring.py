@@ -202,7 +202,7 @@ def _examples(found: Reproduction) -> None:
                 values[case, model] = _classical(setting, samples) | _bayes(setting, samples)
     found.check_examples(values)
     notes = [
-        "rate is that of the recorded times, and ett the expected test time. With a location, the "
+        "The rate is that of the recorded times. With a location, the "
         "Bayes estimates use the non-informative prior and 100,000 draws; one is undefined if a "
         "draw is not positive. Without, they are posterior means under flat priors."
     ]

@@ -5,7 +5,6 @@ from typing import Any
 
 from mcstudy.analysis.comparison import VERDICTS
 from mcstudy.output.plain import escape_markdown
-from mcstudy.output.table import Table
 from mcstudy.papers import verdicts
 from mcstudy.papers.catalogue import PAPERS
 from mcstudy.papers.printed_tables import LEGEND, printed_tables
@@ -13,10 +12,13 @@ from mcstudy.papers.reproduction import Reproduction
 
 GENERATED = "<!-- Written by mcstudy reproduce, which replaces it at each run. -->"
 RULES = (
-    "A printed figure agrees if it is within the rounding and four Monte Carlo errors of ours. It "
-    "is undetermined if the paper does not say enough, or if the quantity does not exist. The "
-    "originals are in Persian: the titles and the summaries are ours, and the transcriptions, the "
-    "reference values and the notes on differences are model-labelled."
+    "A printed figure agrees with ours if the gap is at most one in its last digit, since papers "
+    "truncate as well as round, plus four Monte Carlo errors of the difference. A figure from an "
+    "optimiser or from rounded inputs has a little more room, which is listed with it in the "
+    "paper's folder in studies/. A figure is undetermined if the paper does not say enough, or if "
+    "the quantity does not exist. The originals are in Persian: the titles and the summaries are "
+    "ours, and the transcriptions, the reference values and the notes on differences are "
+    "model-labelled."
 )
 
 
@@ -44,7 +46,7 @@ def paper_readme(found: Reproduction, outcome: Mapping[str, Any]) -> str:
         "## The printed tables, beside ours",
         f"{LEGEND} [comparison.csv](comparison.csv) has more digits, our Monte Carlo errors and "
         "the independent reference values.",
-        *(table.render("markdown") for table in printed_tables(found.comparisons, paper.across)),
+        *(table.render("markdown") for table in printed_tables(found.comparisons, paper)),
         "## Plots",
         *(_image(f"{plot.name}.png", plot.caption) for plot in found.plots),
         "## Our tables",
@@ -55,7 +57,7 @@ def paper_readme(found: Reproduction, outcome: Mapping[str, Any]) -> str:
     )
 
 
-def index_readme(title: str, outcomes: Mapping[str, Mapping[str, Any]], counts: Table) -> str:
+def index_readme(title: str, outcomes: Mapping[str, Mapping[str, Any]]) -> str:
     sections = []
     for name, paper in PAPERS.items():
         if outcome := outcomes.get(name):
@@ -74,20 +76,41 @@ def index_readme(title: str, outcomes: Mapping[str, Mapping[str, Any]], counts: 
     return _joined(
         f"# {title}",
         overall(outcomes),
-        counts.render("markdown"),
+        _findings(outcomes),
         *sections,
         "## How this was made",
         f"By `mcstudy reproduce`. {RULES}",
     )
 
 
+def _findings(outcomes: Mapping[str, Mapping[str, Any]]) -> str:
+    """Written out, because the text of a Table can hold no link."""
+    lines = ["| paper | in short | agree | differ | undetermined |", "|---|---|--:|--:|--:|"]
+    for name, outcome in outcomes.items():
+        paper, counts = PAPERS[name], " | ".join(str(outcome[verdict]) for verdict in VERDICTS)
+        link = f"[{paper.title}]({name}/README.md)"
+        lines.append(f"| {link} | {escape_markdown(paper.headline)} | {counts} |")
+    return "\n".join(lines)
+
+
 def overall(outcomes: Mapping[str, Mapping[str, Any]]) -> str:
-    totals = {v: sum(one[v] for one in outcomes.values()) for v in (*VERDICTS, "problems")}
-    right = (
-        "Wherever one differs a note is given, and ours is the value that was computed "
-        "independently."
-    )
-    return f"{verdicts.counts_as_sentence(totals)} {'' if totals['problems'] else right}".strip()
+    counted = (*VERDICTS, "checked_by_theory", "problems")
+    totals = {name: sum(one[name] for one in outcomes.values()) for name in counted}
+    sentences = [
+        "We recomputed the tables of papers on lifetime estimation with mcstudy.",
+        verdicts.counts_as_sentence(totals),
+    ]
+    if not totals["problems"]:
+        sentences.append(
+            "Each difference has a note, and in each our figure matches a reference value that was "
+            "computed independently."
+        )
+        if checked := totals["checked_by_theory"]:
+            sentences.append(
+                f"All {checked:,} of our simulated figures that have an exact value are within "
+                "Monte Carlo error of it."
+            )
+    return " ".join(sentences)
 
 
 def _summary(name: str, outcome: Mapping[str, Any]) -> list[str]:

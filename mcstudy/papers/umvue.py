@@ -68,7 +68,9 @@ def _example(found: Reproduction) -> None:
     menon = fit(x, "weibull", "menon")[0].estimates["shape"]
     found.check_examples(values | {("glass-fibres", "menon"): {"shape": menon}})
     note = f"Menon's estimate of the shape from our copy of the data is {menon:.6f}."
-    found.tables.append(side_by_side(values, "Table 3. The glass fibres", [note]))
+    found.tables.append(
+        side_by_side(values, f"Table 3. The glass fibres, with shape {_PRINTED_SHAPE}", [note])
+    )
 
     at = np.linspace(0.4, 2.4, 300)
     with found.drawing("glass-fibres", "The glass fibres, with both fitted curves", 1, 2) as grid:

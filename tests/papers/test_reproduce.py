@@ -113,7 +113,7 @@ def test_a_readme_that_someone_wrote_is_kept(tmp_path, capsys):
 
 
 def test_every_printed_figure_is_in_one_cell_beside_ours(found):
-    tables = printed_tables(found.comparisons, PAPERS[found.name].across)
+    tables = printed_tables(found.comparisons, PAPERS[found.name])
     cells = [c for table in tables for row in table.rows for c in row[table.stubs :] if c.text]
     shown = [(c.text, c.best, c.bracket == "?", bool(c.marks)) for c in cells]
     assert sorted(shown) == sorted(
@@ -129,7 +129,7 @@ def test_the_kept_readmes_lead_with_the_finding():
         for words in map(escape_markdown, (paper.claim, paper.finding, paper.why)):
             assert words in index and words in own
     own = (RESULTS / "exponential-random-censoring" / "README.md").read_text(encoding="utf-8")
-    assert re.search(r"\| ks_p +\| +\*\*0.3076\*\* \(0.0308\)", own)
+    assert re.search(r"p-value +\| +\*\*0.3076\*\* \(0.0308\)", own)
 
 
 def test_a_spoiled_estimator_fails_the_command(monkeypatch, tmp_path):

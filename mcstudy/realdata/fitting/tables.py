@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from mcstudy.output.content import Entry, Name
+from mcstudy.output.formulas import with_equations
+from mcstudy.output.labels import Names
 from mcstudy.output.table import Table
 from mcstudy.realdata.fitting.request import Request
 from mcstudy.realdata.fitting.result import FamilyFit
@@ -112,7 +114,7 @@ def _about(fit: FamilyFit) -> str:
             parts.append(f"test of {hypothesis}: p = {p:.4g}")
     for point, rejected in fit.rejected.items():
         parts.append(f"{point} is {'outside: rejected' if rejected else 'inside: not rejected'}")
-    return "; ".join(parts)
+    return with_equations("; ".join(parts), Names())
 
 
 def comparison(fits: Sequence[FamilyFit], request: Request, data: Lifetimes) -> Table:
