@@ -69,6 +69,7 @@ class Keys:
         self._table = spelt(table, allowed)
         self.factors = dict(factors or {})
         self.read: dict[str, Any] = {}
+        self.defaults: dict[str, Any] = {}  # of the keys that were asked for and not given
 
     def __contains__(self, key: str) -> bool:
         return key in self._table
@@ -76,6 +77,8 @@ class Keys:
     def raw(self, key: str, default: Any = REQUIRED) -> Any:
         if key not in self._table and default is REQUIRED:
             raise InputError(f".{key} is missing: add it")
+        if key not in self._table:
+            self.defaults[key] = default
         return self._table.get(key, default)
 
     def note(self, key: str, value: Any, default: Any = REQUIRED) -> Any:

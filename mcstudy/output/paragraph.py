@@ -15,6 +15,7 @@ from mcstudy.records import FIRST_FAILURE, STATUS_NAMES, Design
 _MOST_SETTINGS = 12
 _INTERVALS = {"wald": "Wald", "hpd": "HPD", "bca": "BCa", "profile": "profile-likelihood"}
 _LOSSES = {"squared": "squared-error", "absolute": "absolute-error", "linex": "LINEX"}
+_SAMPLERS = {"quadrature": "an integrated posterior", "metropolis": "Metropolis sampling"}
 _PEOPLE = re.compile(
     r"\b(birnbaum|burr|chen|frechet|gaussian|gompertz|gumbel|kumaraswamy|lindley|lomax|maxwell"
     r"|pareto|poisson|rayleigh|saunders|weibull)"
@@ -43,7 +44,7 @@ def methods_paragraph(summaries: Summaries, summary: Summary, measures: Sequence
         *_data(design, names),
         *_design(design, names),
         _estimands(design, names),
-        *_methods(design, names),
+        _methods(design, names),
         _these("The performance measure", judged) if judged else "",
         *_replicates(summary, measures, is_run),
         *_failures(summary, names),
@@ -108,38 +109,36 @@ def _estimands(design: Design, names: labels.Names) -> str:
     return _these("The estimand", targets)
 
 
-def _methods(design: Design, names: labels.Names) -> list[str]:
-    compared, ways = [], {}
+def _methods(design: Design, names: labels.Names) -> str:
+    compared = []
     for label, description in describing.methods(design).items():
         what, options = (*re.split(r", with (?=\w+ = )", description, maxsplit=1), "")[:2]
-        if what.startswith("Bayes, by closed forms"):  # said once, for all such methods
-            what, _, way = what.partition(", ")
-            ways[f"Posteriors were computed {way}"] = None
+        if "sampler = " in options:  # which says how this posterior was found
+            what = what.partition(", by ")[0]
         if options:
+            options, vary, cell = options.partition(" (in cell ")
             settings = [_setting(option, names) for option in options.split("; ")]
-            what = join("; with " if ", with " in what else ", with ", [what, _series(settings)])
+            link = "; with " if ", with " in what else ", with "
+            what = join("", [what, link, _series(settings), vary, cell])
         compared.append(_aside(names.value("method", label), what))
-    return [_these("The method", compared), *ways]
+    return _these("The method", compared)
 
 
 def _setting(option: str, names: labels.Names) -> str:
     """The commonest settings of a method, as a paper would put them."""
     key, _, value = option.partition(" = ")
-    value, vary, cell = value.partition(" (in cell ")
     if key == "interval":
-        said = "no intervals" if value == "none" else f"{_INTERVALS.get(value, value)} intervals"
-    elif key == "loss":
-        said = re.sub(r"^\w+", lambda found: _LOSSES.get(found[0], found[0]), value) + " loss"
-    elif key == "prior" and (priors := re.findall(r"(\w+):(.*?)(?=, \w+:|$)", value)):
+        return "no intervals" if value == "none" else f"{_INTERVALS.get(value, value)} intervals"
+    if key == "loss":
+        return re.sub(r"^\w+", lambda found: _LOSSES.get(found[0], found[0]), value) + " loss"
+    if key == "sampler":
+        return _SAMPLERS.get(value, option)
+    if key == "prior" and (priors := re.findall(r"(\w+):(.*?)(?=, \w+:|$)", value)):
         each = [join(" ∼ ", [names.factor(name), law]) for name, law in priors]
-        said = join("", ["the priors " if len(each) > 1 else "the prior ", join(", ", each)])
-    elif key == "known" and ":" not in value:
-        said = join("", [_series(list(map(names.factor, value.split(",")))), " known"])
-    elif key == "prior":
-        said = f"the prior {value}"
-    else:
-        return option
-    return join("", [said, vary, cell])
+        return join("", ["the priors " if len(each) > 1 else "the prior ", join(", ", each)])
+    if key == "known" and ":" not in value:
+        return join("", [_series(list(map(names.factor, value.split(",")))), " known"])
+    return f"the prior {value}" if key == "prior" else option
 
 
 def _aside(name: str, meaning: str) -> str:

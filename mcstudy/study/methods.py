@@ -50,9 +50,15 @@ class Plan:
     # The study's plans by the names that a formula may call them; several where a name is shared.
     peers: dict[str, list["Plan"]] = field(default_factory=dict, repr=False, compare=False)
 
-    @property
-    def description(self) -> str:
-        options = "; ".join(f"{key} = {_written(value)}" for key, value in self.table.items())
+    def describe(self, defaults: dict[str, Any]) -> str:
+        """With the options that were given, and those defaults that a paper would state."""
+        stated = {
+            key: defaults[key] for key in ("loss", "interval", "sampler") if defaults.get(key)
+        }
+        if defaults.get("prior") == {}:
+            stated = {"prior": "1/value if positive, else flat"} | stated
+        table = self.table | {key: value for key, value in stated.items() if value != "none"}
+        options = "; ".join(f"{key} = {_written(value)}" for key, value in table.items())
         text = self.plug_in.description if self.plug_in else METHODS[self.name].description
         return f"{text}, with {options}" if options else text
 
@@ -179,7 +185,7 @@ class Builder:
         key = content_key(identity, keys.read, formulas, code)
         key = content_key(key, corrections) if corrections else key
         return method, MethodDesign(
-            plan.label, key, plan.description, level, method.targets, corrections
+            plan.label, key, plan.describe(keys.defaults), level, method.targets, corrections
         )
 
     def _peer(self, plan: Plan, name: str, cell: Cell, keys: Keys, texts: Sequence[str]) -> Method:

@@ -85,6 +85,19 @@ def test_the_paragraph_tells_the_study_and_the_captions_do_not_repeat_it():
     assert not any(text.get_text() for text in figure.texts)
 
 
+def test_the_paragraph_names_the_defaults():
+    study = {
+        "replicates": 20,
+        "model": {"family": "exponential", "scale": 2},
+        "sample": {"n": 10},
+        "method": {"name": ["mle", "bayes"]},
+    }
+    paragraph = section_of(mcstudy.run(study, quiet=True)).paragraph
+    assert "mle (maximum likelihood, with Wald intervals)" in paragraph
+    assert "(Bayes, with the prior 1/value if positive, else flat, squared-error loss" in paragraph
+    assert "equal-tailed intervals and an integrated posterior)" in paragraph
+
+
 def test_the_paragraph_counts_the_failures():
     failed = np.arange(200) < 5
     shy = estimates_of(failed * Status.NO_MAXIMUM, estimate=np.where(failed, np.nan, 1.0))
