@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: reproduce test test-slow lint docs reference bench wheel
+.PHONY: reproduce test test-slow test-versions lint docs reference bench wheel
 
 reproduce: .venv/installed
 	$(BIN)/mcstudy reproduce
@@ -12,6 +12,9 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -n auto -m slow -rP
+
+test-versions:
+	PYTHON=$(PYTHON) bash .ci/check-versions
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -17,8 +17,9 @@ from pathlib import Path
 import llvmlite
 import llvmlite.binding as llvm
 import numba
-from numba.core import codegen, config
 from platformdirs import user_cache_path
+
+from mcstudy.compiler.internals import chosen_processor
 
 PACKAGE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -30,11 +31,8 @@ _IMPORT = re.compile(r"from mcstudy([\w.]*) import (\([^)]*\)|.*)")
 @cache
 def processor() -> tuple[str, str]:
     """The CPU's name and features, as numba's NUMBA_CPU_NAME and NUMBA_CPU_FEATURES limit them."""
-    name, features = getattr(config, "CPU_NAME", None), getattr(config, "CPU_FEATURES", None)
-    return (
-        llvm.get_host_cpu_name() if name is None else name,
-        codegen.get_host_cpu_features() if features is None else features,
-    )
+    name, features = chosen_processor()
+    return llvm.get_host_cpu_name() if name is None else name, features
 
 
 @cache

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core.compiler_lock import global_compiler_lock
 
 from mcstudy.compiler.cache import PACKAGE, Entry, processor, sources_hash
+from mcstudy.compiler.internals import llvm_lock
 
 _loaded: dict[bytes, tuple[int, Any]] = {}  # the engine owns the code, so it is kept too
 # Whoever writes a program's text may be handed any of these packages' objects to do it with.
@@ -36,7 +36,7 @@ def _module(source: str) -> Any:
 
 
 def assembly(source: str) -> str:
-    with global_compiler_lock:
+    with llvm_lock:
         return str(_target_machine().emit_assembly(_module(source)))
 
 
@@ -49,7 +49,7 @@ def _link(name: str) -> None:
 
 def load(identity: bytes, write_source: Callable[[], str]) -> int:
     """The address of the function `@program` in the source, which `identity` determines."""
-    with global_compiler_lock:  # LLVM is not thread-safe, and numba shares it
+    with llvm_lock:
         if identity not in _loaded:
             writer = Path(write_source.__code__.co_filename)
             entry = Entry(sources_hash(writer, *_GENERATORS), identity, ".o")

@@ -12,9 +12,9 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
-from numba.core.caching import NullCache
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
+from mcstudy.compiler.internals import disable_cache
 from mcstudy.data.inputs import note_input
 from mcstudy.errors import InputError
 from mcstudy.plugins.fingerprint import GLOBAL_GENERATOR, fingerprint, own_file, own_modules
@@ -74,8 +74,8 @@ def _run(path: Path) -> Registry:
                 note_input(file)
     for value in vars(module).values():
         # numba's cache=True would look for this module by name in the next run, and not find it.
-        if isinstance(value, Dispatcher) and value.__module__ == module.__name__:
-            value._cache = NullCache()  # type: ignore[attr-defined]
+        if is_jitted(value) and value.__module__ == module.__name__:
+            disable_cache(value)
     if not found:
         raise InputError(f"{path} declares no plug-in: put @mcstudy.method, say, above a function")
     return {

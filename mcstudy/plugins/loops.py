@@ -11,8 +11,8 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from mcstudy.compiler.internals import to_fixed_tuple
 from mcstudy.plugins.sample import Sample
 
 Step = Callable[..., bool]
@@ -88,7 +88,7 @@ def measure_loop(function: Any) -> Step:
 
     def step(row: int, options: Any, arrays: Any) -> bool:
         arguments, out = arrays  # the options are among the arguments
-        out[row] = function(*to_fixed_tuple(arguments[row], count))  # type: ignore[call-arg]
+        out[row] = function(*to_fixed_tuple(arguments[row], count))
         return True
 
     return step
