@@ -158,15 +158,6 @@ class Emitter:
         slots = ", ".join(f"{{{i}}}" for i in range(len(operands)))
         return self.write(f"call {callee}({slots})", "double", *operands)
 
-    def scale_by_power_of_two(self, value: Value, exponent: Value) -> Value:
-        """Of vectors, in one AVX-512 instruction."""
-        vector = type_of("double", True)
-        callee = f"{vector} @llvm.x86.avx512.mask.scalef.pd.512"
-        self.declarations[f"declare {callee}({vector}, {vector}, {vector}, i8, i32)"] = None
-        return self.write(
-            f"call {callee}({{0}}, {{1}}, {{0}}, i8 -1, i32 4)", "double", value, exponent
-        )
-
     def each_lane(self, name: str, argument: Value) -> Value:
         """Call one of SciPy's scalar C functions; their second argument is Cython's own."""
         self.declarations[f"declare double @mcstudy_{name}(double, i32)"] = None

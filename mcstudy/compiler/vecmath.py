@@ -2,6 +2,8 @@
 
 exp uses Cody and Waite's (1980) reduction x = r + k log 2 and a polynomial in r. log writes x as
 2^k (1 + f), and log(1 + f) as 2 atanh(s) with s = f / (2 + f), as the fdlibm library does.
+With AVX-512, whose registers hold tables of 16, both reduce further and need shorter polynomials:
+Tang (1989, 1990), ACM Transactions on Mathematical Software 15(2) and 16(4).
 The normal tail is a polynomial in (z - 5) / (z + 5), after Shepherd and Laframboise (1981),
 Mathematics of Computation 36, 249-253. Its log is as accurate as a few ulp in z allow.
 """
@@ -9,8 +11,10 @@ Mathematics of Computation 36, 249-253. Its log is as accurate as a few ulp in z
 import math
 import struct
 from collections.abc import Sequence
+from decimal import Context, Decimal
+from functools import cache
 
-from mcstudy.compiler.cache import processor
+from mcstudy.compiler import avx512
 from mcstudy.compiler.emitter import Value
 
 # log 2 in two parts; the first has 32 bits, so its product with an exponent is exact.
@@ -38,6 +42,26 @@ _LOG = (
     0.18182889455674947,
     0.15331710618210773,
     0.14616585424888623,
+)
+# The same of (e^r - 1 - r) / r^2 for |r| <= log(2) / 32.
+_SHORT_EXP = (
+    0.5000000000000001,
+    0.16666666666666669,
+    0.041666666663595475,
+    0.00833333333299209,
+    0.0013889063440655327,
+    0.0001984146378747018,
+)
+# The same of (log(1 + r) - r) / r^2 for |r| <= 1 / 31.
+_SHORT_LOG = (
+    -0.49999999999999906,
+    0.3333333333333325,
+    -0.25000000002821704,
+    0.20000000002565255,
+    -0.16666653110360172,
+    0.14285701961503214,
+    -0.12520836495160512,
+    0.11130053727129051,
 )
 # The same of (z + 5) Phi(-z) exp(z^2 / 2), in powers of (z - 5) / (z + 5), for z >= 0.
 _NORMAL_TAIL = (
@@ -68,6 +92,7 @@ _NORMAL_TAIL = (
 )
 # Adding this rounds to a whole number, and leaves that number plus 2046 in the low bits.
 _ROUNDER = 1.5 * 2.0**52 + 2046
+_TO_SIXTEENTHS = 1.5 * 2.0**48
 _ONE_BITS, _TWO_52_BITS, _ROOT_HALF_BITS = struct.unpack(
     "3q", struct.pack("3d", 1.0, 2.0**52, math.sqrt(0.5))
 )
@@ -83,34 +108,79 @@ def polynomial(x: Value, coefficients: Sequence[Value | float]) -> Value:
     return terms[0]
 
 
-def _reduce(x: Value) -> tuple[Value, Value, Value, Value, Value]:
-    """r, its rounding error, and k with x = r + k log 2; then 2^k as two factors."""
+def _reduce(x: Value, rounder: float) -> tuple[Value, Value, Value, Value]:
+    """r, its rounding error, and k with x = r + k log 2; then k + `rounder`, which rounded k."""
     x = (x > 710.0).select(710.0, x)
     x = (x < -746.0).select(-746.0, x)
-    rounded = x.times_plus(1 / math.log(2), _ROUNDER)
-    k = rounded - _ROUNDER
+    rounded = x.times_plus(1 / math.log(2), rounder)
+    k = rounded - rounder
     high = k.times_plus(-_LN2_HIGH, x)
     r = k.times_plus(-_LN2_LOW, high)
-    # Two factors, because 2^k itself may be subnormal or overflow.
+    return r, k.times_plus(-_LN2_LOW, high - r), k, rounded
+
+
+def _power_of_two(rounded: Value) -> tuple[Value, Value]:
+    """As two factors, because 2^k itself may be subnormal or overflow."""
     half = rounded.bits() >> 1
-    first, second = (half << 52).as_double(), ((rounded.bits() - half) << 52).as_double()
-    return r, k.times_plus(-_LN2_LOW, high - r), k, first, second
+    return (half << 52).as_double(), ((rounded.bits() - half) << 52).as_double()
+
+
+@cache
+def _sixteenths() -> tuple[list[float], list[float]]:
+    """2^(j/16), and the share of it that rounding took."""
+    digits = Context(prec=30)
+    exact = [digits.power(2, Decimal(j / 16)) for j in range(16)]
+    lost = [digits.subtract(power, Decimal(float(power))) for power in exact]
+    return list(map(float, exact)), [float(a) / float(b) for a, b in zip(lost, exact, strict=True)]
 
 
 def exp(x: Value) -> Value:
-    r, _, k, first, second = _reduce(x)
-    excess = (r * r).times_plus(polynomial(r, _EXP), r)
-    if x.varying and "+avx512f" in processor()[1]:
-        return x.emitter.scale_by_power_of_two(excess + 1.0, k)
-    return excess.times_plus(first, first) * second
+    if avx512.available():
+        r, _, k, rounded = _reduce(x, _TO_SIXTEENTHS)
+        excess = (r * r).times_plus(polynomial(r, _SHORT_EXP), r)
+        power = avx512.look_up(_sixteenths()[0], rounded)
+        return avx512.scale(power.times_plus(excess, power), k)
+    r, _, _, rounded = _reduce(x, _ROUNDER)
+    first, second = _power_of_two(rounded)
+    return (r * r).times_plus(polynomial(r, _EXP), r).times_plus(first, first) * second
 
 
 def expm1(x: Value) -> Value:
-    r, error, _, first, second = _reduce(x)
-    scale = first * second
-    excess = r + (r * r).times_plus(polynomial(r, _EXP), error.times_plus(r, error))
+    if avx512.available():
+        r, error, k, rounded = _reduce(x, _TO_SIXTEENTHS)
+        power, lost = (avx512.look_up(table, rounded) for table in _sixteenths())
+        scale = avx512.scale(power, k)
+        excess = r + (r * r).times_plus(polynomial(r, _SHORT_EXP), error + lost)
+    else:
+        r, error, _, rounded = _reduce(x, _ROUNDER)
+        first, second = _power_of_two(rounded)
+        scale = first * second
+        excess = r + (r * r).times_plus(polynomial(r, _EXP), error.times_plus(r, error))
     result = (x > 700.0).select(exp(x), excess.times_plus(scale, scale - 1.0))
     return x.equals(0.0).select(x, result)
+
+
+@cache
+def _twentieths() -> tuple[list[float], list[float], list[float]]:
+    """For j from 15 to 30, at j mod 16: 20 / j, and minus its log in two parts as log 2 is."""
+    digits, inverses = Context(prec=30), [20 / j for j in (*range(16, 31), 15)]
+    high = [round(-math.log(inverse) * 2**32) / 2**32 for inverse in inverses]
+    low = [
+        -float(digits.add(digits.ln(Decimal(inverse)), Decimal(part)))
+        for inverse, part in zip(inverses, high, strict=True)
+    ]
+    return inverses, high, low
+
+
+def _log_by_table(x: Value, small: Value | None = None) -> Value:
+    """log(x) + small, from x = 2^k (1 + r) j / 20."""
+    mantissa = avx512.mantissa(x)
+    k = avx512.exponent(x) - avx512.exponent(mantissa)
+    index = mantissa.times_plus(20.0, 1.5 * 2.0**52)
+    inverse, high, low = (avx512.look_up(table, index) for table in _twentieths())
+    r = x.emitter.intrinsic("fma", mantissa, inverse, -1.0)
+    low = k.times_plus(_LN2_LOW, low if small is None else low + small)
+    return k.times_plus(_LN2_HIGH, high) + (r + (r * r).times_plus(polynomial(r, _SHORT_LOG), low))
 
 
 def _split(x: Value) -> tuple[Value, Value]:
@@ -131,6 +201,8 @@ def _assemble(x: Value, k: Value, f: Value, small: Value) -> Value:
 
 
 def log(x: Value) -> Value:
+    if avx512.available():
+        return _log_by_table(x)
     subnormal = x < 2.0**-1022
     k, f = _split(subnormal.select(x * 2.0**54, x))
     k = subnormal.select(k - 54.0, k)
@@ -139,6 +211,10 @@ def log(x: Value) -> Value:
 
 def log1p(x: Value) -> Value:
     whole = x + 1.0
+    if avx512.available():
+        lost = x - (whole - 1.0)
+        rounded = x.emitter.binary("fcmp one", lost, 0.0, "i1")  # false for NaN, where x is inf
+        return x.equals(0.0).select(x, _log_by_table(whole, rounded.select(lost / whole, 0.0)))
     k, f = _split(whole)
     near_zero = k.equals(0.0)
     lost = near_zero.select(0.0, (x - (whole - 1.0)) / whole)
