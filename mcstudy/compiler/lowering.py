@@ -4,25 +4,17 @@ import math
 from collections.abc import Callable, Mapping
 from functools import partial, reduce
 
+from mcstudy.compiler import gamma
 from mcstudy.compiler import vecmath as vm
 from mcstudy.compiler.callouts import lower_call
 from mcstudy.compiler.emitter import Emitter, Value
-from mcstudy.compiler.incomplete_gamma import log_expansion
 from mcstudy.errors import InputError
 from mcstudy.symbolic.calculus import TOO_LARGE
 from mcstudy.symbolic.expr import Expr
 
 _MOST_INSTRUCTIONS = 60_000
-_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)  # B2, B4, ...
 _HALLEY_STEPS = 4  # from within 30%, the error is below rounding after three
 _NEAR_BRANCH = 0.01  # of p below: nearer than this, the series is exact and Halley's step is noise
-
-
-def _log1mexp(a: Value) -> Value:
-    """After Maechler (2012), "Accurately computing log(1 - exp(-|a|))"."""
-    rest = -vm.expm1(a)
-    # Near rest = 1 the log sees little of e^a, so add back what rounding took.
-    return vm.log(rest) + (a < -0.7).select(((1.0 - rest) - vm.exp(a)) / rest, 0.0)
 
 
 def _decay(a: Value) -> Value:
@@ -32,48 +24,6 @@ def _decay(a: Value) -> Value:
 def _log_erf(z: Value) -> Value:
     erf, erfc = (z.emitter.each_lane(name, z) for name in ("erf", "erfc"))
     return (z < 0.5).select(vm.log(erf), vm.log1p(-erfc))
-
-
-def _whole_power(base: Value, exponent: int) -> Value:
-    if exponent < 0:
-        return _whole_power(1.0 / base, -exponent)
-    if exponent == 1:
-        return base
-    half = _whole_power(base, exponent // 2)
-    return half * half * base if exponent % 2 else half * half
-
-
-def _polygamma(order: int, a: Value) -> Value:
-    """By the recurrence up to a + 12, and the asymptotic series there (DLMF 5.15)."""
-    far = a + 12.0
-    terms = [
-        b * math.factorial(2 * k + order - 1) / math.factorial(2 * k)
-        for k, b in enumerate(_BERNOULLI, 1)
-    ]
-    size = vm.polynomial(_whole_power(far, -2), terms) * _whole_power(far, -order - 2)
-    size = size + _whole_power(far, -order - 1) * (math.factorial(order) / 2)
-    size = size + (_whole_power(far, -order) * math.factorial(order - 1) if order else -vm.log(far))
-    for step in range(11, -1, -1):
-        size = size + _whole_power(a + float(step), -order - 1) * math.factorial(order)
-    return size if order % 2 else -size
-
-
-def _log_gamma_tail(shape: Value, x: Value, upper: bool, order: int, jets: bool) -> Value:
-    """The expansion gives the smaller tail, near enough; the other is its complement."""
-    emitter = shape.emitter
-    series = log_expansion(shape, x, jets or order > 0)
-    log_x = vm.log(x)
-    near = series[0] + shape * log_x - x - emitter.each_lane("gammaln", shape)
-    near = x.equals(math.inf).select(-math.inf, near)
-    far = _log1mexp(near)
-    if order:
-        odds = vm.exp(near - far)
-        slope = series[1] + log_x - _polygamma(0, shape)
-        near, far = slope, -(odds * slope)
-        if order == 2:
-            near = series[2] - _polygamma(1, shape)
-            far = -(odds * (near + slope * slope)) - far * far
-    return (x < shape + 1.0).select(*((far, near) if upper else (near, far)))
 
 
 def _about_branch(p: Value) -> Value:
@@ -107,14 +57,14 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "expm1": vm.expm1,
     "log": vm.log,
     "log1p": vm.log1p,
-    "log1mexp": _log1mexp,
+    "log1mexp": vm.log1mexp,
     "log_erf": _log_erf,
     "log_ndtr": vm.log_ndtr,
     "odds": lambda a: vm.exp(a) / -vm.expm1(a),
     "softplus": lambda a: (a > 0.0).select(a, 0.0) + vm.log1p(_decay(a)),
     "sigmoid": lambda a: (a < 0.0).select(_decay(a), 1.0) * (1.0 / (_decay(a) + 1.0)),
     "sqrt": lambda a: a.emitter.intrinsic("sqrt", a),
-    "lgamma": lambda a: (a > 0.0).select(a.emitter.each_lane("gammaln", a), math.nan),
+    "lgamma": gamma.lgamma,
     "lambertw": _lambert_w,
     "lower_lambertw": _lower_lambert_w,
     "hold": lambda a: a,
@@ -149,11 +99,11 @@ class Lowering:
             ]
             return self._fold("fadd", [e.data[0], *terms] if e.data[0] else [*terms])
         if e.op == "product":
-            return self._fold("fmul", list(map(_whole_power, args, e.data)))
+            return self._fold("fmul", list(map(vm.whole_power, args, e.data)))
         if e.op == "polygamma":
-            return _polygamma(e.data, args[0])
+            return gamma.polygamma(e.data, args[0])
         if e.op == "log_gamma_tail":
-            return _log_gamma_tail(args[0], args[1], e.data[0], e.data[1], self._jets)
+            return gamma.log_tail(args[0], args[1], e.data[0], e.data[1], self._jets)
         if e.op == "call":
             return lower_call(self._emitter, partial(Lowering, jets=self._jets), e, args)
         if e.op in _FUNCTIONS:

@@ -231,3 +231,19 @@ def log_ndtr(z: Value) -> Value:
     return log(negative.select(scaled, rest)) + negative.select(
         -half_square, lost.times_plus(tail, lost)
     )
+
+
+def log1mexp(a: Value) -> Value:
+    """After Maechler (2012), "Accurately computing log(1 - exp(-|a|))"."""
+    rest = -expm1(a)
+    # Near rest = 1 the log sees little of e^a, so add back what rounding took.
+    return log(rest) + (a < -0.7).select(((1.0 - rest) - exp(a)) / rest, 0.0)
+
+
+def whole_power(base: Value, exponent: int) -> Value:
+    if exponent < 0:
+        return whole_power(1.0 / base, -exponent)
+    if exponent == 1:
+        return base
+    half = whole_power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
