@@ -36,7 +36,8 @@ def command(
     max_time: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="Stop after 90s, 30m, 2h or 1:30:00, with exit status 3."
+            metavar="TIME",
+            help="Stop after 90s, 30m, 2h, or Slurm's 1:30:00 or 1-12, with exit status 3.",
         ),
     ] = None,
     shard: Annotated[
