@@ -64,8 +64,8 @@ PAPERS = {
                 for p in (1, 2)
                 for prior in ("Jeffreys", "Hartigan")
             },
-            "5": "The waiting times: the empirical Bayes and empirical shrinkage estimates, and "
-            "their risks. Ours for the legible rows are under Our tables",
+            "5": "The waiting times: empirical Bayes and shrinkage estimates, and their risks "
+            "(our own Table 5, from the legible rows, is further down)",
         },
     ),
     "exponential-regions": Paper(

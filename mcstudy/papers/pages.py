@@ -50,10 +50,10 @@ def counts_table(outcomes: dict[str, dict[str, Any]], title: str = "") -> Table:
 
 def _findings(outcomes: dict[str, dict[str, Any]]) -> Table:
     rows = [
-        [name, PAPERS[name].headline, *(str(one[verdict]) for verdict in VERDICTS)]
+        [name, *(str(one[verdict]) for verdict in VERDICTS), PAPERS[name].headline]
         for name, one in outcomes.items()
     ]
-    return Table(["paper", "in short", "agree", "differ", "undetermined"], rows, 2)
+    return Table(["paper", "agree", "differ", "undetermined", "in short"], rows)
 
 
 def _render(template: str, **values: Any) -> str:

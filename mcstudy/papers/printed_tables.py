@@ -16,7 +16,7 @@ LEGEND = (
     "one marked (?) is undetermined, and the rest agree. Letters point to the notes below a table."
 )
 _LEAST_DIGITS = 3  # significant ones of ours, where the printed figure has fewer
-_MOST_COLUMNS = 8  # of figures: more do not fit the page of a git host
+_MOST_COLUMNS = 7  # of figures: more do not fit the page of a git host
 _SELF_EVIDENT = ("case", "method", "quantity", "measure", "estimand")
 
 _Key = tuple[str, ...]
@@ -52,7 +52,9 @@ def _tables(label: str, figures: Sequence[Comparison], paper: Paper) -> Iterator
 
     parts = [list(columns)]
     if len(columns) > _MOST_COLUMNS:
+        # The full columns come first. If all are full, the table is cut in the middle.
         full = [column for column in columns if len(columns[column]) == len(rows)]
+        full = full[: (len(full) + 1) // 2] if len(full) == len(columns) else full
         parts = [part for part in (full, [c for c in columns if c not in full]) if part]
     name = f"Table {label}. " if label[:1].isdigit() else ""
     for part in parts:
