@@ -16,7 +16,8 @@ LEGEND = (
     "one marked (?) is undetermined, and the rest agree. Letters point to the notes below a table."
 )
 _LEAST_DIGITS = 3  # significant ones of ours, where the printed figure has fewer
-_MOST_COLUMNS = 7  # of figures: more do not fit the page of a git host
+_MOST_COLUMNS = 6  # of figures: more do not fit the page of a git host
+_MOST_PARTS = 3
 _SELF_EVIDENT = ("case", "method", "quantity", "measure", "estimand")
 
 _Key = tuple[str, ...]
@@ -50,12 +51,7 @@ def _tables(label: str, figures: Sequence[Comparison], paper: Paper) -> Iterator
     rank = {text: k for k, text in enumerate(dict.fromkeys(row[:1] for row, _ in order))}
     rows = sorted(order, key=lambda row: rank[row[0][:1]])
 
-    parts = [list(columns)]
-    if len(columns) > _MOST_COLUMNS:
-        # The full columns come first. If all are full, the table is cut in the middle.
-        full = [column for column in columns if len(columns[column]) == len(rows)]
-        full = full[: (len(full) + 1) // 2] if len(full) == len(columns) else full
-        parts = [part for part in (full, [c for c in columns if c not in full]) if part]
+    parts = _parts({column: frozenset(own) for column, own in columns.items()})
     name = f"Table {label}. " if label[:1].isdigit() else ""
     for part in parts:
         notes: dict[str, str] = {}
@@ -74,6 +70,21 @@ def _tables(label: str, figures: Sequence[Comparison], paper: Paper) -> Iterator
             name + (paper.captions[label] if part is parts[0] else "Continued"),
             footnotes=[(mark, note) for note, mark in notes.items()],
         )
+
+
+def _parts(rows_of: dict[_Key, frozenset]) -> list[list[_Key]]:
+    """The columns of each part of a table. Those that have the same rows stay together."""
+    columns = list(rows_of)
+    if len(columns) <= _MOST_COLUMNS:
+        return [columns]
+    alike = [[c for c in columns if rows_of[c] == rows] for rows in dict.fromkeys(rows_of.values())]
+    if len(alike) == 1:
+        half = (len(columns) + 1) // 2
+        return [columns[:half], columns[half:]]
+    if len(alike) <= _MOST_PARTS:
+        return alike
+    fullest = max(alike, key=lambda part: len(rows_of[part[0]]))
+    return [fullest, [column for column in columns if column not in fullest]]
 
 
 def _column(keys: dict[str, str]) -> _Key:
