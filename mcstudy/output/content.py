@@ -82,6 +82,7 @@ class Content:
     panels: int = 0
     banners: Mapping[int, str] = field(default_factory=dict)  # from `arranging`, by the row below
     totals: int = 0  # last rows that are about all the others
+    second_part: int = 0  # last columns that start a new part if the table is too wide
 
 
 def caption(table: Content) -> str:
@@ -171,11 +172,17 @@ def panels(table: Content, fits: Callable[[list[int]], bool]) -> Iterator[Conten
         runs = groupby(columns, lambda j: full[j][level])
         return [piece for _, run in runs for piece in pieces(list(run), level + 1)]
 
-    cuts: list[list[int]] = [[]]
-    for piece in pieces(list(range(table.stubs, len(full))), 0):
-        if cuts[-1] and not fits(labels + cuts[-1] + piece):
-            cuts.append([])
-        cuts[-1] += piece
+    figures = list(range(table.stubs, len(full)))
+    parts = [figures]
+    if table.second_part and not fits(labels + figures):
+        parts = [figures[: -table.second_part], figures[-table.second_part :]]
+    cuts: list[list[int]] = []
+    for part in parts:
+        cuts.append([])
+        for piece in pieces(part, 0):
+            if cuts[-1] and not fits(labels + cuts[-1] + piece):
+                cuts.append([])
+            cuts[-1] += piece
     for cut in cuts:
         panel = replace(
             table,

@@ -86,6 +86,14 @@ def test_word_has_a_real_table(tmp_path):
     assert "replicates" in notes and "replicates" not in caption
 
 
+def test_a_comparison_of_fits_is_cut_before_its_tests_and_names_its_families():
+    fits = mcstudy.fit([1.2, 2.3, 2.9, 4.4, 5.1, 7.7, 9.0], ["weibull", "exponential"], p_values=20)
+    estimates, comparison = fits.table("estimates"), fits.table("comparison")
+    first, second = comparison.render("latex").split(r"\begin{longtable}")[1:]
+    assert "BIC" in first and "KS" not in first and "KS" in second and "A{*}" in second
+    assert r"weibull: survival function $S(x)=" in estimates.render("latex")
+
+
 def pages(pdf):
     text = subprocess.run(["pdftotext", "-layout", pdf, "-"], capture_output=True, check=True)
     return text.stdout.decode().split("\f")[:-1]

@@ -164,4 +164,5 @@ def comparison(fits: Sequence[FamilyFit], request: Request, data: Lifetimes) -> 
         title="Ranked by AIC" if len({fit.family for fit in fits}) > 1 else "",
         notes=notes,
         footnotes=_messages(fits),
+        second_part=len(statistics),
     )
