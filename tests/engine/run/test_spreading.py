@@ -179,7 +179,7 @@ def test_dask_workers_with_other_source_are_refused(dask, tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("when", ["at the start", pytest.param("later", marks=pytest.mark.slow)])
 def test_a_dask_worker_with_another_layout_is_refused(tmp_path, monkeypatch, when):
-    """As release 0.1.0 is, which has this version number but not these modules."""
+    """As release 0.1.0 is, which lacks the modules that check a worker."""
     (tmp_path / "mcstudy").mkdir()
     (tmp_path / "mcstudy/__init__.py").write_text('__version__ = "0.1.0"')
     if when == "later":
