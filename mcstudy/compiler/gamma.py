@@ -8,8 +8,8 @@ AS 187. A jet is a list of a value and, if they are wanted, its first two deriva
 import math
 
 from mcstudy.compiler import vecmath as vm
+from mcstudy.compiler.branching import iterate, remembered
 from mcstudy.compiler.emitter import Value
-from mcstudy.compiler.loops import iterate
 
 Jet = list[Value]
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)  # B2, B4, ...
@@ -77,35 +77,39 @@ def polygamma(order: int, a: Value) -> Value:
 
 
 def log_tail(shape: Value, x: Value, upper: bool, order: int, jets: bool) -> Value:
-    """The log of a regularised tail, or its derivative of this `order` in the shape. An expansion
-    gives one tail, and the other is its complement."""
+    """The log of a regularised tail, or its derivative of this `order` in the shape."""
+    whole = [lgamma(shape)]
+    if jets or order:
+        whole += [polygamma(0, shape), polygamma(1, shape)]
+    size = len(whole)
+    tails = remembered(f"gamma.tails{size}", _log_tails, [shape, x, *whole], 2 * size)
+    return tails[upper * size + order]
+
+
+def _log_tails(a: Value, x: Value, *whole: Value) -> list[Value]:
+    """The jets of both, given that of log Gamma(a). One is the complement of the other."""
     # The series is the quicker, so it goes on until the upper tail is a few hundredths.
-    below = x < shape + (shape < 3.0).select(shape, 3.0) + 1.0
-    series = _log_expansion(shape, x, below, jets or order > 0)
-    log_x = vm.log(x)
-    near = series[0] + shape * log_x - x - lgamma(shape)
-    near = x.equals(math.inf).select(-math.inf, near)
-    far = vm.log1mexp(near)
-    if order:
-        odds = vm.exp(near - far)
-        slope = series[1] + log_x - polygamma(0, shape)
-        near, far = slope, -(odds * slope)
-        if order == 2:
-            near = series[2] - polygamma(1, shape)
-            far = -(odds * (near + slope * slope)) - far * far
-    return below.select(*((far, near) if upper else (near, far)))
+    below = x < a + (a < 3.0).select(a, 3.0) + 1.0
+    log_x, expansion = vm.log(x), _log_expansion(a, x, below, len(whole))
+    near = [x.equals(math.inf).select(-math.inf, expansion[0] + a * log_x - x - whole[0])]
+    far = [vm.log1mexp(near[0])]
+    if len(whole) > 1:
+        odds = vm.exp(near[0]) / -vm.expm1(near[0])
+        near += [expansion[1] + log_x - whole[1], expansion[2] - whole[2]]
+        far.append(-(odds * near[1]))
+        far.append(-(odds * (near[2] + near[1] * near[1])) - far[1] * far[1])
+    return [*map(below.select, near, far), *map(below.select, far, near)]
 
 
-def _log_expansion(a: Value, x: Value, below: Value, jets: bool) -> Jet:
+def _log_expansion(a: Value, x: Value, below: Value, size: int) -> Jet:
     """Of log(tail * Gamma(a) e^x / x^a), for the lower tail where `below`, and else the upper."""
-    size = 3 if jets else 1
     # A NaN ends the loop at once in the lanes that the other expansion serves.
     series, fraction = (
         _series(a, below.select(x, math.nan), size),
         _fraction(a, below.select(math.nan, x), size),
     )
     whole, *derivatives = map(below.select, series, fraction)
-    if not jets:
+    if size == 1:
         return [vm.log(whole)]
     first, second = (derivative / whole for derivative in derivatives)
     return [vm.log(whole), first, second - first * first]

@@ -62,3 +62,10 @@ def test_the_log_of_the_gamma_function_keeps_its_digits_even_near_its_zeros():
     np.testing.assert_allclose(program.elementwise(a[None])[0], expected, rtol=2e-15)
     ends = program.elementwise(np.array([[np.inf, 1e308, 0, -0.5, np.nan]]))[0]
     np.testing.assert_array_equal(ends, [np.inf, np.inf, np.nan, np.nan, np.nan])
+
+
+def test_the_last_values_are_used_again_only_where_every_lane_repeats():
+    a, x = np.full((6, 8), 2.5), np.tile(np.arange(1.0, 9), (6, 1))
+    x[2, 7], a[4, 0] = 3, 4
+    alone = np.stack([JETS.elementwise(np.array(pair)) for pair in zip(a, x, strict=True)], axis=1)
+    np.testing.assert_array_equal(JETS.elementwise(np.array([a, x])), alone)
