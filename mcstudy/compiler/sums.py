@@ -5,7 +5,7 @@ point of eight samples there, so that short samples pay for no padding and no sc
 params and outputs are vectors too.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from mcstudy.compiler import native
@@ -20,9 +20,6 @@ from mcstudy.symbolic.expr import ZERO, Expr, symbol
 HEADER = 128  # so a sample has at most 127 sections
 LOG_TIME, WEIGHT = symbol("#log_time"), symbol("#weight")
 OWN_COLUMNS = 3  # the time, LOG_TIME and WEIGHT, which any further columns follow
-
-# From the totals and the number of variables, to what a batched program gives in their place.
-Finish = Callable[[list[Value], int], list[Value]]
 
 
 class Sum:
@@ -42,82 +39,84 @@ class Sum:
         jets: Sequence[Sequence[Expr]] = (),
     ) -> None:
         self._terms, self._params, self._variables, self._once = terms, params, variables, once
-        self._given, self._jets = columns, jets
-        self._columns = (columns[0], LOG_TIME, WEIGHT, *columns[1:])
-        self._batched: dict[Finish | None, int] = {}
-        self._variants: dict[tuple[Expr, ...], Sum] = {}
-        self.reads_time = any(columns[0].data in term.symbols for term in terms)
+        self._columns, self._jets = packed_columns(columns), jets
 
     @cached_property
     def address(self) -> int:
-        return self._load(False, None)
+        return self._load(False)
 
-    def batched(self, finish: Finish | None = None) -> int:
-        if finish not in self._batched:
-            self._batched[finish] = self._load(True, finish)
-        return self._batched[finish]
+    def batched(self) -> int:
+        return self._batched
 
-    def in_variables(self, variables: tuple[Expr, ...]) -> "Sum":
-        if variables not in self._variants:
-            given = self._terms, self._params, self._given
-            self._variants[variables] = Sum(*given, variables, self._once)
-        return self._variants[variables]
+    @cached_property
+    def _batched(self) -> int:
+        return self._load(True)
 
-    def _load(self, batched: bool, finish: Finish | None) -> int:
-        groups = self._terms, self._params, self._given, self._variables, [self._once], *self._jets
-        kind = f"sum {batched} {finish and finish.__qualname__}"
-        return native.load(identity_of(kind, *groups), lambda: self.source(batched, finish))
+    def _load(self, batched: bool) -> int:
+        given = self._terms, self._params, self._columns, self._variables, [self._once]
+        identity = identity_of(f"sum {batched}", *given, *self._jets)
+        return native.load(identity, lambda: self.source(batched))
 
-    def source(self, batched: bool = False, finish: Finish | None = None) -> str:
+    def source(self, batched: bool = False) -> str:
         emitter = Emitter()
-        load = _load_vector if batched else load_scalar
+        load = load_vector if batched else load_scalar
         params = {p.data: load(emitter, "%params", i) for i, p in enumerate(self._params)}
         lower = Lowering(emitter, params, bool(self._variables))
         once = [lower(e) for e in jet(self._once, self._variables)]
-        totals = [Value(emitter, "zeroinitializer", "double", True, True)] * len(once)
-        blocks: list[str] = []
-        for s in range(len(self._terms)):
-            totals = self._loop(emitter, s, params, totals, blocks, batched)
-        if not batched:
-            for k, (total, extra) in enumerate(zip(totals, once, strict=True)):
-                blocks += _store_total(k, total.text, extra)
-            return module_text(emitter, blocks)
-        totals = [total + extra for total, extra in zip(totals, once, strict=True)]
-        results = finish(totals, len(self._variables)) if finish else totals
-        stores = []
-        for k, result in enumerate(results):
-            stores.append(f"%to{k} = getelementptr {VECTOR}, ptr %out, i64 {k}")
-            stores.append(f"store {VECTOR} {emitter.widened(result)}, ptr %to{k}, align 8")
-        return module_text(emitter, [*blocks, *emitter.end_loop(), *stores])
+        loops = Loops(emitter, params, self._columns, batched, bool(self._variables))
+        totals = [loops.zero] * len(once)
+        for s, term in enumerate(self._terms):
+            totals = loops.add(
+                s, self._jets[s] if self._jets else jet(term, self._variables), totals
+            )
+        if batched:
+            totals = [total + extra for total, extra in zip(totals, once, strict=True)]
+            return loops.module(out=totals)
+        for k, (total, extra) in enumerate(zip(totals, once, strict=True)):
+            loops.blocks += _store_total(k, total.text, extra)
+        return loops.module()
 
-    def _loop(
+
+def packed_columns(columns: Sequence[Expr]) -> tuple[Expr, ...]:
+    """From the time and any further columns, to all that a section holds."""
+    return (columns[0], LOG_TIME, WEIGHT, *columns[1:])
+
+
+class Loops:
+    """Writes a program's loops over sections, one after another."""
+
+    def __init__(
         self,
         emitter: Emitter,
-        s: int,
-        params: dict[str, Value],
-        before: list[Value],
-        blocks: list[str],
+        params: Mapping[str, Value],
+        columns: Sequence[Expr],
         batched: bool,
-    ) -> list[Value]:
-        """Append section `s` to `blocks`, and return the running totals after it."""
-        columns = {}
+        jets: bool,
+    ) -> None:
+        self._emitter, self._params, self._columns = emitter, params, columns
+        self._batched, self._jets, self._last = batched, jets, "%entry"
+        self.zero = Value(emitter, "zeroinitializer", "double", True, True)
+        self.blocks: list[str] = []
+
+    def add(self, s: int, parts: Sequence[Expr], before: Sequence[Value]) -> list[Value]:
+        """Each total `before`, plus the sum over section `s` of WEIGHT times its part."""
+        emitter, symbols = self._emitter, dict(self._params)
         for k, column in enumerate(self._columns):
             place = place_of(emitter, "%data", s * len(self._columns) + k, HEADER, f"%i{s}")
-            columns[column.data] = emitter.instruction(
+            symbols[column.data] = emitter.instruction(
                 f"load {VECTOR}, ptr {place}, align 8", "double", True
             )
-        lower = Lowering(emitter, params | columns, bool(self._variables))
+        lower = Lowering(emitter, symbols, self._jets)
         sums = [Value(emitter, f"%sum{s}_{k}", "double", True, True) for k in range(len(before))]
-        parts = self._jets[s] if self._jets else jet(self._terms[s], self._variables)
         updated = [
             lower(e).times_plus(lower(WEIGHT), total) for e, total in zip(parts, sums, strict=True)
         ]
-        if batched:  # padding depends on a sample's neighbours, so it must leave no trace
+        if self._batched:  # padding depends on a sample's neighbours, so it must leave no trace
             weighs = lower(WEIGHT) > 0.0
             updated = [weighs.select(new, old) for old, new in zip(sums, updated, strict=True)]
         count = emitter.write("fptosi {0} to i64", "i64", load_scalar(emitter, "%data", s))
-        entered = f"%done{s - 1}" if s else "%entry"
-        blocks += [
+        entered, self._last = self._last, f"%done{s}"
+        self.blocks += [
             f"br label %head{s}", f"head{s}:",
             f"%i{s} = phi i64 [0, {entered}], [%next{s}, %loop{s}]",
             *(
@@ -131,8 +130,18 @@ class Sum:
         ]  # fmt: skip
         return sums
 
+    def module(self, **vectors: Sequence[Value]) -> str:
+        """The program, which ends by storing vectors from the start of `out`, and of `params`."""
+        stores = []
+        for base, values in vectors.items():
+            for k, value in enumerate(values):
+                text = self._emitter.widened(value)
+                stores.append(f"%{base}{k} = getelementptr {VECTOR}, ptr %{base}, i64 {k}")
+                stores.append(f"store {VECTOR} {text}, ptr %{base}{k}, align 8")
+        return module_text(self._emitter, [*self.blocks, *self._emitter.end_loop(), *stores])
 
-def _load_vector(emitter: Emitter, base: str, index: int) -> Value:
+
+def load_vector(emitter: Emitter, base: str, index: int) -> Value:
     place = emitter.instruction(f"getelementptr {VECTOR}, ptr {base}, i64 {index}", "ptr", False)
     return emitter.instruction(f"load {VECTOR}, ptr {place.text}, align 8", "double", True, False)
 

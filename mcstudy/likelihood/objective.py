@@ -13,6 +13,7 @@ import numpy as np
 
 from mcstudy.compiler.packing import Rows
 from mcstudy.compiler.programs import Map
+from mcstudy.compiler.separated import SeparatedSum
 from mcstudy.compiler.sums import Sum
 from mcstudy.families.law import Law
 from mcstudy.likelihood.coordinates import Coordinates
@@ -53,6 +54,10 @@ class Objective:
             return None
         return Sum(self.expected, self._params, self._columns, self.space.u)
 
+    def separated(self, empty: tuple[int, ...] = ()) -> SeparatedSum:
+        """For the batched search of samples that have nothing in the `empty` sections."""
+        return _separated(self, empty)
+
     def rows(self, samples: Samples, constants: np.ndarray) -> Rows:
         """The programs' data. `samples` has a section for each term."""
         columns = [samples.columns[column.data] for column in self._columns[1:]]
@@ -69,6 +74,13 @@ class Objective:
     @cached_property
     def _columns(self) -> list[Expr]:
         return _columns(self.terms, [*self._params, self.space.log_time])
+
+
+@cache
+def _separated(objective: Objective, empty: tuple[int, ...]) -> SeparatedSum:
+    terms = [ZERO if s in empty else term for s, term in enumerate(objective.terms)]
+    given = objective._params, objective._columns, objective.space.u
+    return SeparatedSum(terms, *given, objective.once)
 
 
 def _columns(terms: Sequence[Expr], others: Sequence[Expr]) -> list[Expr]:

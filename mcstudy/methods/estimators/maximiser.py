@@ -52,6 +52,8 @@ class Maximiser(Estimator):
             )
         self._squares = squares and len(objective.space.free) > 1  # else the starts suffice
         self.space, self.known, self.objective = objective.space, known, objective
+        # Sections that the scheme leaves empty. Their terms would hide sufficient statistics.
+        self.empty: tuple[int, ...] = ()
         self.more_constants: list[float] = []  # the values of the objective's own
         if self.space.model.is_family and (self._squares or not self.space.simple):
             self.corrections = (revisions.SUPPORT if self.space.clearance else revisions.SEARCH,)
@@ -90,7 +92,8 @@ class Maximiser(Estimator):
         """Also the status, (p, rows) what is at an edge, and the height of any higher ridge."""
         starts = Starts(self.space, self.known, samples)
         rows, enough = self.rows(samples, starts), samples.failed >= self.least_failures
-        survey = Survey(self.objective, self.plan(1), starts, rows, enough)
+        empty = tuple(s for s in self.empty if not rows.weights[:, s].any())
+        survey = Survey(self.objective, self.plan(1), starts, rows, enough, empty)
         survey.run(samples, near, self._squares)
         found, status = survey.highest, np.zeros(len(samples), np.int8)
         at_edge, ridge = np.zeros(found.point.shape, bool), None

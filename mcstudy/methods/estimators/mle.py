@@ -23,14 +23,17 @@ from mcstudy.methods.rates import RateModel, rate_model
 from mcstudy.models.specification import StructuredModel
 from mcstudy.records import FIRST_FAILURE, Status
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.sections import RIGHT_CENSORED
+from mcstudy.sampling.sections import RIGHT_CENSORED, Kind, Section
 
 _EXTREME = 1e290  # a total beyond this, or below its inverse, has terms that left the doubles
 
 
 def newton_mle(setting: Setting) -> Maximiser:
     space = coordinates(setting.model, setting.free)
-    return Maximiser(likelihood(space, setting.scheme.sections), setting.known)
+    estimator = Maximiser(likelihood(space, setting.scheme.sections), setting.known)
+    if setting.scheme.complete:
+        estimator.empty = (RIGHT_CENSORED.index(Section(Kind.RIGHT)),)
+    return estimator
 
 
 def mle(setting: Setting) -> Estimator:

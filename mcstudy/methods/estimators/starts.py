@@ -16,7 +16,7 @@ import numpy as np
 from mcstudy.compiler.jit import kernel
 from mcstudy.compiler.packing import Rows
 from mcstudy.compiler.programs import Map
-from mcstudy.compiler.sums import Sum
+from mcstudy.compiler.separated import SeparatedSum
 from mcstudy.families.definition import START_NAMES
 from mcstudy.families.domains import REAL, Domain
 from mcstudy.families.family import Family
@@ -187,16 +187,15 @@ class Starts:
         starts = np.broadcast_to(starts, (len(self._samples), *starts.shape[1:]))
         return np.concatenate([self._stated(starts), starts], axis=1)
 
-    def peaks(self, objective: Sum, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    def peaks(self, objective: SeparatedSum, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """For a shift, a stretch and one shape: the best peaks of the shape's profile, or NaN;
         and the samples for which the scan failed at a point that matters, or ended high."""
         space = self._space
         assert space.location
         moved = [space.free.index(name) for name in (space.location.name, space.scale)]
-        domain = space.domains[space.free[3 - sum(moved)]]
+        domain = space.domains[space.free[shape := 3 - sum(moved)]]
         path = self._through_two_points(_along(domain))
-        jet = objective.in_variables(tuple(space.u[j] for j in moved))
-        heights, settled = batched.profile(jet, moved, rows, path)
+        path, heights, settled = batched.profile(objective, shape, rows, path)
         around = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
         rise = heights - np.maximum(around[:, :-2], around[:, 2:])
         slack, top = np.full(heights.shape, _SCAN.slack), heights.max(axis=1, keepdims=True)

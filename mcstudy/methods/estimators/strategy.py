@@ -58,11 +58,18 @@ class Survey:
     highest: Optimum
 
     def __init__(
-        self, objective: Objective, plan: Search, starts: Starts, rows: Rows, wanted: np.ndarray
+        self,
+        objective: Objective,
+        plan: Search,
+        starts: Starts,
+        rows: Rows,
+        wanted: np.ndarray,
+        empty: tuple[int, ...] = (),
     ) -> None:
-        """`wanted` marks the samples that have failures enough to be worth a second search."""
+        """`wanted` marks the samples that have failures enough to be worth a second search. No
+        sample has anything in the `empty` sections."""
         self._objective, self._plan, self._starts, self._wanted = objective, plan, starts, wanted
-        self.rows, self._space = rows, objective.space
+        self.rows, self._space, self._empty = rows, objective.space, empty
 
     @cached_property
     def peak(self) -> Optimum:
@@ -121,7 +128,7 @@ class Survey:
             if near is not None and space.absolute:
                 own = np.ascontiguousarray(near.T[:, None])
             points = starts.candidates() if own is None else own
-            found = batched.maximise(objective.value, objective.jet, rows, points, space.limits)
+            found = batched.maximise(objective.separated(self._empty), rows, points, space.limits)
             found.value[found.outcome != CONVERGED] = -np.inf
             self.highest = found
             if space.model.is_family and not space.simple:
@@ -130,7 +137,7 @@ class Survey:
                 unscanned |= samples.failed < _EFFORT.few_failures
             self._climb_again(found.outcome != CONVERGED, "near", tries)
         elif rows.short and p == 3 and space.scale:
-            points, unscanned = starts.peaks(objective.value, rows)
+            points, unscanned = starts.peaks(objective.separated(self._empty), rows)
             self._explore(starts.with_stated(points), tries)
             far = (self.highest.outcome == LEVELLED) & (self.highest.point.max(axis=0) > SIGNS.far)
             self._climb_again(far, "near", tries)

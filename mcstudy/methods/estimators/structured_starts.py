@@ -222,7 +222,7 @@ def _family_start(
     if candidates.shape[1] > 1:
         objective = likelihood(space, samples.sections)
         rows = objective.rows(contiguous(samples), starts.constants)
-        found = batched.maximise(objective.value, objective.jet, rows, candidates, space.limits)
+        found = batched.maximise(objective.separated(), rows, candidates, space.limits)
         point = found.point
     point = np.broadcast_to(point, (len(space.free), len(samples)))
     found_values = dict(zip(space.free, np.nan_to_num(point), strict=True))

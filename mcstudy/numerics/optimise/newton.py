@@ -6,7 +6,7 @@
 | `trust_region` | one climb |
 | `multistart` | climbs from several starts, and along profiles |
 | `rounding` | the check of a maximum against finite differences |
-| `batched` | plain Newton steps on eight samples at once |
+| `batched`, `lanes` | Newton steps on eight samples at once |
 """
 
 import numpy as np
