@@ -53,6 +53,7 @@ class SeparatedSum:
             for parts in self._parts
         ]
         self.reads_time = columns[0].data in within_factors(self._parts)
+        self.has_sufficient_statistics = not moving & within_factors(self._parts)
         self.first_statistic = len(params)
         self.width = len(params) + sum(map(len, self._fixed))
 
@@ -84,9 +85,12 @@ class SeparatedSum:
                     return j, rate
         return None
 
-    def evaluate(self, emitter: Emitter, free: Sequence[Value], jets: bool) -> Evaluation:
+    def evaluate(
+        self, emitter: Emitter, point: Sequence[Value], free: Sequence[Value], jets: bool
+    ) -> Evaluation:
         """`free` says for each variable, and each lane, whether it may move."""
         symbols, variables = self._loaded(emitter), self.variables if jets else ()
+        symbols |= {u.data: value for u, value in zip(self.variables, point, strict=True)}
         loops = Loops(emitter, dict(symbols), self._columns, True, jets)
         products = [(self._once, jet(ONE, variables))]
         place, weights = self.first_statistic, []

@@ -18,6 +18,10 @@ def _logarithm() -> Map:
     return Map([log(time)], [], [time])
 
 
+def logarithm(times: np.ndarray) -> np.ndarray:
+    return _logarithm().elementwise(times[None])[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
     """A row for each sample: ascending times, and for each section a count of units at each.
@@ -77,7 +81,7 @@ class Samples:
 
     @cached_property
     def log_time(self) -> np.ndarray:
-        return _logarithm().elementwise(self.time[None])[0] if self.logs is None else self.logs
+        return logarithm(self.time) if self.logs is None else self.logs
 
     def count(self, *kinds: Kind) -> np.ndarray:
         """(rows or 1, width): the units of these kinds, in all populations."""

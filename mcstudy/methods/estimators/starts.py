@@ -26,7 +26,7 @@ from mcstudy.likelihood.coordinates.structured import StructuredCoordinates
 from mcstudy.methods.estimators.mixture_starts import mixture_guesses
 from mcstudy.methods.estimators.structured_starts import structured_start
 from mcstudy.numerics.optimise import batched
-from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.samples import Samples, logarithm
 from mcstudy.sampling.sections import LOWER, Kind
 from mcstudy.symbolic.expr import symbol
 from mcstudy.symbolic.parser import parse
@@ -123,8 +123,12 @@ class Starts:
                 return times[:, places[k, 0]]
             return times[np.arange(len(times)), places[k]]
 
-        t = samples.time if space.whole_line else samples.log_time
-        early, late = at(t, 1), at(t, 2)
+        logged = not space.whole_line and samples.logs is not None
+        early, late = two = np.array(
+            [at(samples.logs if logged else samples.time, k) for k in (1, 2)]
+        )
+        if not (space.whole_line or logged):
+            early, late = logarithm(two)
         self._gap = late - early
         self.constants = np.empty((len(space.constants), len(samples)))
         centre, spread, first, last = self.constants[:4]
@@ -221,7 +225,7 @@ class Starts:
         position = np.clip(position, 0, len(table) - 1.001)
         below, share = position.astype(int), (position % 1)[..., None]
         early, late = table[below] * (1 - share) + table[below + 1] * share
-        starts = np.empty((len(self._samples), *candidates.shape))
+        starts = np.moveaxis(np.empty((*candidates.shape, len(self._samples))), 2, 0)
         starts[:] = candidates
         shift, unit = -0.5 * (early + late), self.constants[1, :, None] if space.whole_line else 1.0
         if space.scale:

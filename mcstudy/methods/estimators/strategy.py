@@ -138,7 +138,7 @@ class Survey:
             self._climb_again(found.outcome != CONVERGED, "near", tries)
         elif rows.short and p == 3 and space.scale:
             points, unscanned = starts.peaks(objective.separated(self._empty), rows)
-            self._explore(starts.with_stated(points), tries)
+            self._climb_from_peaks(starts.with_stated(points), tries)
             far = (self.highest.outcome == LEVELLED) & (self.highest.point.max(axis=0) > SIGNS.far)
             self._climb_again(far, "near", tries)
             unscanned |= samples.failed < _EFFORT.few_failures
@@ -148,6 +148,17 @@ class Survey:
             else:
                 self._explore(starts.candidates(), tries)
         return unscanned
+
+    def _climb_from_peaks(self, points: np.ndarray, tries: int) -> None:
+        """A sample with just one start gets the batched search first."""
+        self.highest = Optimum.blank(*points.shape[::-2])
+        alone = np.flatnonzero(np.isnan(points[:, 1:, 0]).all(axis=1))
+        if len(alone) and not self._objective.surrogate:
+            objective, limits = self._objective.separated(self._empty), self._space.limits
+            found = batched.maximise(objective, self.rows.take(alone), points[alone, :1], limits)
+            self.highest.replace(alone, found, found.outcome == CONVERGED)
+        if len(rest := np.flatnonzero(self.highest.outcome != CONVERGED)):
+            self._merge(rest, self._plan._replace(tries=tries), points[rest])
 
     def _explore(self, points: np.ndarray, tries: int) -> None:
         plan = self._plan._replace(tries=tries)

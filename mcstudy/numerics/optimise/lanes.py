@@ -15,6 +15,7 @@ from functools import cache, reduce
 
 from mcstudy.compiler import native
 from mcstudy.compiler.emitter import Emitter, Value
+from mcstudy.compiler.programs import VECTOR
 from mcstudy.compiler.separated import SeparatedSum
 from mcstudy.compiler.sums import load_vector
 from mcstudy.numerics.cholesky import factorise, inverse_root, solve
@@ -45,10 +46,12 @@ def _chosen(test: Value, then: list[Value], otherwise: list[Value]) -> list[Valu
 
 
 def compare(objective: SeparatedSum) -> str:
-    """The point becomes the base if it is higher."""
-    emitter = Emitter()
-    state, (free, base, _) = _state(emitter, len(objective.variables))
-    found = objective.evaluate(emitter, [flag > 0.0 for flag in free], jets=False)
+    """The point that begins at vector `n` of the params becomes the base, if it is higher."""
+    emitter, p = Emitter(), len(objective.variables)
+    state, (free, base, _) = _state(emitter, p)
+    place = emitter.instruction(f"getelementptr {VECTOR}, ptr %params, i64 %n", "ptr", False)
+    point = [load_vector(emitter, place.text, i) for i in range(p)]
+    found = objective.evaluate(emitter, point, [flag > 0.0 for flag in free], jets=False)
     higher = (found.jet[0] > state[VALUE]) & (found.jet[0] < math.inf)
     state[VALUE] = higher.select(found.jet[0], state[VALUE])
     return found.loops.module(out=[*state, *free, *_chosen(higher, found.point, base)])
@@ -58,7 +61,8 @@ def advance(objective: SeparatedSum) -> str:
     emitter, p = Emitter(), len(objective.variables)
     state, (free, base, move) = _state(emitter, p)
     moving = [flag > 0.0 for flag in free]
-    found = objective.evaluate(emitter, moving, jets=True)
+    point = [load_vector(emitter, "%params", i) for i in range(p)]
+    found = objective.evaluate(emitter, point, moving, jets=True)
     here = found.jet[0]
     step, gain, root, pivots = _newton_step(found.jet, moving)
     length = emitter.intrinsic("sqrt", _dot(step, step))
@@ -78,7 +82,6 @@ def advance(objective: SeparatedSum) -> str:
     state[VALUE] = accepted.select(here, state[VALUE])
     state[HEIGHT] = (arrived & precise).select(here + gain, state[VALUE])
     state[SETTLED] = (arrived & precise).select(1.0, 0.0)
-    point = [load_vector(emitter, "%params", i) for i in range(p)]
     return found.loops.module(
         out=[*state, *free, *base, *move, *_chosen(arrived, ahead, base), *root],
         params=_chosen(state[RUNNING] > 0.0, ahead, point),

@@ -76,6 +76,7 @@ class Batched(NamedTuple):
     fall: float = 1e-12  # relative; a smaller fall is rounding
     cancellation: float = 1e4  # a value this much smaller than its parts still has 12 digits
     rough_gain: float = 0.25  # a predicted gain below this is right to a few hundredths
+    binned_gain: float = 0.01  # that step ends nearer the peak than binning lets it be known
 
 
 CONVERGENCE, REGION, RANKING, WALK = Convergence(), TrustRegion(), Ranking(), ProfileWalk()
