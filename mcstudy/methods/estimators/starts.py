@@ -25,7 +25,7 @@ from mcstudy.likelihood.coordinates.mixture import MixtureCoordinates
 from mcstudy.likelihood.coordinates.structured import StructuredCoordinates
 from mcstudy.methods.estimators.mixture_starts import mixture_guesses
 from mcstudy.methods.estimators.structured_starts import structured_start
-from mcstudy.numerics.optimise import batched
+from mcstudy.numerics.optimise.profiles import scan
 from mcstudy.sampling.samples import Samples, logarithm
 from mcstudy.sampling.sections import LOWER, Kind
 from mcstudy.symbolic.expr import symbol
@@ -58,6 +58,7 @@ class _Scan(NamedTuple):
     level: float = 0.05  # a real shape's profile can be this level at 0, with peaks beside it
     peaks: int = 3  # no profile had more in trials
     valley: float = 3.0  # a point that failed is harmless if its neighbour is this far down
+    binning: float = 1.0  # well above the error of a binned sample's heights
 
 
 _PLOT, _SCAN = _Plot(), _Scan()
@@ -199,7 +200,9 @@ class Starts:
         moved = [space.free.index(name) for name in (space.location.name, space.scale)]
         domain = space.domains[space.free[shape := 3 - sum(moved)]]
         path = self._through_two_points(_along(domain))
-        path, heights, settled = batched.profile(objective, shape, rows, path)
+        # A compound's profile can climb out of any valley, towards an end of its range.
+        depth = np.inf if space.model.family.law.compound else _SCAN.valley + _SCAN.binning
+        path, heights, settled = scan(objective, rows, path, shape, depth)
         around = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
         rise = heights - np.maximum(around[:, :-2], around[:, 2:])
         slack, top = np.full(heights.shape, _SCAN.slack), heights.max(axis=1, keepdims=True)

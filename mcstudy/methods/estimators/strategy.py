@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcstudy.compiler.packing import Rows
+from mcstudy.compiler.separated import SeparatedSum
 from mcstudy.likelihood.objective import Objective
 from mcstudy.methods.estimators.starts import ORDINARY, Starts
 from mcstudy.methods.estimators.verdicts import SIGNS, is_grouped, too_few_inspections
@@ -30,6 +31,7 @@ from mcstudy.numerics.optimise.outcomes import (
     STUCK,
     Optimum,
 )
+from mcstudy.numerics.optimise.profiles import only_falls
 from mcstudy.numerics.optimise.rounding import false_maxima
 from mcstudy.numerics.optimise.tolerances import RANKING, WALK
 from mcstudy.sampling.samples import Samples
@@ -56,6 +58,7 @@ class Survey:
     """The searches of one block. `highest` is the best end of any kind, `peak` the best maximum."""
 
     highest: Optimum
+    _separated: SeparatedSum | None = None  # the objective, if the first search was batched
 
     def __init__(
         self,
@@ -128,7 +131,8 @@ class Survey:
             if near is not None and space.absolute:
                 own = np.ascontiguousarray(near.T[:, None])
             points = starts.candidates() if own is None else own
-            found = batched.maximise(objective.separated(self._empty), rows, points, space.limits)
+            self._separated = objective.separated(self._empty)
+            found = batched.maximise(self._separated, rows, points, space.limits)
             found.value[found.outcome != CONVERGED] = -np.inf
             self.highest = found
             if space.model.is_family and not space.simple:
@@ -137,7 +141,9 @@ class Survey:
                 unscanned |= samples.failed < _EFFORT.few_failures
             self._climb_again(found.outcome != CONVERGED, "near", tries)
         elif rows.short and p == 3 and space.scale:
-            points, unscanned = starts.peaks(objective.separated(self._empty), rows)
+            separated = objective.separated(self._empty)
+            self._separated = None if objective.surrogate else separated
+            points, unscanned = starts.peaks(separated, rows)
             self._climb_from_peaks(starts.with_stated(points), tries)
             far = (self.highest.outcome == LEVELLED) & (self.highest.point.max(axis=0) > SIGNS.far)
             self._climb_again(far, "near", tries)
@@ -153,9 +159,9 @@ class Survey:
         """A sample with just one start gets the batched search first."""
         self.highest = Optimum.blank(*points.shape[::-2])
         alone = np.flatnonzero(np.isnan(points[:, 1:, 0]).all(axis=1))
-        if len(alone) and not self._objective.surrogate:
-            objective, limits = self._objective.separated(self._empty), self._space.limits
-            found = batched.maximise(objective, self.rows.take(alone), points[alone, :1], limits)
+        if len(alone) and self._separated:
+            rows, limits = self.rows.take(alone), self._space.limits
+            found = batched.maximise(self._separated, rows, points[alone, :1], limits)
             self.highest.replace(alone, found, found.outcome == CONVERGED)
         if len(rest := np.flatnonzero(self.highest.outcome != CONVERGED)):
             self._merge(rest, self._plan._replace(tries=tries), points[rest])
@@ -181,12 +187,18 @@ class Survey:
         shapes = [j for j, name in enumerate(space.free) if name not in of_time]
         shapes = shapes or list(range(len(space.free)))
         on_top = highest.outcome == CONVERGED
+        suspect = ~on_top | (self._separated is None)
         point = np.where(on_top, highest.point, peak.point)
         variance = (np.where(on_top, highest.root, peak.root)[shapes] ** 2).sum(axis=1).max(axis=0)
         doubtful = (on_top | (peak.outcome == CONVERGED)) & (
             variance * self._plan.unit > WALK.variance
         )
-        if len(again := np.flatnonzero(doubtful & unscanned & self._wanted)):
+        doubtful &= unscanned & self._wanted
+        for j in shapes if self._separated else ():
+            if len(rows := np.flatnonzero(doubtful & on_top & ~suspect)):
+                given = self._separated, self.rows.take(rows), highest.take(rows)
+                suspect[rows] = ~only_falls(*given, j, space.limits[j], self._plan.unit)
+        if len(again := np.flatnonzero(doubtful & suspect)):
             plan = self._plan._replace(surrogate=0, profiled=sum(1 << j for j in shapes))
             self._merge(again, plan, point.T[again, None])
 

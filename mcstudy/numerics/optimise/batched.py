@@ -21,10 +21,10 @@ from mcstudy.numerics.optimise.lanes import (
     END,
     FREE,
     HEIGHT,
-    MOVE,
     ROOT,
     RUNNING,
     SETTLED,
+    SLOPE,
     VALUE,
 )
 from mcstudy.numerics.optimise.outcomes import CONVERGED, STUCK, Optimum
@@ -33,18 +33,21 @@ from mcstudy.numerics.optimise.tolerances import BATCHED, CONVERGENCE
 
 class _Programs(NamedTuple):
     statistics: int
-    compare: int  # 0 to climb from each start in turn, and not from the best alone
+    compare: int  # 0 if there is only one start
     advance: int
     first_statistic: int  # of the params' vectors
     first_start: int
     reads_time: bool
 
 
-class _Ends(NamedTuple):
-    point: np.ndarray  # (climbs, p, rows)
-    value: np.ndarray  # (climbs, rows)
+class Climb(NamedTuple):
+    """The last axis of every array is the row."""
+
+    point: np.ndarray  # (p, rows)
+    value: np.ndarray  # only a lower bound, where not `settled`
+    slope: np.ndarray  # of the profile, if a variable is held
     settled: np.ndarray
-    root: np.ndarray  # (p, p, rows), of the last climb
+    root: np.ndarray  # (p, p, rows)
 
 
 def maximise(
@@ -56,62 +59,44 @@ def maximise(
         starts = starts[:, [others.index(point) for point in dict.fromkeys(others)]]
     starts = np.moveaxis(starts, 0, 2)
     if len(starts) > 1 and not objective.has_sufficient_statistics and (few := binned(rows)):
-        starts = _climb(objective, few, starts, BATCHED.binned_gain).point
-    ends = _climb(objective, rows, starts)
-    settled = ends.settled[0] & (np.abs(ends.point[0]) < limits[:, None]).all(axis=0)
+        starts = climb(objective, few, starts, BATCHED.binned_gain).point[None]
+    end = climb(objective, rows, starts)
+    settled = end.settled & (np.abs(end.point) < limits[:, None]).all(axis=0)
     outcome = np.where(settled, np.int8(CONVERGED), np.int8(STUCK))
-    unused = np.zeros((2, *ends.point.shape[1:]))
-    return Optimum(ends.point[0], ends.value[0], outcome, ends.root, *unused)
+    return Optimum(end.point, end.value, outcome, end.root, *np.zeros((2, *end.point.shape)))
 
 
-def profile(
-    objective: SeparatedSum, held: int, rows: Rows, path: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Roughly maximise over all variables but one, from each point of (rows, points, p).
-
-    Returns the path so corrected, the values there, and which are maxima and not just lower bounds.
-    What the steps added to one point is added to the next beforehand.
-    """
-    ends = _climb(
-        objective, binned(rows) or rows, np.moveaxis(path, 0, 2), BATCHED.rough_gain, held
-    )
-    return np.moveaxis(ends.point, 2, 0), ends.value.T, ends.settled.T
-
-
-def _climb(
+def climb(
     objective: SeparatedSum,
     rows: Rows,
     starts: np.ndarray,
     rough: float = 0.0,
     held: int | None = None,
-) -> _Ends:
-    """From (candidates, p, rows or 1). A `rough` climb ends once a step would gain less than so."""
+) -> Climb:
+    """From the best of (candidates, p, rows or 1). A `rough` climb ends with the first step that
+    gains less than that. The variable numbered `held` keeps its starting value."""
     count, (candidates, p) = len(rows.time), starts.shape[:2]
-    compared = held is None and candidates > 1
     programs = _Programs(
         objective.statistics,
-        lanes.program(objective, lanes.compare) if compared else 0,
+        lanes.program(objective, lanes.compare) if candidates > 1 else 0,
         lanes.program(objective, lanes.advance),
         objective.first_statistic,
         objective.width,
         objective.reads_time,
     )
-    w, state = (aligned(n * LANES) for n in (objective.width + candidates * p, lanes.state_size(p)))
+    w, state = (
+        aligned(n * LANES) for n in (objective.width + candidates * p, ARRAYS + ROOT * p + p * p)
+    )
     w[:], state[:] = 0, 0
     vectors = state.reshape(-1, LANES)
     vectors[lanes.SHORT_STEP] = math.inf if rough else CONVERGENCE.step
     vectors[lanes.SMALL_GAIN] = rough or 10 * CONVERGENCE.gain
     vectors[ARRAYS + FREE * p :][:p] = np.array([[j != held] for j in range(p)])
-    shape = (1 if compared else candidates), count
-    ends = _Ends(
-        np.empty((shape[0], p, count)),
-        np.empty(shape),
-        np.empty(shape, bool),
-        np.empty((p, p, count)),
-    )
     starts = np.require(starts, float, ["C", "W"]).reshape(candidates * p, -1)
-    _climb_tiles(programs, rows, starts, w, state, *rows.buffers(LANES), ends)
-    return ends
+    kept = np.r_[HEIGHT, SLOPE, SETTLED, ARRAYS + END * p : len(vectors)]
+    out = np.empty((len(kept), count))
+    _climb_tiles(programs, rows, starts, p, w, state, *rows.buffers(LANES), kept, out)
+    return Climb(out[3 : 3 + p], out[0], out[1], out[2] > 0, out[3 + p :].reshape(p, p, count))
 
 
 @kernel
@@ -119,47 +104,38 @@ def _climb_tiles(
     programs: _Programs,
     rows: Rows,
     starts: np.ndarray,
+    p: int,
     w: np.ndarray,
     state: np.ndarray,
     data: np.ndarray,
     picks: np.ndarray,
-    ends: _Ends,
+    kept: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    (climbs, p, count), stride = ends.point.shape, picks.shape[1]
-    base, move = state[(ARRAYS + BASE * p) * LANES :], state[(ARRAYS + MOVE * p) * LANES :]
-    end, root = state[(ARRAYS + END * p) * LANES :], state[(ARRAYS + ROOT * p) * LANES :]
-    given, shared = w[programs.first_start * LANES :], starts.shape[1] == 1
+    """`out` gets the `kept` vectors of the state. Indices are unsigned where that saves time."""
+    count, stride, shared = len(rows.time), picks.shape[1], starts.shape[1] == 1
+    base, given = (ARRAYS + BASE * p) * LANES, programs.first_start * LANES
     for first in range(0, count, LANES):
         used = min(LANES, count - first)
         for k in range(0 if shared and first else len(starts)):
-            for lane in range(used):
-                given[np.uint64(k * LANES + lane)] = starts[
-                    k, np.uint64(0 if shared else first + lane)
-                ]
+            for lane in range(LANES):
+                row = np.uint64(min(first + lane, starts.shape[1] - 1))
+                w[np.uint64(given + k * LANES + lane)] = starts[k, row]
+        for at in range(p * LANES):
+            state[np.uint64(base + at)] = w[at] = w[np.uint64(given + at)]
+        for lane in range(LANES):
+            state[VALUE * LANES + lane], state[RUNNING * LANES + lane] = -math.inf, lane < used
         pack_batch(rows, first, programs.reads_time, 2 * p, w, data, picks)
         invoke(programs.statistics, w, data, w[programs.first_statistic * LANES :], 0, stride)
-        for k in range(climbs):
-            for at in range(p * LANES):
-                added = end[at] - given[(k - 1) * p * LANES + at] if k else 0.0
-                base[at], move[at] = given[k * p * LANES + at], added if added == added else 0.0
+        for at in range(0, len(starts) if programs.compare else 0, p):
+            invoke(programs.compare, w, data, state, programs.first_start + at, stride)
+        for _ in range(BATCHED.iterations):
+            invoke(programs.advance, w, data, state, 0, stride)
+            running = False
             for lane in range(LANES):
-                state[VALUE * LANES + lane], state[RUNNING * LANES + lane] = -math.inf, lane < used
-            for at in range(0, len(starts) if programs.compare else 0, p):
-                invoke(programs.compare, w, data, state, programs.first_start + at, stride)
-            for at in range(p * LANES):
-                w[at] = base[at] + move[at]
-            for _ in range(BATCHED.iterations):
-                invoke(programs.advance, w, data, state, 0, stride)
-                running = False
-                for lane in range(LANES):
-                    running |= state[RUNNING * LANES + lane] > 0
-                if not running:
-                    break
+                running |= state[RUNNING * LANES + lane] > 0
+            if not running:
+                break
+        for k in range(len(kept)):
             for lane in range(used):
-                row = np.uint64(first + lane)
-                ends.value[k, row] = state[HEIGHT * LANES + lane]
-                ends.settled[k, row] = state[SETTLED * LANES + lane] > 0
-                for i in range(p):
-                    ends.point[k, i, row] = end[i * LANES + lane]
-                    for j in range(p):
-                        ends.root[i, j, row] = root[(i * p + j) * LANES + lane]
+                out[k, np.uint64(first + lane)] = state[np.uint64(kept[k] * LANES + lane)]

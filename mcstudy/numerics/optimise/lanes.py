@@ -22,13 +22,9 @@ from mcstudy.numerics.cholesky import factorise, inverse_root, solve
 from mcstudy.numerics.optimise.tolerances import BATCHED, CONVERGENCE
 
 # The state, in vectors. The first two are tolerances. VALUE is the base's, and HEIGHT the end's.
-SHORT_STEP, SMALL_GAIN, VALUE, HEIGHT, RUNNING, SETTLED, ARRAYS = range(7)
+SHORT_STEP, SMALL_GAIN, VALUE, HEIGHT, SLOPE, RUNNING, SETTLED, ARRAYS = range(8)
 # From ARRAYS on, p vectors each; and last (p, p) for R with R R' = the inverse of -Hessian.
 FREE, BASE, MOVE, END, ROOT = range(5)
-
-
-def state_size(p: int) -> int:
-    return ARRAYS + ROOT * p + p * p
 
 
 @cache
@@ -54,7 +50,8 @@ def compare(objective: SeparatedSum) -> str:
     found = objective.evaluate(emitter, point, [flag > 0.0 for flag in free], jets=False)
     higher = (found.jet[0] > state[VALUE]) & (found.jet[0] < math.inf)
     state[VALUE] = higher.select(found.jet[0], state[VALUE])
-    return found.loops.module(out=[*state, *free, *_chosen(higher, found.point, base)])
+    base = _chosen(higher, found.point, base)
+    return found.loops.module(out=[*state, *free, *base], params=base)
 
 
 def advance(objective: SeparatedSum) -> str:
@@ -77,10 +74,11 @@ def advance(objective: SeparatedSum) -> str:
     arrived = accepted & concave & (length < state[SHORT_STEP]) & (gain < state[SMALL_GAIN])
     precise = found.size < (emitter.intrinsic("fabs", here) + found.weight) * BATCHED.cancellation
     flat = reduce(Value.__or__, [pivot > CONVERGENCE.flat for pivot in pivots])
-    nowhere = (accepted ^ 1) & state[VALUE].equals(-math.inf) & ((_dot(move, move) > 0.0) ^ 1)
+    nowhere = (accepted ^ 1) & state[VALUE].equals(-math.inf)
     state[RUNNING] = (arrived | (accepted & flat) | nowhere).select(0.0, state[RUNNING])
     state[VALUE] = accepted.select(here, state[VALUE])
     state[HEIGHT] = (arrived & precise).select(here + gain, state[VALUE])
+    state[SLOPE] = _held_slope(found.jet, moving, step)
     state[SETTLED] = (arrived & precise).select(1.0, 0.0)
     return found.loops.module(
         out=[*state, *free, *base, *move, *_chosen(arrived, ahead, base), *root],
@@ -90,6 +88,15 @@ def advance(objective: SeparatedSum) -> str:
 
 def _dot(a: list[Value], b: list[Value]) -> Value:
     return reduce(Value.__add__, map(Value.__mul__, a, b))
+
+
+def _held_slope(jet: list[Value], moving: list[Value], step: list[Value]) -> Value:
+    """The slope, after the step, in the one variable that is held."""
+    p, slope = len(step), jet[0].emitter.literal(0.0)
+    for i in range(p):
+        row = [jet[1 + p + max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for j in range(p)]
+        slope = moving[i].select(slope, jet[1 + i] + _dot(row, step))
+    return slope
 
 
 def _newton_step(

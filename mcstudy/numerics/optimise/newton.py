@@ -7,6 +7,8 @@
 | `multistart` | climbs from several starts, and along profiles |
 | `rounding` | the check of a maximum against finite differences |
 | `batched`, `lanes` | Newton steps on eight samples at once |
+| `profiles` | a profile likelihood by those steps |
+| `binning` | a long sample's stand-in, for choosing among starts |
 """
 
 import numpy as np

@@ -64,6 +64,7 @@ class ProfileWalk(NamedTuple):
     growth: float = 1.3  # profiles flatten outward; 12 steps cover a variable's range
     steps: int = 12
     gain: float = 1e-4  # the height is needed only roughly
+    screening_gain: float = 1e-3  # with that gain added, the height is right to within `gain`
     iterations: int = 25  # from a predicted point, more are needed only where the formula fails
 
 

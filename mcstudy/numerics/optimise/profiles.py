@@ -1,0 +1,75 @@
+"""Rough profiles of one variable, by the batched search with that variable held.
+
+Each point starts from a prediction made at the last, and only the samples that still need it go on
+to the next (Bates and Watts 1988, Nonlinear Regression Analysis and Its Applications, section 6.1).
+"""
+
+import numpy as np
+
+from mcstudy.compiler.packing import Rows
+from mcstudy.compiler.separated import SeparatedSum
+from mcstudy.numerics.optimise.batched import climb
+from mcstudy.numerics.optimise.binning import binned
+from mcstudy.numerics.optimise.outcomes import Optimum
+from mcstudy.numerics.optimise.tolerances import BATCHED, WALK
+
+
+def scan(
+    objective: SeparatedSum, rows: Rows, path: np.ndarray, j: int, depth: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The profile of variable j along (rows, points, p), outward from its value nearest to 0.
+
+    Returns the path as corrected, the heights, and which are maxima and not just lower bounds.
+    Beyond a point that is `depth` below the highest so far, the heights are -inf.
+    """
+    rows, guess = binned(rows) or rows, np.moveaxis(path, 0, 2)
+    (points, _, count), middle = guess.shape, int(np.abs(guess[:, j, 0]).argmin())
+    found, heights = guess.copy(), np.full((points, count), -np.inf)
+    settled = np.zeros((points, count), bool)
+
+    def correct(k: int, row: np.ndarray, start: np.ndarray) -> None:
+        own = rows if len(row) == count else rows.take(row)
+        end = climb(objective, own, start[None], BATCHED.rough_gain, j)
+        found[k][:, row], heights[k, row], settled[k, row] = end.point, end.value, end.settled
+
+    correct(middle, np.arange(count), guess[middle])
+    for way, last in ((1, points), (-1, -1)):
+        row = np.arange(count)
+        for k in range(middle + way, last, way):
+            added = np.where(settled[k - way], found[k - way] - guess[k - way], 0.0)
+            correct(k, row, (guess[k] + added)[:, row])
+            if len(lost := row[(heights[k, row] == -np.inf) & settled[k - way, row]]):
+                correct(k, lost, guess[k][:, lost])
+            if not len(row := row[~(settled[k] & (heights[k] < heights.max(axis=0) - depth))[row]]):
+                break
+    return np.moveaxis(found, 2, 0), heights.T, settled.T
+
+
+def only_falls(
+    objective: SeparatedSum, rows: Rows, peak: Optimum, j: int, limit: float, unit: float
+) -> np.ndarray:
+    """Whether a sample can be spared the walk of `multistart.py`, whose steps this takes.
+
+    It can if the profile of variable j falls on both sides of the `peak` for as far as the walk
+    would go, and Newton's method settles every point that is high. `unit` is that of a Search.
+    """
+    tangent = np.asarray(sum(peak.root[:, k] * peak.root[j, k] for k in range(len(peak.point))))
+    cleared = np.ones(len(peak.value), bool)
+    loose = np.flatnonzero(tangent[j] * unit >= WALK.variance)
+    row, step = np.tile(loose, 2), np.repeat([-WALK.first_step, WALK.first_step], len(loose))
+    point, tangent, before = peak.point[:, row], (tangent / tangent[j])[:, row], peak.value[row]
+    for _ in range(WALK.steps):
+        if not len(row):
+            break
+        move = np.clip(point[j] + step, -limit, limit) - point[j]
+        start = (point + move * tangent)[None]
+        end = climb(objective, rows.take(row), start, WALK.screening_gain, j)
+        high = end.value > peak.value[row] - WALK.drop * unit
+        falls = end.settled & (np.maximum(end.value - before, end.slope * move) < WALK.gain)
+        cleared[row[high & ~falls]] = False
+        going = cleared[row] & np.where(high, np.abs(point[j] + move) < limit, ~end.settled)
+        tangent = np.where(high, (end.point - point) / move, tangent)[:, going]
+        point, before = np.where(high, end.point, point), np.where(high, end.value, before)
+        step = step * np.where(high, WALK.growth, 0.5)  # that prediction was too far off
+        row, step, point, before = row[going], step[going], point[:, going], before[going]
+    return cleared
