@@ -126,6 +126,9 @@ class Samples:
 
     @property
     def distinct_failures(self) -> np.ndarray:
+        if len(self.counts) == 1:  # the same columns in every row, which is much quicker
+            times = self.time if self.failures.all() else self.time[:, self.failures[0] > 0]
+            return min(times.shape[1], 1) + np.count_nonzero(times[:, 1:] > times[:, :-1], axis=1)
         latest = self.latest_failure
         return (latest[:, 0] > -np.inf) + (latest[:, 1:] > latest[:, :-1]).sum(axis=1)
 

@@ -12,7 +12,7 @@ import pytest
 
 from mcstudy.compiler import native
 from mcstudy.numerics import interpolation, streams
-from mcstudy.numerics.optimise.batched import newton_step
+from mcstudy.numerics.optimise import lanes
 from mcstudy.study.loading import load_study
 
 STUDY = {
@@ -59,7 +59,7 @@ def test_hot_loops_are_vector_code_without_calls(family):
     )
     study = load_study({"model": model, "sample": {"n": 20}})
     objective, law = study.methods[0][0].estimator.objective, study.cells[0].truth.family
-    sources = [objective.jet.source(True, newton_step), objective.value.source(batched=True)]
+    sources = [lanes.advance(objective.separated()), objective.value.source(batched=True)]
     for source in [
         *sources,
         law._inverse.source(),

@@ -38,6 +38,7 @@ class Reach(NamedTuple):
     bounded: float = 36.0  # beyond it a logit rounds to the end of the range
     positive: float = 300.0  # it may carry the unit of time; its square is still a double
     shape: float = 40.0  # e^40 is 2e17, beside which 1 is lost
+    factorial: float = 18.0  # in lgamma(k), terms of k log k cancel, and leave errors of 1e-5 here
     shift: float = 1e4  # it counts stretches, and they shrink along a ridge
     stretch: float = 30.0  # at e^-30, the rounding errors of the log times show
     threshold: float = 27.0  # a gap of e^-27 of the data's range still has four digits

@@ -13,7 +13,7 @@ from mcstudy.likelihood.coordinates.base import CENTRE, REACH, SPREAD, Coordinat
 from mcstudy.likelihood.coordinates.support import Constraint, clearance, constraints
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative, substitute
-from mcstudy.symbolic.expr import ONE, Expr, const, product
+from mcstudy.symbolic.expr import ONE, Expr, const, nodes, product
 
 # Two-parameter families that are not of location and scale in log time, but as well behaved.
 _SIMPLE = ("gamma", "exponentiated_exponential", "gompertz", "exponential2")
@@ -30,6 +30,7 @@ class FamilyCoordinates(Coordinates):
         if self.location:
             self.reach = {name: min(reach, REACH.shape) for name, reach in self.reach.items()}
             self._shift_and_stretch(self.location)
+            self._limit_factorials()
         else:
             for location in locations:
                 self._centre(location)
@@ -37,6 +38,13 @@ class FamilyCoordinates(Coordinates):
         self._find_clearance()
         shapes = len(self.free) > 1 + bool(self.scale)
         self.simple = self.model.identity in _SIMPLE or not (shapes or self.clearance)
+
+    def _limit_factorials(self) -> None:
+        """With a stretch to make up for it, a gamma's shape can run away towards the normal."""
+        for node in nodes(self.model.family.law.log_pdf) if self.scale else ():
+            for name in node.symbols & set(self.free) if node.op == "lgamma" else ():
+                if name != self.scale:
+                    self.reach[name] = min(self.reach[name], REACH.factorial)
 
     def _find_clearance(self) -> None:
         law = self.model.family.law

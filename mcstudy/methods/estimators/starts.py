@@ -58,7 +58,7 @@ class _Scan(NamedTuple):
     level: float = 0.05  # a real shape's profile can be this level at 0, with peaks beside it
     peaks: int = 3  # no profile had more in trials
     valley: float = 3.0  # a point that failed is harmless if its neighbour is this far down
-    binning: float = 1.0  # well above the error of a binned sample's heights
+    depth: float = 4.0  # the scan ends at a point this far down, with a margin beyond `valley`
 
 
 _PLOT, _SCAN = _Plot(), _Scan()
@@ -201,7 +201,7 @@ class Starts:
         domain = space.domains[space.free[shape := 3 - sum(moved)]]
         path = self._through_two_points(_along(domain))
         # A compound's profile can climb out of any valley, towards an end of its range.
-        depth = np.inf if space.model.family.law.compound else _SCAN.valley + _SCAN.binning
+        depth = np.inf if space.model.family.law.compound else _SCAN.depth
         path, heights, settled = scan(objective, rows, path, shape, depth)
         around = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
         rise = heights - np.maximum(around[:, :-2], around[:, 2:])

@@ -147,6 +147,10 @@ class Survey:
             self._climb_from_peaks(starts.with_stated(points), tries)
             far = (self.highest.outcome == LEVELLED) & (self.highest.point.max(axis=0) > SIGNS.far)
             self._climb_again(far, "near", tries)
+            # Rounding errors make peaks on a plateau, which may have a true one beside it.
+            on_plateau = np.zeros(len(samples), bool)
+            on_plateau[false_maxima(self._plan, rows, self.highest, anywhere=False)] = True
+            self._climb_again(on_plateau, "ordinary", 2)
             unscanned |= samples.failed < _EFFORT.few_failures
         else:
             if own is not None and (space.simple or own.shape[1] > tries):

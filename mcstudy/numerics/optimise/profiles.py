@@ -20,9 +20,25 @@ def scan(
     """The profile of variable j along (rows, points, p), outward from its value nearest to 0.
 
     Returns the path as corrected, the heights, and which are maxima and not just lower bounds.
-    Beyond a point that is `depth` below the highest so far, the heights are -inf.
+    Beyond a point that is `depth` below the highest so far, the heights are -inf. With no such
+    depth, every ripple counts, so a long sample is not binned.
     """
-    rows, guess = binned(rows) or rows, np.moveaxis(path, 0, 2)
+    if depth == np.inf or (few := binned(rows)) is None:
+        return _scan(objective, rows, path, j, depth)
+    found = _scan(objective, few, path, j, depth + BATCHED.binning)
+    # Where the profile is nearly level, the error of binning could make or hide a peak.
+    level = found[1] > found[1].max(axis=1, keepdims=True) - BATCHED.binning
+    if len(again := np.flatnonzero((level.sum(axis=1) > 2) | level[:, 0] | level[:, -1])):
+        exact = _scan(objective, rows.take(again), path[again], j, depth)
+        for whole, part in zip(found, exact, strict=True):
+            whole[again] = part
+    return found
+
+
+def _scan(
+    objective: SeparatedSum, rows: Rows, path: np.ndarray, j: int, depth: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    guess = np.moveaxis(path, 0, 2)
     (points, _, count), middle = guess.shape, int(np.abs(guess[:, j, 0]).argmin())
     found, heights = guess.copy(), np.full((points, count), -np.inf)
     settled = np.zeros((points, count), bool)

@@ -77,6 +77,7 @@ class Batched(NamedTuple):
     fall: float = 1e-12  # relative; a smaller fall is rounding
     cancellation: float = 1e4  # a value this much smaller than its parts still has 12 digits
     rough_gain: float = 0.25  # a predicted gain below this is right to a few hundredths
+    binning: float = 0.3  # it moves a profile's heights apart by less than this
     binned_gain: float = 0.01  # that step ends nearer the peak than binning lets it be known
 
 
