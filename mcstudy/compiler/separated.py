@@ -93,7 +93,7 @@ class SeparatedSum:
         symbols |= {u.data: value for u, value in zip(self.variables, point, strict=True)}
         loops = Loops(emitter, dict(symbols), self._columns, True, jets)
         products = [(self._once, jet(ONE, variables))]
-        place, weights = self.first_statistic, []
+        place, weight = self.first_statistic, emitter.literal(0.0)
         for s, (parts, fixed) in enumerate(zip(self._parts, self._fixed, strict=True)):
             own = {a: jet(a, variables) for a in parts}
             summed = [e for a in parts if a not in fixed for e in own[a] if e != ZERO]
@@ -103,7 +103,7 @@ class SeparatedSum:
             names = {e: symbol(f"#sum {s} {k}") for k, e in enumerate([*fixed, *summed])}
             symbols |= {name.data: value for name, value in zip(names.values(), sums, strict=True)}
             products += [(c, [names.get(e, ZERO) for e in own[a]]) for a, c in parts.items()]
-            place, weights = place + len(fixed), [*weights, sums[0]]
+            place, weight = place + len(fixed), weight + sums[0]
         if self.closed_form:
             j, rate = self.closed_form
             value = total(((1.0, c * sums[0]) for c, sums in products), careful=False)
@@ -118,7 +118,7 @@ class SeparatedSum:
             [symbols[u.data] for u in self.variables],
             [lower(e) for e in _jet_of_products(products, variables)],
             sum(sizes[1:], sizes[0]),
-            sum(weights, loops.zero),
+            weight,
             loops,
         )
 

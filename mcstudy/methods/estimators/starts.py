@@ -124,11 +124,11 @@ class Starts:
                 return times[:, places[k, 0]]
             return times[np.arange(len(times)), places[k]]
 
-        logged = not space.whole_line and samples.logs is not None
+        logs = None if space.whole_line else samples.logs
         early, late = two = np.array(
-            [at(samples.logs if logged else samples.time, k) for k in (1, 2)]
+            [at(samples.time if logs is None else logs, k) for k in (1, 2)]
         )
-        if not (space.whole_line or logged):
+        if logs is None and not space.whole_line:
             early, late = logarithm(two)
         self._gap = late - early
         self.constants = np.empty((len(space.constants), len(samples)))
@@ -163,14 +163,16 @@ class Starts:
             part.own = self.own[rows]
         return part
 
-    def candidates(self, levels: tuple[float, ...] = NEAR) -> np.ndarray:
-        """(rows or 1, candidates, p)."""
+    def candidates(self, levels: tuple[float, ...] = NEAR, solved: int | None = None) -> np.ndarray:
+        """(rows or 1, candidates, p). One level serves for a variable `solved` in closed form."""
         space = self._space
         found = (
             self._through_two_points(levels)
             if space.location
             else grid(len(space.free), levels)[None]
         )
+        if solved is not None and not space.location and (found[0, :, solved] == 0).any():
+            found = found[:, found[0, :, solved] == 0]
         if self.own is not None:
             found = np.hstack([self.own, np.nan_to_num(self.own[:, :1]) + found])
         return self.with_stated(found)

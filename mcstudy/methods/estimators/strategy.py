@@ -130,8 +130,9 @@ class Survey:
         if rows.short and plain and not objective.surrogate:
             if near is not None and space.absolute:
                 own = np.ascontiguousarray(near.T[:, None])
-            points = starts.candidates() if own is None else own
             self._separated = objective.separated(self._empty)
+            solved = self._separated.closed_form[0] if self._separated.closed_form else None
+            points = starts.candidates(solved=solved) if own is None else own
             found = batched.maximise(self._separated, rows, points, space.limits)
             found.value[found.outcome != CONVERGED] = -np.inf
             self.highest = found
@@ -198,8 +199,8 @@ class Survey:
             variance * self._plan.unit > WALK.variance
         )
         doubtful &= unscanned & self._wanted
-        for j in shapes if self._separated else ():
-            if len(rows := np.flatnonzero(doubtful & on_top & ~suspect)):
+        for j in shapes:
+            if self._separated and len(rows := np.flatnonzero(doubtful & ~suspect)):
                 given = self._separated, self.rows.take(rows), highest.take(rows)
                 suspect[rows] = ~only_falls(*given, j, space.limits[j], self._plan.unit)
         if len(again := np.flatnonzero(doubtful & suspect)):

@@ -54,9 +54,6 @@ def maximise(
     objective: SeparatedSum, rows: Rows, starts: np.ndarray, limits: np.ndarray
 ) -> Optimum:
     """From the best of each row's `starts`, (rows or 1, candidates, p), to CONVERGED or STUCK."""
-    if len(starts) == 1 and objective.closed_form:  # of which variable any start will do
-        others = list(map(tuple, np.delete(starts[0], objective.closed_form[0], axis=1).tolist()))
-        starts = starts[:, [others.index(point) for point in dict.fromkeys(others)]]
     starts = np.moveaxis(starts, 0, 2)
     if len(starts) > 1 and not objective.has_sufficient_statistics and (few := binned(rows)):
         starts = climb(objective, few, starts, BATCHED.binned_gain).point[None]
