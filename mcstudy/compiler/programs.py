@@ -137,5 +137,12 @@ def run_rows(
     if len(params) == 1:
         invoke(address, params, data, out, rows * n, stride)
         return
-    for row in range(rows):
-        invoke(address, params[row], data[row * n :], out[row * n :], n, stride)
+    first = 0
+    for row in range(1, rows + 1):  # rows with equal params, as resamples have, share a call
+        same = row < rows
+        for k in range(params.shape[1] if same else 0):
+            same &= params[row, k] == params[first, k]
+        if not same:
+            at = first * n
+            invoke(address, params[first], data[at:], out[at:], row * n - at, stride)
+            first = row

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from mcstudy.compiler import native
+from mcstudy.compiler.cache import processor
 from mcstudy.compiler.emitter import LANES, Emitter, Value
 from mcstudy.compiler.lowering import Lowering
 from mcstudy.compiler.programs import VECTOR, identity_of, load_scalar, module_text, place_of
@@ -20,6 +21,9 @@ from mcstudy.symbolic.expr import ZERO, Expr, symbol
 HEADER = 128  # so a sample has at most 127 sections
 LOG_TIME, WEIGHT = symbol("#log_time"), symbol("#weight")
 OWN_COLUMNS = 3  # the time, LOG_TIME and WEIGHT, which any further columns follow
+# The lengths of a loop that takes two points at a time, so that the processor has other work while
+# one waits. It overlaps the turns of a shorter loop by itself, and a longer one compiles slowly.
+_PAIRED = range(100, 400)
 
 
 class Sum:
@@ -100,20 +104,21 @@ class Loops:
 
     def add(self, s: int, parts: Sequence[Expr], before: Sequence[Value]) -> list[Value]:
         """Each total `before`, plus the sum over section `s` of WEIGHT times its part."""
-        emitter, symbols = self._emitter, dict(self._params)
-        for k, column in enumerate(self._columns):
-            place = place_of(emitter, "%data", s * len(self._columns) + k, HEADER, f"%i{s}")
-            symbols[column.data] = emitter.instruction(
-                f"load {VECTOR}, ptr {place}, align 8", "double", True
-            )
-        lower = Lowering(emitter, symbols, self._jets)
+        emitter = self._emitter
+        turns = [self._point(s, parts, 0)]
+        bodies = [emitter.end_loop()]
+        # A batched column has a spare vector. With fewer registers, two points' work would spill.
+        if self._batched and len(bodies[0]) in _PAIRED and "+avx512f" in processor()[1]:
+            turns.append(self._point(s, parts, LANES))
+            bodies.append(emitter.end_loop())
+        emitter.body = [line for lines in zip(*bodies, strict=True) for line in lines]
         sums = [Value(emitter, f"%sum{s}_{k}", "double", True, True) for k in range(len(before))]
-        updated = [
-            lower(e).times_plus(lower(WEIGHT), total) for e, total in zip(parts, sums, strict=True)
-        ]
-        if self._batched:  # padding depends on a sample's neighbours, so it must leave no trace
-            weighs = lower(WEIGHT) > 0.0
-            updated = [weighs.select(new, old) for old, new in zip(sums, updated, strict=True)]
+        updated = sums
+        for weight, *values in turns:
+            added = [v.times_plus(weight, old) for v, old in zip(values, updated, strict=True)]
+            if self._batched:  # padding depends on a sample's neighbours, so it must leave no trace
+                added = list(map((weight > 0.0).select, added, updated))
+            updated = added
         count = emitter.write("fptosi {0} to i64", "i64", load_scalar(emitter, "%data", s))
         entered, self._last = self._last, f"%done{s}"
         self.blocks += [
@@ -126,9 +131,19 @@ class Loops:
             f"%more{s} = icmp slt i64 %i{s}, {count.text}",
             f"br i1 %more{s}, label %loop{s}, label %done{s}", f"loop{s}:",
             *emitter.end_loop(),
-            f"%next{s} = add i64 %i{s}, {LANES}", f"br label %head{s}", f"done{s}:",
+            f"%next{s} = add i64 %i{s}, {LANES * len(turns)}", f"br label %head{s}", f"done{s}:",
         ]  # fmt: skip
         return sums
+
+    def _point(self, s: int, parts: Sequence[Expr], ahead: int) -> list[Value]:
+        """The weight and the parts, so many numbers `ahead` of the loop's place."""
+        emitter, symbols = self._emitter, dict(self._params)
+        for k, column in enumerate(self._columns):
+            place = place_of(emitter, "%data", s * len(self._columns) + k, HEADER + ahead, f"%i{s}")
+            symbols[column.data] = emitter.instruction(
+                f"load {VECTOR}, ptr {place}, align 8", "double", True
+            )
+        return list(map(Lowering(emitter, symbols, self._jets), [WEIGHT, *parts]))
 
     def module(self, **vectors: Sequence[Value]) -> str:
         """The program, which ends by storing vectors from the start of `out`, and of `params`."""

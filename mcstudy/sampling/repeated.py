@@ -10,7 +10,7 @@ from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 
-_NUMBERS_AT_ONCE = 1 << 17  # a megabyte of times, which stays in the processor's cache
+_NUMBERS_AT_ONCE = 1 << 19  # with fewer, the calls of a run cost more than its cache misses save
 
 Runs = Iterator[tuple[np.ndarray, np.ndarray, Samples]]
 
@@ -26,5 +26,7 @@ def simulated_runs(
     for start in range(0, len(usable) * count, step):
         which, numbers = np.divmod(np.arange(start, min(start + step, len(usable) * count)), count)
         rows = usable[which]
-        samples = scheme.simulate(model, params[rows], streams.resampled(rows, numbers))
+        samples = scheme.simulate(
+            model, params.take(rows, axis=0), streams.resampled(rows, numbers)
+        )
         yield rows * count + numbers, rows, samples

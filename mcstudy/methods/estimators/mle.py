@@ -152,8 +152,10 @@ class _Lognormal(Estimator):
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
         logs, n = samples.log_time - samples.log_time[:, :1], samples.failed
-        mu = (logs * samples.failures).sum(axis=1) / n
-        sigma = np.sqrt(((logs - mu[:, None]) ** 2 * samples.failures).sum(axis=1) / n)
+        counts = np.broadcast_to(samples.failures, logs.shape)
+        mu = np.einsum("ij,ij->i", logs, counts) / n
+        logs -= mu[:, None]
+        sigma = np.sqrt(np.einsum("ij,ij->i", np.square(logs, out=logs), counts) / n)
         status = status_where(
             ~np.isfinite(sigma), Status.UNDEFINED, status_where(sigma == 0, Status.NO_MAXIMUM)
         )

@@ -71,8 +71,12 @@ class Survey:
     ) -> None:
         """`wanted` marks the samples that have failures enough to be worth a second search. No
         sample has anything in the `empty` sections."""
+        space = objective.space
+        if space.model.is_family and space.location and space.scale and not space.whole_line:
+            shift, stretch = map(space.free.index, (space.location.name, space.scale))
+            plan = plan._replace(shift=shift, stretch=stretch)
         self._objective, self._plan, self._starts, self._wanted = objective, plan, starts, wanted
-        self.rows, self._space, self._empty = rows, objective.space, empty
+        self.rows, self._space, self._empty = rows, space, empty
 
     @cached_property
     def peak(self) -> Optimum:

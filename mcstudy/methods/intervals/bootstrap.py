@@ -149,14 +149,16 @@ class Bootstrap:
         status, empty = np.full(size, Status.UNDEFINED, np.int8), np.zeros(size, bool)
         unbounded, paths = [np.empty(0, int)], [np.empty((len(setting.free), 4, 0))]
         for places, rows, samples in self._resamples(work, fit):
-            again = estimator(samples, None if fit.point is None else fit.point[:, rows])
-            status[places], empty[places] = again.status, samples.failed == 0
+            again = estimator(samples, None if fit.point is None else fit.point.take(rows, axis=1))
+            unbroken = places[-1] - places[0] < len(places)  # then a slice is far quicker
+            to = slice(places[0], places[-1] + 1) if unbroken else places
+            status[to], empty[to] = again.status, samples.failed == 0
             for name in values:
-                values[name][places] = again.values[name]
+                values[name][to] = again.values[name]
             for name, factor in (again.factors or {}).items():
-                factors[name][:, places] = factor
-            away = np.isin(again.status, (Status.NO_MAXIMUM, Status.NO_FAILURES))
-            at = np.flatnonzero(away & ~empty[places])
+                factors[name][:, to] = factor
+            away = (again.status == Status.NO_MAXIMUM) | (again.status == Status.NO_FAILURES)
+            at = np.flatnonzero(away & ~empty[to])
             if len(at) and again.ended_at:
                 unbounded.append(places[at])
                 paths.append(self._ridge_paths(samples, again, at))

@@ -32,6 +32,7 @@ from mcstudy.numerics.optimise.steps import (
     JET,
     ON_PROFILE,
     RADIUS,
+    SAVED,
     STALLS,
     STEP,
     TANGENT,
@@ -40,7 +41,7 @@ from mcstudy.numerics.optimise.steps import (
     covariance_root,
     hessian,
 )
-from mcstudy.numerics.optimise.tolerances import CONVERGENCE, RANKING, REGION, WALK
+from mcstudy.numerics.optimise.tolerances import CONVERGENCE, EDGE, RANKING, REGION, WALK
 from mcstudy.numerics.optimise.trust_region import climb, try_point
 
 _M_STEPS, _NEWTON_STEPS = 3, 2  # in a cycle of EM: a generalised M-step needs only to rise
@@ -56,6 +57,8 @@ class Search(NamedTuple):
     profiled: int = 0  # a bit for each variable whose profile is followed
     held: int = 0  # the number, from 1, of a variable that keeps its starting value; or 0
     unit: float = 1.0  # the change in the objective that is worth one unit of log-likelihood
+    shift: int = -1  # the variables that shift and stretch log time, if any do
+    stretch: int = -1
 
 
 class Ends(NamedTuple):
@@ -89,13 +92,44 @@ def load_row(
 
 
 @subroutine
+def _follow_edge(task: Task) -> None:
+    """Hasten a climb along the ridge on which the distribution grows an edge at mu.
+
+    There sigma tends to 0, so the shift (mu - centre) / sigma grows exponentially, and straight
+    steps follow that curve only by hundreds. With the centre moved to mu, the ridge is straight.
+    """
+    search, w, limits, p = task.search, task.w, task.limits, len(task.limits)
+    shift, stretch, centre, before = search.shift, search.stretch, w[2 * p], w[JET]
+    reach = limits[stretch]
+    if not EDGE.far < abs(w[shift]) < limits[shift] or w[stretch] > 0.0:
+        return
+    for i in range(p):
+        w[SAVED + i] = w[i]
+    moved = w[shift] * math.exp(w[stretch])
+    limits[stretch] = min(reach, -math.log(abs(moved) / limits[shift]))
+    w[2 * p], w[shift], w[RADIUS], w[STALLS] = centre + moved, 0.0, REGION.first, 0.0
+    climb(
+        search.value, search.jet, w, task.data, task.stride, limits, EDGE.iterations, -math.inf,
+        WALK.gain,
+    )  # fmt: skip
+    moved += w[shift] * math.exp(w[stretch])
+    w[stretch] = max(w[stretch], math.log(abs(moved) / limits[shift]))
+    w[2 * p], w[shift], limits[stretch] = centre, moved / math.exp(w[stretch]), reach
+    if not try_point(search.value, w, task.data, task.stride, 1) > before:
+        for i in range(p):
+            w[i] = w[SAVED + i]
+
+
+@subroutine
 def _climb_freely(task: Task, best: float) -> int:
     """With a surrogate, each cycle is an EM step and then some steps on the objective."""
     search, w, p = task.search, task.w, len(task.limits)
     radius, stalls, outcome = REGION.first, 0.0, UNFINISHED
-    cycles, steps = (
-        (search.iterations, _NEWTON_STEPS) if search.surrogate else (1, search.iterations)
-    )
+    cycles, steps = search.iterations, _NEWTON_STEPS
+    edged = search.stretch >= 0 and not (search.surrogate or search.held)
+    if not search.surrogate:
+        steps = min(EDGE.patience, search.iterations) if edged else search.iterations
+        cycles = search.iterations // steps
     for _ in range(cycles):
         for phase in range(0 if search.surrogate else 1, 2):
             if phase == 0:
@@ -112,6 +146,8 @@ def _climb_freely(task: Task, best: float) -> int:
         if outcome != UNFINISHED:
             return outcome
         radius, stalls = w[RADIUS], w[STALLS]
+        if edged:
+            _follow_edge(task)
     return STUCK
 
 

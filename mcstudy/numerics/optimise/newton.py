@@ -43,7 +43,7 @@ def explore(
     highest, peak = Optimum.blank(p, count), Optimum.blank(p, count)
     data, picks = rows.buffers()
     ends = Ends(*highest.arrays), Ends(*peak.arrays)
-    task = Task(search, limits, np.zeros(WORKSPACE), data, picks.shape[1], *ends)
+    task = Task(search, limits.copy(), np.zeros(WORKSPACE), data, picks.shape[1], *ends)
     search_rows(task, rows, np.require(starts, float, ["C", "W"]), np.empty(candidates), picks)
     return highest, peak
 

@@ -22,7 +22,8 @@ ALONG = 1640  # the gradient along each eigenvector
 ON_PROFILE, TANGENT = 1664, 1688  # the last point of a profile, and its direction there
 RADIUS, STALLS, GAIN = 1712, 1713, 1714  # STALLS counts the steps in a row that gained nothing
 HELD = 1715  # the number, from 1, of a variable that must not move; or 0
-WORKSPACE = 1720
+SAVED = 1720  # (p,): a point to go back to
+WORKSPACE = 1744
 
 _SWEEPS = 30  # Jacobi's method converges quadratically, in under ten
 _DIAGONAL = 1e-16  # a squared off-diagonal entry this small, relatively, changes no eigenvalue

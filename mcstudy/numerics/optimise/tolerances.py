@@ -68,6 +68,14 @@ class ProfileWalk(NamedTuple):
     iterations: int = 25  # from a predicted point, more are needed only where the formula fails
 
 
+class Edge(NamedTuple):
+    """When a climb is taken to be on a ridge along which the stretch tends to 0."""
+
+    patience: int = 15  # steps; most climbs have ended by then
+    far: float = 8.0  # with a smaller shift, the ridge is still straight enough
+    iterations: int = 40  # about three for each factor of e in the stretch
+
+
 class Batched(NamedTuple):
     """Newton's method on eight samples at once."""
 
@@ -82,4 +90,4 @@ class Batched(NamedTuple):
 
 
 CONVERGENCE, REGION, RANKING, WALK = Convergence(), TrustRegion(), Ranking(), ProfileWalk()
-BATCHED = Batched()
+EDGE, BATCHED = Edge(), Batched()
