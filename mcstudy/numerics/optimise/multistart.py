@@ -106,7 +106,7 @@ def _follow_edge(task: Task) -> None:
     for i in range(p):
         w[SAVED + i] = w[i]
     moved = w[shift] * math.exp(w[stretch])
-    limits[stretch] = min(reach, -math.log(abs(moved) / limits[shift]))
+    limits[stretch] = max(min(reach, -math.log(abs(moved) / limits[shift])), -w[stretch])
     w[2 * p], w[shift], w[RADIUS], w[STALLS] = centre + moved, 0.0, REGION.first, 0.0
     climb(
         search.value, search.jet, w, task.data, task.stride, limits, EDGE.iterations, -math.inf,
@@ -114,8 +114,9 @@ def _follow_edge(task: Task) -> None:
     )  # fmt: skip
     moved += w[shift] * math.exp(w[stretch])
     w[stretch] = max(w[stretch], math.log(abs(moved) / limits[shift]))
-    w[2 * p], w[shift], limits[stretch] = centre, moved / math.exp(w[stretch]), reach
-    if not try_point(search.value, w, task.data, task.stride, 1) > before:
+    w[shift] = min(max(moved / math.exp(w[stretch]), -limits[shift]), limits[shift])  # by rounding
+    w[2 * p], limits[stretch] = centre, reach
+    if not try_point(search.jet, w, task.data, task.stride, (p + 1) * (p + 2) // 2) > before:
         for i in range(p):
             w[i] = w[SAVED + i]
 

@@ -23,6 +23,7 @@ class Convergence(NamedTuple):
     at_limit: float = 1e-9  # a step cut short at a limit reaches it to rounding
     far: float = 12.0  # a factor of 160,000 in a parameter: only ridges lead there
     linear: float = 1e3  # a variable with a wider limit is no log, and is not far at 12
+    far_linear: float = 100.0  # a shift of so many stretches puts an edge at the data
     flat: float = 1e3  # a variance above this, that far out, may rest on rounding errors
 
 

@@ -115,7 +115,8 @@ def _far_and_flat(w: np.ndarray, limits: np.ndarray) -> bool:
     """After `newton_step`. Far along a level ridge, rounding errors can pass for a maximum."""
     p, far, flat = len(limits), False, False
     for i in range(p):
-        far = far or (abs(w[i]) > CONVERGENCE.far and limits[i] < CONVERGENCE.linear)
+        is_log = limits[i] < CONVERGENCE.linear
+        far = far or abs(w[i]) > (CONVERGENCE.far if is_log else CONVERGENCE.far_linear)
         flat = flat or w[MATRIX + i * p + i] < -CONVERGENCE.flat
     return far and flat
 
