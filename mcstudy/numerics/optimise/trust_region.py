@@ -113,12 +113,14 @@ def _heads_for_best(w: np.ndarray, p: int, best: float) -> bool:
 @subroutine
 def _far_and_flat(w: np.ndarray, limits: np.ndarray) -> bool:
     """After `newton_step`. Far along a level ridge, rounding errors can pass for a maximum."""
-    p, far, flat = len(limits), False, False
+    p, variance, enough = len(limits), 0.0, math.inf
     for i in range(p):
-        is_log = limits[i] < CONVERGENCE.linear
-        far = far or abs(w[i]) > (CONVERGENCE.far if is_log else CONVERGENCE.far_linear)
-        flat = flat or w[MATRIX + i * p + i] < -CONVERGENCE.flat
-    return far and flat
+        variance = max(variance, -w[MATRIX + i * p + i])
+        if limits[i] < CONVERGENCE.linear and abs(w[i]) > CONVERGENCE.far:
+            enough = CONVERGENCE.flat
+        elif abs(w[i]) > CONVERGENCE.far_linear:  # whose error counts in proportion to it
+            enough = min(enough, CONVERGENCE.flat * w[i] * w[i])
+    return variance > enough
 
 
 @subroutine
