@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from audit import criteria, judges
+from audit import criteria, judges, test_profiles
 from audit.cases import Case, Run
 from audit.laws import LAWS
 
@@ -39,6 +39,14 @@ def test_a_distance_keeps_the_digits_of_a_compound_cdf(ledger):
     for data, result in Run(case, [{"name": "ad2l"}], 1):
         objective = criteria.distance("ad2l", case, data)
         judges.optimum(ledger, "other estimators", case, objective, case.space(data), result)
+
+
+def test_a_profile_that_runs_into_a_singularity_has_no_limit_there(ledger):
+    case = Case(LAWS["generalised_pareto"], "none", 15, 0.1, 1.0, (-0.3, 2.0))
+    run = Run(case, test_profiles.ENTRIES, 8, {"B10": "quantile(0.1)"})
+    for data, result in run:
+        assert not -np.inf < result["lower"]["shape"] < -1
+        test_profiles.judge(ledger, "profile limits", case, data, result)
 
 
 def test_an_integral_survives_a_typed_density_that_fails_far_out():

@@ -9,6 +9,9 @@ from audit.laws import LAWS
 pytestmark = pytest.mark.slow
 ENTRIES = [{"name": "mle", "interval": "profile"}]
 CASES = design("profile", 2, [name for name, law in LAWS.items() if not law.has_end])
+# Profiles refuse a threshold, but not an end that only some shapes have.
+CASES |= design("profile of a tail", 5, ["generalised_pareto", "typed_gpd"])
+UNBOUNDED = -0.999  # just below this shape, the generalised Pareto's likelihood is infinite
 OFF = 5e-3  # in log-likelihood: a coverage of 95% that is wrong by 0.03%
 BEYOND = (
     0.3,
@@ -51,6 +54,16 @@ class Profile:
         return found if (found := self(value)) >= -OFF else self(value, 30)
 
 
+def reaches_singularity(case, data, estimate):
+    """Whether the likelihood ratio accepts the shapes at which a tail's likelihood has no bound."""
+    if not (tails := [name for name, role in case.roles.items() if role == "tail"]):
+        return False
+    space, objective = case.space(data).holding(tails[0], UNBOUNDED), case.likelihood(data)
+    scales = -UNBOUNDED * space.last * (1 + np.geomspace(1e-12, 10, 400))
+    height = np.nanmax(objective(np.full(400, UNBOUNDED), scales))
+    return height > objective(*np.array(estimate)) - judges.Z**2 / 2 - OFF
+
+
 def limit_fault(case, data, result, name, side, held, scale):
     """`scale` takes the estimand to a variable with no bounds, and back."""
     estimate, limit, (there, back) = judges.estimate_of(case, result), result[side][name], scale
@@ -59,6 +72,9 @@ def limit_fault(case, data, result, name, side, held, scale):
         return ""
     centre = centre if np.isfinite(centre) else 8 * np.sign(centre)
     what = f"{name}'s {side} limit {limit:.6g} from {judges.shown(estimate)} is too"
+    if np.isinf(end) and reaches_singularity(case, data, estimate):
+        outward = "lower" if case.roles.get(name) == "tail" else "upper"
+        return "" if side == outward else f"{what} long: the singularity is on the other side"
     if np.isinf(end):  # it spans any dip between parts of the region
         for at in back(centre + np.sign(end) * np.array(OUTWARD)):
             found = profile.surely(at)

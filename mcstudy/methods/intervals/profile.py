@@ -16,6 +16,7 @@ import numpy as np
 
 from mcstudy.compiler.packing import Rows
 from mcstudy.errors import InputError
+from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.methods import revisions
 from mcstudy.methods.base import Setting
 from mcstudy.methods.estimators.maximiser import Maximiser
@@ -27,6 +28,7 @@ from mcstudy.methods.intervals.survey import Points, RegionSurvey
 from mcstudy.methods.intervals.wald import Limits, normal_limit
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.optimise import newton
+from mcstudy.numerics.optimise.tolerances import CONVERGENCE
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import Kind
 
@@ -52,6 +54,13 @@ class _Region(NamedTuple):
     top: np.ndarray  # (p, rows): the estimate
     peak: np.ndarray  # its log-likelihood
     surveyed: Points
+
+
+def _is_singular(space: Coordinates, point: np.ndarray) -> np.ndarray:
+    """Whether an end of the support has met the data at (p, rows), as the generalised Pareto's
+    does below a shape of -1. The likelihood is infinite there, and only rounding ends the way."""
+    ends = [j for j, name in enumerate(space.free) if name in space.ends]
+    return np.asarray((point[ends] < -CONVERGENCE.far).any(axis=0))
 
 
 class Profile:
@@ -98,9 +107,12 @@ class Profile:
             far = np.log(_RUN_AWAY) if penalised.logged else _RUN_AWAY * (unit + np.abs(origin))
             for side, sign in enumerate((-1, 1)):
                 end, last = follow(penalised, rows, top, peak, sign * unit, self._radius)
+                own_piece = np.where(_is_singular(self._mle.space, last), sign * np.inf, end)
                 if region:
                     end = self._checked(penalised, region, sign * unit, end, last)
                     end[penalised.at_reach(last) & (sign * (end - origin) > far)] = sign * np.inf
+                # A singularity counts only where the estimate's own piece of the region holds it.
+                end = np.where(_is_singular(self._mle.space, last), own_piece, end)
                 end = np.exp(end) if penalised.logged else end
                 out[side, k, inside] = np.clip(end, *penalised.ends)
         return out[0], out[1]
