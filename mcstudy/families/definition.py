@@ -85,6 +85,7 @@ def _single(name: str, table: Mapping[str, Any], way: str, find: Find) -> Family
         parts=(("", baseline),),
         shares=baseline.shares,
         in_order=baseline.in_order,
+        disorder=baseline.disorder,
         rewritten=baseline.rewritten,
     )
 

@@ -35,6 +35,7 @@ class Family:
     parts: tuple[tuple[str, "Family"], ...] = ()  # what it is built on, and their names' prefix
     shares: tuple[str, ...] = ()  # parameters that must add up to less than 1
     in_order: dict[str, Expr] = field(default_factory=dict)  # the parameters, components sorted
+    disorder: Expr = ZERO  # 0 where they are sorted already, and rising smoothly from there
     rewritten: bool = False  # release 0.1.0 evaluated its formula less safely
 
     @cached_property

@@ -6,6 +6,7 @@ McLachlan and Peel (2000), Finite Mixture Models, section 1.14.
 """
 
 import math
+from collections.abc import Iterator
 from functools import reduce
 from itertools import pairwise
 
@@ -54,6 +55,7 @@ def mixture(name: str, components: dict[str, Family]) -> Family:
         parts=tuple((f"{label}_", family) for label, family in components.items()),
         shares=shares,
         in_order=_in_order(components, weights, renamed),
+        disorder=_disorder(components, renamed),
     )
 
 
@@ -78,20 +80,36 @@ def _law(parts: list[tuple[Expr, Law, dict[Expr, Expr]]]) -> Law:
     return Law(x, lower, upper, *from_smaller(log_cdf, log_sf), log_pdf, None)
 
 
+def _medians(
+    components: dict[str, Family], renamed: dict[str, dict[Expr, Expr]]
+) -> Iterator[dict[str, Expr]]:
+    """By label, for each set of two or more like components."""
+    for identity in dict.fromkeys(repr(family.identity) for family in components.values()):
+        alike = [k for k, family in components.items() if repr(family.identity) == identity]
+        if len(alike) > 1:
+            median = substitute(inverse_of(components[alike[0]].law), {HAZARD: const(math.log(2))})
+            yield {k: substitute(median, renamed[k]) for k in alike}
+
+
+def _disorder(components: dict[str, Family], renamed: dict[str, dict[Expr, Expr]]) -> Expr:
+    """The sum of the squared relative excess of each median over that of the next like one."""
+    terms = []
+    for medians in _medians(components, renamed):
+        for a, b in pairwise(medians.values()):
+            excess = fn.hold(a - b) / (fn.absolute(a) + fn.absolute(b))
+            terms.append((1.0, fn.where_below(b, a, excess * excess, 0)))
+    return total(terms)
+
+
 def _in_order(
     components: dict[str, Family], weights: dict[str, Expr], renamed: dict[str, dict[Expr, Expr]]
 ) -> dict[str, Expr]:
     """Each parameter of a component that has a like one, after a bubble sort by the medians."""
     found: dict[str, Expr] = {}
-    for identity in dict.fromkeys(repr(family.identity) for family in components.values()):
-        alike = [k for k, family in components.items() if repr(family.identity) == identity]
-        if len(alike) == 1:
-            continue
+    for medians in _medians(components, renamed):
+        alike = list(medians)
         family = components[alike[0]]
-        median = substitute(inverse_of(family.law), {HAZARD: const(math.log(2))})
-        rows = {
-            k: [substitute(median, renamed[k]), weights[k], *renamed[k].values()] for k in alike
-        }
+        rows = {k: [medians[k], weights[k], *renamed[k].values()] for k in alike}
         for a, b in list(pairwise(alike)) * (len(alike) - 1):
             test, pairs = (rows[b][0], rows[a][0]), list(zip(rows[a], rows[b], strict=True))
             rows[a] = [fn.where_below(*test, second, first) for first, second in pairs]

@@ -44,6 +44,9 @@ _TRIES, _ITERATIONS = 4, 300
 # Of the outer iteration for an estimand with no formula. The gain is in log-likelihood, and the
 # damping is such that no move is left.
 _ROUNDS, _NEGLIGIBLE_GAIN, _MOST_DAMPING = 40, 1e-6, 1e7
+# Keeps a mixture's like components in order, to about 1e-4: a limit often lies where two coincide,
+# and a search would else escape its target by exchanging their labels.
+_ORDER = 1e5
 _ORIGIN, _UNIT, _TARGET, _DAMPING = map(symbol, ("#origin", "#unit", "#target", "#damping"))
 
 
@@ -61,6 +64,8 @@ def _objective(
 ) -> Objective:
     miss = fn.hold((space.express(level) - _ORIGIN) / _UNIT - _TARGET)
     penalty = -0.5 * (WEIGHT * miss * miss + _DAMPING * space.express(distance))
+    if space.relabels:
+        penalty -= _ORDER * space.express(space.model.family.disorder)
     return likelihood(space, sections, penalty, (_ORIGIN, _UNIT, _TARGET, _DAMPING, *names))
 
 
