@@ -16,6 +16,7 @@ from mcstudy.realdata.reading.request import ReadingRequest
 
 _AGES = ("time", "end", "lower", "upper", "entry", "censored_times")
 _CENSOR_MARK = "[+⁺＋]$"
+_SHEET_ERROR = r"(?i)^#(div/0|value|num|null)!$"
 _COMPACT_DATE = r"^((19|20)\d\d[01]\d[0-3]\d)?$"
 _DAY = 86_400
 _SECONDS = {
@@ -75,6 +76,11 @@ def _numbers(table: Table, column: str, marks: bool = False) -> tuple[np.ndarray
             column,
             "has a mark that cannot be read: write a censored time with a plus, as in 33.7+, and "
             "give other censoring with --left, or with --lower and --upper",
+        )
+    else:  # a blank bound is open, but a formula that failed says nothing
+        failed = matches(cells.text, _SHEET_ERROR)
+        refuse_rows(
+            table, failed, column, "is a spreadsheet's error: correct it, or leave it blank"
         )
     if marked.any():
         bare = trimmed(pc.replace_substring_regex(cells.text, _CENSOR_MARK, ""))

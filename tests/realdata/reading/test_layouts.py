@@ -108,6 +108,7 @@ def test_typed_dates_units_entry_and_closing():
         ("a,b\n2021-02-01,2021-03-01", {**DATES, "unit": "eons"}, "unknown unit"),
         ("a,b\n2021-02-01,2021-03-01", {**DATES, "date_format": "%Q"}, "--date-format"),
         ("a,b\n1990,2001", {**DATES, "unit": "years"}, "not dates"),
+        ("a,b\n1,2\n#DIV/0!,3", {"lower": "a", "upper": "b"}, "line 3.*spreadsheet's error"),
         ("time\n1", {"unit": "days"}, "goes with dates"),
         ("time,a\n1,2", {"censored_times": "a", "count": "a"}, "not one unit"),
         ("time,a\n1,2", {"entry": "a", "ignore": "a"}, "named twice"),
