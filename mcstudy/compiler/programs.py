@@ -3,6 +3,7 @@
 Every program is `void program(double *params, double *data, double *out, i64 n, i64 stride)`.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -65,8 +66,11 @@ class Map:
         identity = identity_of(f"map {self._jets}", self._outputs, self._params, self._columns)
         return native.load(identity, self.source)
 
-    def __call__(self, params: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """(rows or 1, params) and (columns, rows, n) to (outputs, rows, n)."""
+    def __call__(
+        self, params: np.ndarray, columns: np.ndarray, room: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(rows or 1, params) and (columns, rows, n) to (outputs, rows, n): at the start of the
+        flat `room` if one is given, where they may replace the columns."""
         columns = np.require(columns, np.float64, ["C", "W"])
         params = np.require(params, np.float64, ["C", "W"])
         count, rows, n = columns.shape
@@ -74,7 +78,8 @@ class Map:
             (r, len(self._params)) for r in (1, rows)
         }:
             raise ValueError(f"shapes {params.shape} and {columns.shape} do not fit the program")
-        out = np.empty((len(self._outputs), rows, n))
+        shape = len(self._outputs), rows, n
+        out = np.empty(shape) if room is None else room[: math.prod(shape)].reshape(shape)
         run_rows(self.address, params, columns.reshape(-1), out.reshape(-1), rows, n, rows * n)
         return out
 

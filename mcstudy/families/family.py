@@ -97,12 +97,12 @@ class Family:
         return curve.address, back.address, target.elementwise(hazard[None])[0]
 
     def time_and_log_at(
-        self, params: np.ndarray, hazard: np.ndarray
+        self, params: np.ndarray, hazard: np.ndarray, room: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """`time_at`, and its log if that is a step on the way."""
+        """`time_at`, and its log if that is a step on the way. `room` is as a Map takes it."""
         if self._inverse_and_log is None:
             return self.time_at(params, hazard), None
-        time, logs = self._inverse_and_log(params, hazard[None])
+        time, logs = self._inverse_and_log(params, hazard[None], room)
         return time, logs
 
     @cached_property

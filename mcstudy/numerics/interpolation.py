@@ -49,7 +49,8 @@ class Table:
         self._numbers[: _PIECES * LANES].reshape(-1, LANES)[right] = coefficients[right]
 
     def __call__(self, x: np.ndarray, out: np.ndarray, stride: int) -> None:
-        """Writes the values at `x` to `out`, and a positive function's logs `stride` further on."""
+        """Writes the values at `x` to `out`, and a positive function's logs `stride` further on.
+        Where a value is NaN, its `x` stands in place of the log, since `out` may be `x` itself."""
         run_rows(_program(), self._numbers[None], x, out, 1, len(x), stride)
 
 
@@ -73,7 +74,10 @@ def source() -> str:
         place = (((bits << _BITS) & (2**52 - 1)) | (1023 << 52)).as_double() - 1.5
         value = vecmath.polynomial(place, _coefficients(emitter, piece))
         positive = load_scalar(emitter, "%params", (_PIECES + 1) * LANES) > 0.0
-        return [positive.select(vecmath.exp(value), value), value]
+        return [
+            positive.select(vecmath.exp(value), value),
+            value.equals(value).select(value, columns[0]),
+        ]
 
     return elementwise_source(1, look_up)
 

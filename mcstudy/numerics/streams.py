@@ -136,8 +136,13 @@ class Streams:
     def uniform(self, count: int, part: int = 0) -> np.ndarray:
         return self._draw(0, 1, count, part)
 
-    def exponential(self, count: int, part: int = 0) -> np.ndarray:
-        return self._draw(_transform("exponential").address, 1, count, part)
+    def exponential(self, count: int, part: int = 0, room: np.ndarray | None = None) -> np.ndarray:
+        """At the start of a `room`, if one is given."""
+        return self._draw(_transform("exponential").address, 1, count, part, room)
+
+    def room(self, count: int) -> np.ndarray:
+        """Flat memory for so many draws in each row."""
+        return aligned(len(self) * count + BATCH)  # the generator overruns a row
 
     def normal(self, count: int, part: int = 0) -> np.ndarray:
         even = self._draw(_transform("normal").address, 2, count + count % 2, part)
@@ -169,11 +174,12 @@ class Streams:
     def _words(self, part: int) -> np.ndarray:
         return np.array([self.key & _WORD, self.key >> 32, 0, 0, 0, part], dtype=np.int64)
 
-    def _draw(self, transform: int, inputs: int, count: int, part: int) -> np.ndarray:
-        out = aligned(len(self) * count + BATCH)  # the generator overruns a row
-        rows = self.replicate, self.resample
+    def _draw(
+        self, transform: int, inputs: int, count: int, part: int, room: np.ndarray | None = None
+    ) -> np.ndarray:
+        out, rows = self.room(count) if room is None else room, (self.replicate, self.resample)
         _fill(philox(), transform, inputs, self._words(part), *rows, count, out)
-        return out[:-BATCH].reshape(len(self), count)
+        return out[: len(self) * count].reshape(len(self), count)
 
 
 @kernel

@@ -33,7 +33,9 @@ class EmpiricalLaw:
     def time_at(self, params: np.ndarray, hazard: np.ndarray) -> np.ndarray:
         return np.asarray(np.interp(-np.expm1(-hazard), self._shares, self.ordered))
 
-    def time_and_log_at(self, params: np.ndarray, hazard: np.ndarray) -> tuple[np.ndarray, None]:
+    def time_and_log_at(
+        self, params: np.ndarray, hazard: np.ndarray, room: np.ndarray | None = None
+    ) -> tuple[np.ndarray, None]:
         return self.time_at(params, hazard), None
 
     def support(self, params: np.ndarray) -> np.ndarray:

@@ -42,16 +42,17 @@ class Tabulated:
         return self.time_and_log_at(params, hazard)[0]
 
     def time_and_log_at(
-        self, params: np.ndarray, hazard: np.ndarray
+        self, params: np.ndarray, hazard: np.ndarray, room: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray | None]:
         params, flat = np.asarray(params, float), np.require(hazard, float, ["C", "W"]).ravel()
-        out, width = np.empty((2, hazard.size)), hazard.shape[1]
+        room = np.empty(2 * hazard.size) if room is None else room[: 2 * hazard.size]
+        out, width = room.reshape(2, hazard.size), hazard.shape[1]
         changes = np.flatnonzero((params[1:] != params[:-1]).any(axis=1)) + 1
         for start, stop in pairwise([0, *changes, len(hazard)] if hazard.size else []):
             own, run = params[start : start + 1], slice(start * width, stop * width)
-            _table(self.family, own.tobytes())(flat[run], out.ravel()[run.start :], len(flat))
+            _table(self.family, own.tobytes())(flat[run], room[run.start :], len(flat))
             if len(rest := np.flatnonzero(np.isnan(out[0, run])) + run.start):
-                out[0, rest] = self.family.time_at(own, flat[None, rest])[0]
+                out[0, rest] = self.family.time_at(own, out[1, rest][None])[0]
                 with np.errstate(divide="ignore", invalid="ignore"):
                     out[1, rest] = np.log(out[0, rest])
         time, logs = out.reshape(2, *hazard.shape)

@@ -73,3 +73,14 @@ def test_a_row_does_not_depend_on_the_others():
     alone = [GAMMA.time_at(params[k : k + 1], hazards[k : k + 1])[0] for k in range(5)]
     assert_array_equal(GAMMA.time_at(params, hazards), alone)
     assert_allclose(alone, GAMMA.family.time_at(params, hazards), rtol=1e-11)
+
+
+@pytest.mark.parametrize("law", [GAMMA, built_in("weibull")], ids=["table", "formula"])
+def test_the_times_may_replace_their_hazards(law):
+    params, room = (
+        np.array([[2, 1.5], [0.4, 3]]),
+        np.random.default_rng(3).exponential(size=44) ** 9,
+    )
+    hazards = room[:22].reshape(2, 11)
+    apart = law.time_and_log_at(params, hazards)
+    assert_array_equal(law.time_and_log_at(params, hazards, room), apart)

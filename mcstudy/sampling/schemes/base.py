@@ -29,9 +29,10 @@ class LifetimeLaw(Protocol):
         """The inverse of H; infinite for a hazard that is never reached."""
 
     def time_and_log_at(
-        self, params: np.ndarray, hazard: np.ndarray
+        self, params: np.ndarray, hazard: np.ndarray, room: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """`time_at`, and its log if that costs nothing more."""
+        """`time_at`, and its log if that costs nothing more. They may be put in `room`, which is
+        flat, at least twice as large as `hazard`, and may begin with it."""
 
     def support(self, params: np.ndarray) -> np.ndarray:
         """(2, rows): the least and the greatest lifetime."""

@@ -121,9 +121,12 @@ class Hybrid(Scheme):
         rows, width = hazard.shape
         counts, by, at = np.zeros((rows, 2, width)), np.zeros(rows, np.int64), np.full(rows, width)
         _run_tests(hazard, float(self.units), removals, np.r_[ranks, 0], limits, counts, by, at)
-        time = law.time_at(params, hazard)
+        time, logs = law.time_and_log_at(params, hazard)
         _fill_from(time, at, times[by])
-        return Samples(time, counts)
+        if logs is not None:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                _fill_from(logs, at, np.log(times)[by])
+        return Samples(time, counts, logs=logs)
 
     def censored_fraction(self, law: LifetimeLaw, params: np.ndarray) -> float:
         if self.pivotal_failures:

@@ -44,7 +44,9 @@ class PooledLaw:
             self._times[key] = np.where(high < reach, finest * np.sinh(high), np.inf)
         return self._times[key].reshape(hazard.shape)
 
-    def time_and_log_at(self, params: np.ndarray, hazard: np.ndarray) -> tuple[np.ndarray, None]:
+    def time_and_log_at(
+        self, params: np.ndarray, hazard: np.ndarray, room: np.ndarray | None = None
+    ) -> tuple[np.ndarray, None]:
         return self.time_at(params, hazard), None
 
     def support(self, params: np.ndarray) -> np.ndarray:

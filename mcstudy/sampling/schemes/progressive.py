@@ -50,9 +50,12 @@ class Progressive(Scheme):
 
     def draw(self, law: LifetimeLaw, params: np.ndarray, streams: Streams) -> Samples:
         mean_gap, counts = self._plan
-        hazard = streams.exponential(len(mean_gap))
+        # The times replace the hazards, since a third array would push a block out of the cache.
+        room = streams.room(2 * len(mean_gap))
+        hazard = streams.exponential(len(mean_gap), room=room)
         _accumulate(hazard, mean_gap)
-        time, logs = law.time_and_log_at(params, hazard[:, self.skipped :])
+        seen = hazard[:, self.skipped :].copy() if self.skipped else hazard
+        time, logs = law.time_and_log_at(params, seen, room)
         return Samples(time, counts, self.sections, logs=logs)
 
     def censored_fraction(self, law: LifetimeLaw, params: np.ndarray) -> float:
