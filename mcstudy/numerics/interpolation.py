@@ -28,7 +28,7 @@ _SHARE_OF_RISE = 1e-9  # the error, against the rise over the piece: so the unit
 class Table:
     """Of an increasing function, which takes and gives (1, n). If it is `positive`, its log is
     interpolated. A piece is used only if it is right at two further points: one with a corner, a
-    jump, an infinity or rounding noise gives NaN, as does any number outside the table."""
+    jump, a pole or rounding noise gives NaN, as does any number outside the table."""
 
     def __init__(self, function: Callable[[np.ndarray], np.ndarray], positive: bool) -> None:
         octave, piece = np.divmod(np.arange(_PIECES)[:, None], 1 << _BITS)
@@ -43,6 +43,8 @@ class Table:
             size = 1 if positive else np.abs(values).max(axis=1)
             right = error < np.minimum(_RELATIVE_ERROR * size, _SHARE_OF_RISE * rises[:, LANES - 1])
             coefficients[:, 0] += values[:, 0]
+        beyond = (values == np.inf).all(axis=1)  # as where a share of the units never fail
+        right[beyond], coefficients[beyond] = True, np.r_[np.inf, np.zeros(LANES - 1)]
         # A vector for each piece, one of NaN for all other numbers, and the flag.
         self._numbers = aligned((_PIECES + 1) * LANES + 1)
         self._numbers[:-1], self._numbers[-1] = np.nan, positive

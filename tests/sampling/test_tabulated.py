@@ -84,3 +84,8 @@ def test_the_times_may_replace_their_hazards(law):
     hazards = room[:22].reshape(2, 11)
     apart = law.time_and_log_at(params, hazards)
     assert_array_equal(law.time_and_log_at(params, hazards, room), apart)
+
+
+def test_a_piece_that_is_all_infinite_is_kept():
+    found = looked_up(lambda x: np.where(x < 1.3, x, np.inf), True, np.array([1.4, 15]))
+    assert found.tolist() == [np.inf, np.inf]
