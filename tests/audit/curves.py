@@ -106,6 +106,10 @@ def burr12(x, c, d, scale):
 def generalised_gamma(x, shape, power, scale):
     y = power * log(x / scale)
     z, lead = exp(y), shape * y - exp(y) - sp.gammaln(shape)
+    # With a large shape those terms cancel, and Stirling's series keeps the digits.
+    gap, rest = y - log(shape), (1 / 12 - (1 / 360 - 1 / 1260 / shape**2) / shape**2) / shape
+    stirling = log(shape / (2 * np.pi)) / 2 - rest - shape * (expm1(gap) - gap)
+    lead = np.where(shape > 50, stirling, lead)
     below, above = sp.gammainc(shape, z), sp.gammaincc(shape, z)
     c = np.where(
         (below > 1e-290) & (y > -40), log(below), lead - log(shape) - log1p(-z / (shape + 1))
