@@ -20,6 +20,7 @@ NAMES = (
     "populations",
     "release",
     "waiting",
+    "workers",
     "scale",
     "optimum",
     "real_data",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -10,12 +11,14 @@ import numpy as np
 from mcstudy.analysis import tails
 from mcstudy.analysis.medians import RunningMedian
 from mcstudy.analysis.request import Request
+from mcstudy.engine.ahead import map_ahead
 from mcstudy.measures import moments, slots
 from mcstudy.measures.catalogue import MEASURES
 from mcstudy.measures.scores import closer, true_values
 from mcstudy.measures.tally import Tally
 from mcstudy.records import Block, CellDesign, Estimates, MethodDesign, Source
 
+_LARGE_BLOCK = 50_000  # numbers, which take longer to tally than to hand to a thread
 _MEDIANS: dict[str, Callable[[np.ndarray, np.ndarray | float], np.ndarray]] = {
     "median": lambda estimate, truth: estimate,
     "median_bias": lambda estimate, truth: estimate - truth,
@@ -41,31 +44,51 @@ def gather(source: Source, request: Request) -> Iterator[Gathered]:
                 Gathered(cell, tallies[m.label]) for m in cell.methods if m.label in tallies
             )
         return
-    for _, blocks in groupby(source.blocks(), lambda block: block.cell.number):
+    threads = getattr(source, "threads", 1)
+    tallied = map_ahead(partial(_tallied, request), source.blocks(), threads, _is_large)
+    for _, blocks in groupby(tallied, lambda both: both[0].cell.number):
         yield from _gather_cell(source, blocks, request)
 
 
-def _gather_cell(source: Source, blocks: Iterable[Block], request: Request) -> Iterator[Gathered]:
+def _is_large(block: Block) -> bool:
+    return sum(c.size for e in block.estimates.values() for c in e.columns.values()) > _LARGE_BLOCK
+
+
+def _paired_with(block: Block, reference: str) -> tuple[MethodDesign, Estimates] | None:
+    if reference not in block.estimates:
+        return None
+    return next(m for m in block.cell.methods if m.label == reference), block.estimates[reference]
+
+
+def _tallied(request: Request, block: Block) -> tuple[Block, list[Tally]]:
+    """Each block has its own tallies, merged in order, so that threads change no bit."""
+    tallies = [Tally(m, request.losses) for m in block.cell.methods if m.label in block.estimates]
+    pair = _paired_with(block, request.reference)
+    with np.errstate(all="ignore"):
+        for tally in tallies:
+            tally.add(block.estimates[tally.method.label], block.start, pair)
+    return block, tallies
+
+
+def _gather_cell(
+    source: Source, blocks: Iterable[tuple[Block, list[Tally]]], request: Request
+) -> Iterator[Gathered]:
     measures = [name for name, measure in request.measures.items() if measure is MEASURES.get(name)]
-    reference, means = request.reference, _Means(measures)
+    means = _Means(measures)
     tallies: dict[str, Tally] = {}
     medians: dict[str, _Medians] = {}
     wanted = [name for name in _MEDIANS if name in measures]
     count = 0
-    for block in blocks:
+    for block, own in blocks:
         count += 1
-        present = [method for method in block.cell.methods if method.label in block.estimates]
-        pair = next(
-            ((m, block.estimates[reference]) for m in present if m.label == reference), None
-        )
-        for method in present:
-            label = method.label
-            if label not in tallies:
-                tallies[label] = Tally(method, request.losses)
-                medians[label] = _Medians(tallies[label], wanted)
-            tallies[label].add(block.estimates[label], block.start, pair)
+        pair = _paired_with(block, request.reference)
+        for tally in own:
+            if (label := tally.method.label) in tallies:
+                tallies[label].merge(tally)
+            else:
+                tallies[label], medians[label] = tally, _Medians(tally, wanted)
             medians[label].add(block.estimates[label])
-            means.add(method, block.estimates[label], pair)
+            means.add(tally.method, block.estimates[label], pair)
 
     def read_again() -> Iterable[Block]:
         columns = ["estimate", "lower", "upper", "truth"]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from mcstudy.engine.run.pools import count_jobs
+from mcstudy.engine.resources import count_jobs
 from mcstudy.errors import InputError
 from mcstudy.output import plans as layout
 from mcstudy.output.formats import render

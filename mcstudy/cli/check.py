@@ -27,7 +27,7 @@ def command(
     ] = False,
 ) -> None:
     """Validate a study; show its cells, censored fractions, and expected time and disk."""
-    from mcstudy.engine.run.pools import count_jobs
+    from mcstudy.engine.resources import count_jobs
     from mcstudy.study.loading import load_study
 
     workers = count_jobs(jobs)

@@ -9,8 +9,8 @@ from engine_studies import PLUG_IN, command, weibull, write_plug_in_study, write
 
 import mcstudy
 from mcstudy.engine import progress
+from mcstudy.engine.resources import count_jobs
 from mcstudy.engine.run.forecast import forecast
-from mcstudy.engine.run.pools import count_jobs
 from mcstudy.study.loading import load_study
 
 

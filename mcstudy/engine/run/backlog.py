@@ -29,6 +29,11 @@ class Backlog:
     def __bool__(self) -> bool:
         return bool(self._pieces)
 
+    @property
+    def seconds(self) -> float:
+        """For one worker, if all that is left is like the next piece."""
+        return self._replicates * self._cost(self._pieces[0]) if self._pieces else 0.0
+
     def extend(self, pieces: Iterable[Piece]) -> None:
         for piece in pieces:
             self._pieces.append(piece)
@@ -49,9 +54,8 @@ class Backlog:
     def take(self, seconds: float, workers: int) -> Task:
         """A task of about `seconds`, or less near the end so that all workers finish together."""
         safe = seconds / _SURPRISE
-        remaining = self._replicates * self._cost(self._pieces[0])
         shortest = max(_SHORTEST_TASK, 4 * self._least.get(self._pieces[0][:2], 0))
-        seconds = min(seconds, max(shortest, remaining / (2 * workers)))
+        seconds = min(seconds, max(shortest, self.seconds / (2 * workers)))
         task = Task([], [], 2 * seconds)
         rows = 0
         while self._pieces and seconds > 0 and rows < BLOCK_ROWS // 2:

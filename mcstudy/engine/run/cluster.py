@@ -81,6 +81,9 @@ class Cluster:
         self._futures.add(future)
         future.add_done_callback(lambda future: self._report(task, future))
 
+    def expect(self, seconds: float) -> None:
+        """Its workers are the scheduler's to choose."""
+
     def close(self) -> None:
         if self._is_ours:
             # If the scheduler is lost, Dask logs a traceback for the reconnection it gives up.

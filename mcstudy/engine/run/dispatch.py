@@ -1,5 +1,6 @@
 """Keeps the workers busy until a backlog is done."""
 
+import time
 from collections.abc import Callable, Iterable
 from queue import Empty
 
@@ -12,6 +13,7 @@ from mcstudy.engine.store.writing import Writer
 from mcstudy.records import Design, Estimates
 
 _TASK_SECONDS = 1.0
+PACE_SECONDS = 0.5  # of work, before its pace is believed
 
 
 class Dispatcher:
@@ -23,6 +25,7 @@ class Dispatcher:
         self._backlog = Backlog(design)
         self._running = 0
         self._lost: list[Task] = []
+        self._began = 0.0
 
     def compute(self, piece: Piece) -> list[Estimates]:
         """A few replicates, returned and not stored."""
@@ -32,6 +35,7 @@ class Dispatcher:
         return found
 
     def store(self, pieces: Iterable[Piece]) -> None:
+        self._began = self._began or time.monotonic()
         self._backlog.extend(pieces)
         self._work(self._accept)
         self._writer.flush()
@@ -39,6 +43,12 @@ class Dispatcher:
     def _accept(self, outcome: Outcome) -> None:
         self._writer.add(outcome.chunks)
         self._progress.advance(sum(piece.size for piece, _ in outcome.done))
+        if (taken := time.monotonic() - self._began) > PACE_SECONDS:
+            # The pace so far may include compiling, and the latest timing a call's fixed cost.
+            by_pace = taken * (self._progress.total / max(1, self._progress.done) - 1)
+            left = min(by_pace, self._backlog.seconds / self._pool.workers)
+            # Under target_mcse, or with dearer cells to come, more is left than is known.
+            self._pool.expect(max(left, taken / 2))
 
     def _submit(self, task: Task) -> None:
         self._pool.submit(task)

@@ -1,11 +1,17 @@
-"""Workers on this machine: threads for compiled kernels, processes for plain Python."""
+"""Workers on this machine: threads, each of which may have a child process compute for it.
 
-import os
+Threads start at once, but between kernels they share Python's lock, which they hold for 10 to 30%
+of their time. So a run that proves long enough to repay the start of processes moves to those.
+"""
+
 import threading
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Protocol
 
-from mcstudy.engine.run.tasks import Outcome, RunError, Task, perform
+from mcstudy.engine.resources import allowed_bytes
+from mcstudy.engine.run.processes import Children
+from mcstudy.engine.run.tasks import Outcome, RunError, Task, WorkerDied, perform
 from mcstudy.engine.store.writing import Writer
 from mcstudy.errors import InputError
 
@@ -13,7 +19,10 @@ if TYPE_CHECKING:
     from mcstudy.study.loading import Study
 
 THREAD_NAME = "mcstudy-work"
-_MOST_JOBS = 4096
+# What a process takes to start, and then holds; and how much more for each method of each cell.
+_START_SECONDS, _SECONDS_EACH = 1.0, 3e-4
+_PROCESS_BYTES, _BYTES_EACH = 150e6, 6e3
+_HALVING_THREADS = 32  # n threads are taken to lose n / (n + this) of their time to the lock
 
 Finished = SimpleQueue[tuple[Task, Outcome | BaseException]]
 
@@ -26,35 +35,28 @@ class Pool(Protocol):
 
     def submit(self, task: Task) -> None: ...
 
+    def expect(self, seconds: float) -> None:
+        """The run is likely to go on for so long."""
+
     def close(self) -> None:
         """Stop at once, abandoning any tasks."""
 
 
-def count_jobs(jobs: int | None) -> int:
-    """`jobs`, or the cores that affinity, a container's quota and Slurm leave to this process."""
-    if jobs is None or jobs == -1:
-        from joblib import cpu_count
+class Local:
+    """Each worker writes its own results, so that storing scales with the cores."""
 
-        allotted = os.environ.get("SLURM_CPUS_PER_TASK", "")
-        cores = cpu_count()
-        return max(1, min(cores, int(allotted))) if allotted.isdecimal() else cores
-    if isinstance(jobs, bool) or not hasattr(jobs, "__index__") or not 1 <= jobs <= _MOST_JOBS:
-        raise InputError(
-            f"jobs is {jobs!r}: give a whole number from 1 to {_MOST_JOBS}, "
-            "or leave it out to use every core"
-        )
-    return int(jobs)
-
-
-class Threads:
-    """Each thread writes its own results, so that storing scales with the cores."""
-
-    def __init__(self, study: "Study", workers: int, writer: Writer) -> None:
+    def __init__(self, study: "Study", workers: int, writer: Writer, in_processes: bool) -> None:
+        """`in_processes` from the start, and without fail."""
         from threadpoolctl import threadpool_limits
 
         self.finished: Finished = SimpleQueue()
         self.workers = workers
-        self._study, self._writer = study, writer
+        self._study, self._writer, self._in_processes = study, writer, in_processes
+        self._bundle = study.bundle() if in_processes else b""
+        self._children = Children(workers * in_processes)
+        self._ready = threading.Semaphore(0)  # children that a thread has yet to take up
+        self._may_move = workers > 1 and not in_processes
+        self._methods = sum(len(cell.methods) for cell in study.design.cells)
         self._tasks: SimpleQueue[Task | None] = SimpleQueue()
         self._cancelled = threading.Event()
         self._limits = threadpool_limits(1)
@@ -65,7 +67,19 @@ class Threads:
     def submit(self, task: Task) -> None:
         self._tasks.put(task)
 
+    def expect(self, seconds: float) -> None:
+        lost = seconds * self.workers / (self.workers + _HALVING_THREADS)
+        if self._may_move and lost > _START_SECONDS + _SECONDS_EACH * self._methods:
+            self._may_move = False
+            room = allowed_bytes() / 2 / (_PROCESS_BYTES + _BYTES_EACH * self._methods)
+            # Where a plug-in cannot be sent or no more threads can start, the threads go on.
+            with suppress(InputError, RuntimeError):
+                self._bundle = self._study.bundle()
+                for _ in range(int(min(self.workers, room))):
+                    threading.Thread(target=self._add_child, daemon=True).start()
+
     def close(self) -> None:
+        self._children.close()
         self._cancelled.set()
         self._tasks.put(None)
         self._thread.join(timeout=0.5)
@@ -83,34 +97,28 @@ class Threads:
             )
             self.finished.put((Task([], [], 0), problem))
 
+    def _add_child(self) -> None:
+        """The threads work meanwhile, since on a network's disk an import can take long."""
+        with suppress(Exception):  # and they go on alone if it fails
+            self._children.perform(self._bundle, Task([], [], 0))
+            self._ready.release()
+
     def _serve(self) -> None:
+        in_child = self._in_processes
         while (task := self._tasks.get()) and not self._cancelled.is_set():
+            in_child = in_child or self._ready.acquire(blocking=False)
             try:
-                outcome = self._perform(task)
+                if in_child:
+                    task.directory = self._writer.directory
+                    outcome = self._children.perform(self._bundle, task)
+                else:
+                    outcome = perform(self._study, task, self._cancelled)
                 self._writer.add(outcome.chunks)
+                self._writer.note(outcome.written)
                 outcome.chunks = []
                 self.finished.put((task, outcome))
             except BaseException as error:
+                if isinstance(error, WorkerDied):  # perhaps for want of memory
+                    in_child = self._in_processes
                 self.finished.put((task, error))
         self._tasks.put(None)  # for the next thread
-
-    def _perform(self, task: Task) -> Outcome:
-        return perform(self._study, task, self._cancelled)
-
-
-class Processes(Threads):
-    """Each thread has a child process compute for it."""
-
-    def __init__(self, study: "Study", workers: int, writer: Writer) -> None:
-        from mcstudy.engine.run.processes import Children
-
-        self._bundle = study.bundle()
-        self._children = Children(workers)
-        super().__init__(study, workers, writer)
-
-    def close(self) -> None:
-        self._children.close()
-        super().close()
-
-    def _perform(self, task: Task) -> Outcome:
-        return self._children.perform(self._bundle, task)

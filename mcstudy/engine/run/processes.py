@@ -16,6 +16,7 @@ from queue import SimpleQueue
 from typing import IO, Any
 
 from mcstudy.engine.run.tasks import Outcome, Piece, RunError, Task, WorkerDied, perform
+from mcstudy.engine.store.writing import fills_a_part, write
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
@@ -158,7 +159,11 @@ def _answer(requests: SimpleQueue[tuple[bytes | None, Task]], outgoing: IO[bytes
         answer: Outcome | BaseException
         try:
             study = study or unbundle(bundle)
+            if not task.pieces:
+                study.prepare()
             answer = perform(study, task, announce=lambda piece: _send(outgoing, piece))
+            if task.directory and fills_a_part(answer.chunks):
+                answer.written, answer.chunks = write(task.directory, answer.chunks), []
         except BaseException as error:
             answer = _portable(error)
         _send(outgoing, answer)

@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcstudy.engine.progress import Progress, counted, duration, say
+from mcstudy.engine.resources import count_jobs
 from mcstudy.engine.run import forecast, trial
 from mcstudy.engine.run.dispatch import Dispatcher
-from mcstudy.engine.run.pools import Pool, Processes, Threads, count_jobs
+from mcstudy.engine.run.pools import Local, Pool
 from mcstudy.engine.run.precision import Growth
 from mcstudy.engine.run.stopping import Stopped, Stopper
 from mcstudy.engine.run.tasks import Piece, RunError, to_chunks
 from mcstudy.engine.store import ranges, tallies, upkeep
 from mcstudy.engine.store.chunks import cut
-from mcstudy.engine.store.folder import MANIFEST, explained, has_parts, require_room
+from mcstudy.engine.store.folder import MANIFEST, explained, has_parts, remove_scratch, require_room
 from mcstudy.engine.store.inventory import Inventory
 from mcstudy.engine.store.locking import locked
 from mcstudy.engine.store.manifest import (
@@ -111,8 +112,10 @@ class _Run:
             raise RunError(
                 "memory ran out: use fewer jobs, or a smaller n or fewer draws"
             ) from None
+        finally:
+            remove_scratch(self._folder)  # of a child process that was stopped as it wrote
         self._record()
-        results = StoredResults(self._folder, self._manifest, self._inventory)
+        results = StoredResults(self._folder, self._manifest, self._inventory, self._options.jobs)
         done = self._progress.done
         if stopped:
             why = "stopped" if self._stopper.signal else "out of time"
@@ -209,10 +212,8 @@ class _Run:
         else:
             self._stopper.call(study.prepare)
             jobs = min(count_jobs(options.jobs), replicates)
-            if study.needs_processes and count_jobs(options.jobs) > 1:
-                pool = Processes(study, jobs, self._writer)
-            else:
-                pool = Threads(study, jobs, self._writer)
+            in_processes = study.needs_processes and count_jobs(options.jobs) > 1
+            pool = Local(study, jobs, self._writer, in_processes)
         self._resources.callback(pool.close)
         return Dispatcher(self._design, pool, self._writer, self._progress, self._stopper)
 

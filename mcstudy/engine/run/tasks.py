@@ -4,10 +4,12 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from mcstudy.engine.store import tallies
 from mcstudy.engine.store.chunks import Chunk
+from mcstudy.engine.store.rows import Segment
 from mcstudy.engine.store.tallies import TallyChunk
 from mcstudy.records import Design, Estimates, join
 
@@ -49,6 +51,7 @@ class Task:
     seconds: float  # after which the rest is handed back
     raw: bool = False  # return the estimates as they are, and store nothing
     is_retry: bool = False  # it was lost with a worker
+    directory: Path | None = None  # where a child process writes what fills a part of its own
 
 
 class WorkerDied(Exception):
@@ -62,6 +65,7 @@ class WorkerDied(Exception):
 @dataclass
 class Outcome:
     chunks: list[Chunk | TallyChunk] = field(default_factory=list)
+    written: list[Segment] = field(default_factory=list)  # in place of chunks
     done: list[tuple[Piece, Timing]] = field(default_factory=list)
     left: list[Piece] = field(default_factory=list)
     raw: list[list[Estimates]] = field(default_factory=list)  # for each of `done`

@@ -37,7 +37,7 @@ def remove_scratch(folder: Path) -> None:
     """What a killed run was writing."""
     for directory in (folder, folder / REPLICATES, folder / TALLIES):
         for leftover in directory.glob(_SCRATCH + "*"):
-            leftover.unlink()
+            leftover.unlink(missing_ok=True)
 
 
 def replace_file(path: Path, data: bytes) -> None:

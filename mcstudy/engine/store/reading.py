@@ -1,11 +1,12 @@
 """Streams of blocks and tallies from the parts, in bounded memory."""
 
 from collections import deque
-from collections.abc import Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mcstudy.engine.ahead import map_ahead
 from mcstudy.engine.store import ranges
 from mcstudy.engine.store.chunks import Chunk, block_size
 from mcstudy.engine.store.inventory import Inventory, Use
@@ -27,6 +28,27 @@ class Reader:
         self._inventory = inventory
         self._open: dict[Path, Any] = {}  # least recently used first
         self._unread: dict[Path, int] = {}
+        self._coming: Iterator[tuple[Path, OpenPart]] = iter(())
+
+    def read_ahead(
+        self,
+        spans: Iterable[tuple[CellDesign, int, int]],
+        columns: Collection[str] | None,
+        threads: int,
+    ) -> None:
+        """Have threads decode the parts that these calls of `blocks` will need, in that order."""
+        inventory, paths = self._inventory, dict[Path, None]()
+        for cell, start, stop in spans:
+            uses = [u for m in cell.methods for u in inventory.cover(cell.key, m.key, start, stop)]
+            paths |= {use.segment.part: None for use in sorted(uses, key=lambda use: use.start)}
+
+        def decoded(path: Path) -> tuple[Path, OpenPart]:
+            part = OpenPart(path)
+            with suppress(OSError, ValueError):  # it is met again, and explained, when it is read
+                part.decode({n for s in inventory.by_part[path] for n in s.columns}, columns)
+            return path, part
+
+        self._coming = map_ahead(decoded, paths, threads)
 
     def blocks(
         self, cell: CellDesign, start: int, stop: int, columns: Collection[str] | None = None
@@ -80,12 +102,14 @@ class Reader:
 
     def _read(self, use: Use, columns: Collection[str] | None) -> Any:
         path = use.segment.part
-        part = self._open.pop(path, None)
-        if part is None:
+        if path not in self._open:
             self._make_room()
-            self._unread.setdefault(
-                path, sum(s.stop - s.start for s in self._inventory.by_part[path])
-            )
+        while path not in self._unread:
+            first, opened = next(self._coming, (path, None))
+            self._unread[first] = sum(s.stop - s.start for s in self._inventory.by_part[first])
+            if opened:
+                self._open[first] = opened
+        part: Any = self._open.pop(path, None)
         try:
             if self._inventory.signature is None:
                 part = part or OpenPart(path)
@@ -107,12 +131,3 @@ class Reader:
         excess = sum(part.nbytes for part in self._open.values()) - _CACHE_BYTES
         while excess > 0:
             excess -= self._open.pop(next(iter(self._open))).nbytes
-
-
-def read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
-    """Decodes the next block while the caller sums this one, which takes about as long."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, blocks, None)
-        while (block := coming.result()) is not None:
-            coming = thread.submit(next, blocks, None)
-            yield block

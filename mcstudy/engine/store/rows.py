@@ -101,13 +101,7 @@ class OpenPart:
         self, segment: Segment, start: int, stop: int, columns: Collection[str] | None
     ) -> Estimates:
         """Replicates start..stop of one of this part's segments. The arrays are read-only."""
-        names = [
-            name
-            for name in segment.columns
-            if columns is None or name in columns or name not in COLUMNS
-        ]
-        if lacking := [name for name in names if name not in self._columns]:
-            self._decode(lacking)
+        names = self.decode(segment.columns, columns)
         length = segment.stop - segment.start
         rows = slice(segment.row, segment.row + segment.targets * length)
         wanted = slice(start - segment.start, stop - segment.start)
@@ -118,6 +112,13 @@ class OpenPart:
             codes = values.pop("message")[0]
             messages = {at: self._texts[codes[at]] for at in np.flatnonzero(codes >= 0).tolist()}
         return Estimates(status, values, messages)
+
+    def decode(self, held: Collection[str], wanted: Collection[str] | None) -> list[str]:
+        """The columns that are held and wanted. Statuses and messages always are wanted."""
+        names = [name for name in held if wanted is None or name in wanted or name not in COLUMNS]
+        if lacking := [name for name in names if name not in self._columns]:
+            self._decode(lacking)
+        return names
 
     def _decode(self, names: list[str]) -> None:
         table = parts.read_columns(self._path, names, dictionaries=("status", "message"))

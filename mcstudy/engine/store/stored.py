@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 from mcstudy.data.inputs import note_input
 from mcstudy.engine.progress import say
+from mcstudy.engine.resources import count_jobs
 from mcstudy.engine.store import ranges
-from mcstudy.engine.store.chunks import block_size
 from mcstudy.engine.store.folder import CELLS, MANIFEST, explained
 from mcstudy.engine.store.inventory import Inventory
 from mcstudy.engine.store.manifest import Manifest, cell_table_differs, read_manifest
 from mcstudy.engine.store.outdated import Outdated, outdated_in
-from mcstudy.engine.store.reading import Reader, read_ahead
+from mcstudy.engine.store.reading import Reader
 from mcstudy.records import Block, CellDesign, Design
 
 if TYPE_CHECKING:
     from mcstudy.measures.tally import Tally
+
+_FEW_PARTS = 8  # which are read in a few hundredths of a second
+MOST_THREADS = 16  # more would wait for Python's lock, each with its megabytes
 
 
 class StoredResults:
@@ -29,8 +32,9 @@ class StoredResults:
         folder: str | os.PathLike[str],
         manifest: Manifest | None = None,
         inventory: Inventory | None = None,
+        jobs: int | None = None,
     ) -> None:
-        self.folder = Path(folder)
+        self.folder, self._jobs = Path(folder), jobs
         with explained(self.folder):
             self.manifest = manifest or read_manifest(self.folder)
             # Absolute, so that a later change of directory does no harm.
@@ -60,6 +64,13 @@ class StoredResults:
     @property
     def versions(self) -> dict[str, str]:
         return self.manifest.versions
+
+    @cached_property
+    def threads(self) -> int:
+        """For decoding and tallying."""
+        if len(self.inventory.by_part) < _FEW_PARTS:
+            return 1
+        return min(count_jobs(self._jobs), MOST_THREADS)
 
     @property
     def partial(self) -> bool:
@@ -92,13 +103,16 @@ class StoredResults:
         """See records.Source. `replicates` counts from 0. Under keep = "summary" there are none."""
         if self.design.keep == "summary":
             return
-        reader = Reader(self.inventory)
+        reader, spans = Reader(self.inventory), []
         for cell in self.design.cells if cells is None else cells:
             start, stop = 0, self.manifest.wanted(cell)
             if replicates is not None:
                 start, stop = replicates.start, min(stop, replicates.stop)
-            blocks = reader.blocks(cell, start, stop, columns)
-            yield from read_ahead(blocks) if stop - start > 2 * block_size(cell) else blocks
+            spans.append((cell, start, stop))
+        if self.threads > 1:
+            reader.read_ahead(spans, columns, self.threads)
+        for span in spans:
+            yield from reader.blocks(*span, columns)
 
     def tallies(
         self, cells: Sequence[CellDesign] | None = None

@@ -3,11 +3,12 @@
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from mcstudy.engine.store.chunks import BLOCK_ROWS, Chunk
 from mcstudy.engine.store.inventory import Inventory
-from mcstudy.engine.store.rows import write_chunks
+from mcstudy.engine.store.rows import Segment, write_chunks
 from mcstudy.engine.store.tallies import TallyChunk, join_tallies, write_tallies
 from mcstudy.records import Design, join
 
@@ -16,10 +17,24 @@ FLUSH_SECONDS = 15.0
 _ROWS_PER_CHUNK = 32  # what a chunk's own objects and index entry weigh
 
 
+def _weight(chunks: Sequence[Chunk | TallyChunk]) -> int:
+    return sum(chunk.rows + _ROWS_PER_CHUNK for chunk in chunks)
+
+
+def fills_a_part(chunks: Sequence[Chunk | TallyChunk]) -> bool:
+    return _weight(chunks) >= BLOCK_ROWS // 2
+
+
+def write(directory: Path, chunks: Sequence[Any], durable: bool = False) -> list[Segment]:
+    """One part, of chunks that are all of one kind."""
+    writer = write_chunks if isinstance(chunks[0], Chunk) else write_tallies
+    return writer(directory, chunks, durable)
+
+
 class Writer:
     def __init__(self, inventory: Inventory, design: Design | None = None) -> None:
         """With no `design` it takes copies of stored work, and waits until the disk has them."""
-        self._inventory = inventory
+        self._inventory, self.directory = inventory, inventory.directory
         self._design = design
         self._methods = {m.key: m for c in design.cells for m in c.methods} if design else {}
         self._changed = threading.Condition()
@@ -30,21 +45,25 @@ class Writer:
         self._closed = False
 
     def add(self, chunks: Sequence[Chunk | TallyChunk]) -> None:
-        rows = sum(chunk.rows + _ROWS_PER_CHUNK for chunk in chunks)
         with self._changed:
             # A worker that outlives a stopped run must not write once the folder is unlocked.
             if self._closed or not chunks:
                 return
-            if rows < BLOCK_ROWS // 2:
+            if not fills_a_part(chunks):
                 if not self._waiting:
                     self._since = time.monotonic()
                 self._waiting += chunks
-                self._rows += rows
+                self._rows += _weight(chunks)
                 if self._rows < BLOCK_ROWS:
                     return
                 chunks = self._take()
             self._writing += 1
         self._write(chunks)
+
+    def note(self, segments: Sequence[Segment]) -> None:
+        """Of a part that a child process has written."""
+        with self._changed:
+            self._inventory.add(segments)
 
     def flush_if_due(self) -> None:
         if self._waiting and time.monotonic() - self._since > FLUSH_SECONDS:
@@ -74,9 +93,8 @@ class Writer:
         segments = []
         try:
             if chunks:
-                write = write_chunks if self._inventory.signature is None else write_tallies
                 joined = [chunk for run in _runs(chunks) for chunk in self._joined(run)]
-                segments = write(self._inventory.directory, joined, durable=not self._design)
+                segments = write(self.directory, joined, durable=not self._design)
         finally:
             with self._changed:
                 self._inventory.add(segments)

@@ -9,6 +9,7 @@ import pytest
 from engine_studies import KNOWN, WALD, fingerprint, plain_rows, weibull, write_plug_in_study
 
 import mcstudy
+from mcstudy.analysis import gathering
 from mcstudy.engine.run import backlog
 from mcstudy.engine.store import chunks, writing
 from mcstudy.engine.store.stored import StoredResults
@@ -134,8 +135,12 @@ def test_blocks_are_bounded_and_can_be_narrowed(tmp_path, monkeypatch):
 
 
 def test_blocks_read_ahead_come_whole_and_in_order(tmp_path, monkeypatch):
+    monkeypatch.setattr(backlog, "block_size", lambda cell: 20)
+    monkeypatch.setattr(backlog, "BLOCK_ROWS", 20)
+    monkeypatch.setattr(writing, "BLOCK_ROWS", 100)
     mcstudy.run(weibull(), tmp_path)
-    stored = StoredResults(tmp_path)
+    stored = StoredResults(tmp_path, jobs=2)
+    assert stored.threads == 2
     cell = stored.design.cells[0]
     (whole,) = stored.blocks([cell])
     monkeypatch.setattr(chunks, "BLOCK_ROWS", 32)
@@ -164,3 +169,17 @@ def test_a_temporary_folder_lasts_as_long_as_the_results():
     del results
     gc.collect()
     assert not folder.exists()
+
+
+def test_threads_that_read_and_tally_change_no_bit(tmp_path, monkeypatch):
+    monkeypatch.setattr(backlog, "block_size", lambda cell: 23)
+    monkeypatch.setattr(backlog, "BLOCK_ROWS", 20)
+    monkeypatch.setattr(writing, "BLOCK_ROWS", 200)
+    study = weibull(method=[WALD, KNOWN], reference="wald")
+    whole = mcstudy.run(study, tmp_path, jobs=1).summary("all")
+    monkeypatch.setattr(chunks, "BLOCK_ROWS", 128)
+    monkeypatch.setattr(gathering, "_LARGE_BLOCK", 100)
+    one, three = (mcstudy.run(study, tmp_path, jobs=jobs).summary("all") for jobs in (1, 3))
+    assert StoredResults(tmp_path, jobs=3).threads == 3
+    pd.testing.assert_frame_equal(three, one, check_exact=True)
+    pd.testing.assert_frame_equal(one, whole, rtol=1e-8, atol=1e-10)

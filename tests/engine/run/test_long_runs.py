@@ -1,0 +1,79 @@
+"""A run that proves long moves from threads to processes, or goes on without them."""
+
+import sys
+import threading
+
+import pytest
+from engine_studies import count_fits, fingerprint, plain_rows, weibull
+
+import mcstudy
+from mcstudy.engine import resources
+from mcstudy.engine.run import dispatch, pools
+from mcstudy.engine.store.writing import Writer
+
+LONG = weibull(replicates=200_000, sample={"n": 10})
+
+
+@pytest.fixture
+def tried(monkeypatch):
+    """Any run seems long, and waits until its processes have started or failed to."""
+    add, expect, done = pools.Local._add_child, pools.Local.expect, threading.Semaphore(0)
+    attempts = []
+
+    def add_and_tell(self):
+        add(self)
+        attempts.append(1)
+        done.release()
+
+    def expect_and_wait(self, seconds):
+        expect(self, 1e6)
+        while len(attempts) < self.workers:
+            assert done.acquire(timeout=300)
+
+    monkeypatch.setattr(dispatch, "PACE_SECONDS", 0)
+    monkeypatch.setattr(pools.Local, "_add_child", add_and_tell)
+    monkeypatch.setattr(pools.Local, "expect", expect_and_wait)
+    return attempts
+
+
+@pytest.fixture(scope="module")
+def on_a_thread(tmp_path_factory):
+    mcstudy.run(LONG, folder := tmp_path_factory.mktemp("thread"), jobs=1)
+    return fingerprint(folder)
+
+
+def test_processes_write_their_own_parts_with_the_same_numbers(
+    on_a_thread, tmp_path, monkeypatch, tried
+):
+    noted, note = [], Writer.note
+    monkeypatch.setattr(Writer, "note", lambda self, own: (noted.extend(own), note(self, own)))
+    monkeypatch.setattr("mcstudy.engine.run.backlog._SHORTEST_TASK", 1e3)  # whole blocks
+    monkeypatch.setattr("mcstudy.engine.run.backlog.Backlog._cost", lambda self, piece: 1e-9)
+    fits = count_fits(monkeypatch)
+    results = mcstudy.run(LONG, tmp_path, jobs=2, replicates=500_000)
+    assert noted and fits()["wald"] < 500_000
+    assert results.summary("failure_rate")["used"].max() == 500_000
+    assert len(plain_rows(tmp_path)) == 2 * 500_000
+    mcstudy.run(LONG, tmp_path)
+    assert fingerprint(tmp_path) == on_a_thread
+
+
+def test_threads_go_on_where_no_process_starts(on_a_thread, tmp_path, monkeypatch, tried):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
+    mcstudy.run(LONG, tmp_path / "out", jobs=2)
+    assert len(tried) == 2 and fingerprint(tmp_path / "out") == on_a_thread
+
+
+def test_no_process_starts_without_room_for_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "2")
+    assert resources.allowed_bytes() == 200 << 20
+    started = []
+    monkeypatch.setattr(dispatch, "PACE_SECONDS", 0)
+    monkeypatch.setattr(pools, "_START_SECONDS", -1)
+    monkeypatch.setattr(pools.Local, "_add_child", lambda self: started.append(1))
+    mcstudy.run(weibull(), tmp_path / "small", jobs=2)
+    assert not started
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "400")
+    mcstudy.run(weibull(), tmp_path / "larger", jobs=2)
+    assert started == [1]
