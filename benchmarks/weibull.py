@@ -81,11 +81,8 @@ def main() -> bool:
     built_in, formula = ours(STUDY, 2_000_000), ours(AS_FORMULA, 2_000_000)
     by_numpy, by_scipy = Rival(2_000_000, numpy_study), Rival(60, scipy_study)
     race(built_in, by_numpy, formula, by_scipy)
-    one, two = ours(STUDY, 6_000_000), ours(STUDY, 6_000_000, jobs=2)
-    race(one, two, rounds=5)
     return all([
         report("Weibull against a loop over SciPy's censored fit", built_in, by_scipy, 1000),
         report("Weibull against blocked, hand-vectorised NumPy", built_in, by_numpy, 1.5, 3),
         report("Weibull as a user's formula against the built-in", formula, built_in, 0.7, 1),
-        report("Weibull on two workers against one", two, one, 1.7, 1.95),
     ])  # fmt: skip

@@ -5,6 +5,8 @@ of their time. So a run that proves long enough to repay the start of processes 
 """
 
 import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Protocol
@@ -22,6 +24,7 @@ THREAD_NAME = "mcstudy-work"
 # What a process takes to start, and then holds; and how much more for each method of each cell.
 _START_SECONDS, _SECONDS_EACH = 1.0, 3e-4
 _PROCESS_BYTES, _BYTES_EACH = 150e6, 6e3
+_CLOSING_SECONDS = 0.5  # for which a task in hand may still be finished and kept
 _HALVING_THREADS = 32  # n threads are taken to lose n / (n + this) of their time to the lock
 
 Finished = SimpleQueue[tuple[Task, Outcome | BaseException]]
@@ -40,6 +43,12 @@ class Pool(Protocol):
 
     def close(self) -> None:
         """Stop at once, abandoning any tasks."""
+
+
+def _started(work: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=work, name=THREAD_NAME, daemon=True)
+    thread.start()
+    return thread
 
 
 class Local:
@@ -61,8 +70,14 @@ class Local:
         self._cancelled = threading.Event()
         self._limits = threadpool_limits(1)
         # Never the main thread, even for one job: a kernel cannot hear Ctrl-C.
-        self._thread = threading.Thread(target=self._run, name=THREAD_NAME, daemon=True)
-        self._thread.start()
+        self._threads: list[threading.Thread] = []
+        try:
+            self._threads += (_started(self._serve) for _ in range(workers))
+        except RuntimeError as error:
+            self.close()
+            raise RunError(
+                f"{workers} threads could not be started ({error}): use fewer jobs"
+            ) from None
 
     def submit(self, task: Task) -> None:
         self._tasks.put(task)
@@ -76,26 +91,16 @@ class Local:
             with suppress(InputError, RuntimeError):
                 self._bundle = self._study.bundle()
                 for _ in range(int(min(self.workers, room))):
-                    threading.Thread(target=self._add_child, daemon=True).start()
+                    _started(self._add_child)
 
     def close(self) -> None:
         self._children.close()
         self._cancelled.set()
         self._tasks.put(None)
-        self._thread.join(timeout=0.5)
+        until = time.monotonic() + _CLOSING_SECONDS
+        for thread in self._threads:
+            thread.join(until - time.monotonic())
         self._limits.restore_original_limits()
-
-    def _run(self) -> None:
-        from joblib import Parallel, delayed
-
-        parallel = Parallel(self.workers, backend="threading", batch_size=1)
-        try:
-            parallel(delayed(self._serve)() for _ in range(self.workers))
-        except Exception as error:
-            problem = RunError(
-                f"{self.workers} threads could not be started ({error}): use fewer jobs"
-            )
-            self.finished.put((Task([], [], 0), problem))
 
     def _add_child(self) -> None:
         """The threads work meanwhile, since on a network's disk an import can take long."""

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from mcstudy.records import CellDesign, Estimates
 
-# Rows (replicates times targets) handled at once: about 4 MB of estimates.
-BLOCK_ROWS = 1 << 17
+# Rows (replicates times targets) handled at once: about 8 MB of estimates. Handing a block over
+# costs half a millisecond that no other core can share, so it should take some fifty to compute.
+BLOCK_ROWS = 1 << 18
 
 
 class Chunk(NamedTuple):

@@ -11,7 +11,7 @@ from mcstudy.engine import resources
 from mcstudy.engine.run import dispatch, pools
 from mcstudy.engine.store.writing import Writer
 
-LONG = weibull(replicates=200_000, sample={"n": 10})
+LONG = weibull(replicates=100_000, sample={"n": 10})
 
 
 @pytest.fixture
@@ -50,10 +50,10 @@ def test_processes_write_their_own_parts_with_the_same_numbers(
     monkeypatch.setattr("mcstudy.engine.run.backlog._SHORTEST_TASK", 1e3)  # whole blocks
     monkeypatch.setattr("mcstudy.engine.run.backlog.Backlog._cost", lambda self, piece: 1e-9)
     fits = count_fits(monkeypatch)
-    results = mcstudy.run(LONG, tmp_path, jobs=2, replicates=500_000)
-    assert noted and fits()["wald"] < 500_000
-    assert results.summary("failure_rate")["used"].max() == 500_000
-    assert len(plain_rows(tmp_path)) == 2 * 500_000
+    results = mcstudy.run(LONG, tmp_path, jobs=2, replicates=900_000)
+    assert noted and fits()["wald"] < 900_000
+    assert results.summary("failure_rate")["used"].max() == 900_000
+    assert len(plain_rows(tmp_path)) == 2 * 900_000
     mcstudy.run(LONG, tmp_path)
     assert fingerprint(tmp_path) == on_a_thread
 
