@@ -1,8 +1,8 @@
-"""How time and memory grow with replicates and cells, and what the engine adds to the kernels.
+"""How time and memory grow with replicates, cells and n, and what the engine adds to the kernels.
 
     python benchmarks/scale.py [--huge]
 
-Each figure comes from a fresh process, on one core unless it says otherwise.
+Each figure comes from a fresh process with one worker, and times are processor time.
 --huge adds 100 million replicates, which need 6.4 GB of temporary disk while it runs.
 """
 
@@ -12,20 +12,21 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
-REPLICATES = 1_000_000
-CELLS = 1_000
-CELL_REPLICATES = 200
+CELLS, REPLICATES, N = 100, 10_000, 50  # a usual study
+MANY_CELLS, FEW_REPLICATES = 10_000, 200
+LINEAR, FLAT = 12, 1.1  # the most that time and memory may grow by, for ten times the work
 HUGE = 100_000_000
 
 
-def study(cells: int, replicates: int) -> dict:
+def study(cells: int, replicates: int, n: int = N) -> dict:
     return {
         "seed": 2026,
         "replicates": replicates,
         "model": {"family": "weibull", "shape": [1.5 + k / 1e4 for k in range(cells)], "scale": 2},
-        "sample": {"n": 50, "censoring": "type2", "failures": 40},
+        "sample": {"n": n, "censoring": "type2", "failures": "0.8 * n"},
         "method": {"name": "mle"},
     }
 
@@ -43,15 +44,15 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def run_and_summarise(cells: int, replicates: int, folder: str, jobs: int = 1) -> dict[str, float]:
+def run_and_summarise(cells: int, replicates: int, folder: str, n: int = N) -> dict[str, float]:
     import mcstudy
 
     mcstudy.run(study(1, 100), jobs=1, quiet=True).summary()  # imports and compiled code
-    began = time.perf_counter()
-    results = mcstudy.run(study(cells, replicates), folder, jobs=jobs, quiet=True)
-    ran = time.perf_counter()
+    began = time.process_time()
+    results = mcstudy.run(study(cells, replicates, n), folder, jobs=1, quiet=True)
+    ran = time.process_time()
     results.summary()
-    return {"run": ran - began, "seconds": time.perf_counter() - began, "peak": peak_megabytes()}
+    return {"run": ran - began, "seconds": time.process_time() - began, "peak": peak_megabytes()}
 
 
 def kernels_alone(cells: int, replicates: int, _: str) -> dict[str, float]:
@@ -61,14 +62,10 @@ def kernels_alone(cells: int, replicates: int, _: str) -> dict[str, float]:
     total, step = cells * replicates, 50_000
     loaded = load_study(study(1, total))
     loaded.compute(0, [0], 0, 100)
-    began = time.perf_counter()
+    began = time.process_time()
     for start in range(0, total, step):
         loaded.compute(0, [0], start, min(total, start + step))
-    return {"seconds": time.perf_counter() - began}
-
-
-def on_two_threads(cells: int, replicates: int, folder: str) -> dict[str, float]:
-    return run_and_summarise(cells, replicates, folder, jobs=2)
+    return {"seconds": time.process_time() - began}
 
 
 def store_alone(_: int, replicates: int, folder: str) -> dict[str, float]:
@@ -84,68 +81,74 @@ def store_alone(_: int, replicates: int, folder: str) -> dict[str, float]:
     found = loaded.compute(0, [0], 0, step)
     writer = Writer(Inventory.of(Path(folder), design), design)
     starts = range(0, replicates, step)
-    began = time.perf_counter()
+    began = time.process_time()
     for start in starts:
         writer.add(to_chunks(design, Piece(0, (0,), start, start + step), found))
     writer.close()
-    return {"each": (time.perf_counter() - began) / (len(starts) * step)}
+    return {"each": (time.process_time() - began) / (len(starts) * step)}
 
 
 def summarise_alone(_: int, replicates: int, folder: str) -> dict[str, float]:
     import mcstudy
 
-    began = time.perf_counter()
+    began = time.process_time()
     summary = mcstudy.load(folder).summary()
     assert summary["used"].max() == replicates
-    return {"seconds": time.perf_counter() - began, "peak": peak_megabytes()}
+    return {"seconds": time.process_time() - began, "peak": peak_megabytes()}
 
 
 JOBS = {
-    job.__name__: job
-    for job in (run_and_summarise, kernels_alone, on_two_threads, store_alone, summarise_alone)
+    job.__name__: job for job in (run_and_summarise, kernels_alone, store_alone, summarise_alone)
 }
 
 
-def in_fresh_process(job, cells: int, replicates: int, folder: str = "") -> dict[str, float]:
+def in_fresh_process(
+    job, cells: int, replicates: int, folder: str = "", **more: int
+) -> dict[str, float]:
     with tempfile.TemporaryDirectory(prefix="mcstudy-scale-") as scratch:
-        request = json.dumps([job.__name__, cells, replicates, folder or scratch])
+        request = json.dumps([job.__name__, cells, replicates, folder or scratch, *more.values()])
         command = [sys.executable, __file__, "--job", request]
         return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def compare(what: str, small: dict[str, float], large: dict[str, float]) -> None:
+def compare(what: str, small: dict[str, float], large: dict[str, float]) -> bool:
+    """Whether ten times the work takes about ten times as long, in about the same memory."""
+    slower, larger = (large[name] / small[name] for name in ("seconds", "peak"))
+    passed = slower < LINEAR and larger < FLAT
     print(
-        f"{what}: time x{large['seconds'] / small['seconds']:.1f} "
-        f"({small['seconds']:.2f} s to {large['seconds']:.2f} s), "
-        f"peak memory x{large['peak'] / small['peak']:.2f} "
-        f"({small['peak']:.0f} MB to {large['peak']:.0f} MB)"
+        f"Ten times {what}: time x{slower:.1f} ({small['seconds']:.2f} s to "
+        f"{large['seconds']:.2f} s), peak memory x{larger:.2f} ({small['peak']:.0f} MB to "
+        f"{large['peak']:.0f} MB): {'ok' if passed else 'SHORT'}",
+        flush=True,
     )
+    return passed
 
 
 def main(huge: bool = False) -> bool:
-    in_fresh_process(run_and_summarise, 1, 100)  # compiling takes memory of its own
-    few, many = (in_fresh_process(run_and_summarise, 1, k * REPLICATES) for k in (1, 10))
-    compare(f"Ten times {REPLICATES:,} replicates", few, many)
-    flat = many["peak"] < 1.1 * few["peak"]
-    kernels = in_fresh_process(kernels_alone, 1, 10 * REPLICATES)["seconds"]
-    storing = in_fresh_process(store_alone, 1, 10 * REPLICATES)["each"]
-    each = 1e6 / (10 * REPLICATES)
+    run = partial(in_fresh_process, run_and_summarise)
+    run(1, 100, n=10 * N)  # compiling takes memory of its own
+    usual, many = (run(CELLS, k * REPLICATES) for k in (1, 10))
+    passed = [
+        compare(f"the replicates of {CELLS} cells of {REPLICATES:,}, n = {N}", usual, many),
+        compare("the cells", usual, run(10 * CELLS, REPLICATES)),
+        compare("n", usual, run(CELLS, REPLICATES, n=10 * N)),
+    ]
+    total = 10 * CELLS * REPLICATES
+    kernels = in_fresh_process(kernels_alone, 1, total)["seconds"]
+    storing, each = in_fresh_process(store_alone, 1, total)["each"], 1e6 / total
     print(
         f"A replicate: {many['run'] * each:.2f} us in a run; apart, {kernels * each:.2f} us in the "
         f"kernels, {storing * 1e6:.3f} us to store and "
         f"{(many['seconds'] - many['run']) * each:.3f} us to read and summarise"
     )
-    two = in_fresh_process(on_two_threads, 1, 10 * REPLICATES)
-    print(f"Two threads: x{many['run'] / two['run']:.2f} the speed of one")
 
-    few, many = (in_fresh_process(run_and_summarise, k * CELLS, CELL_REPLICATES) for k in (1, 10))
-    compare(f"Ten times {CELLS:,} cells of {CELL_REPLICATES}", few, many)
-    kernels = in_fresh_process(kernels_alone, 10 * CELLS, CELL_REPLICATES)["seconds"]
-    overhead = 1e3 * (many["seconds"] - kernels) / (10 * CELLS)
+    few, many = (run(cells, FEW_REPLICATES) for cells in (MANY_CELLS // 10, MANY_CELLS))
+    kernels *= MANY_CELLS * FEW_REPLICATES / total
+    overhead = 1e3 * (many["seconds"] - kernels) / MANY_CELLS
     print(
-        f"{10 * CELLS:,} cells of {CELL_REPLICATES}: {overhead:.2f} ms a cell beyond the kernels, "
+        f"{MANY_CELLS:,} cells of {FEW_REPLICATES}: {overhead:.2f} ms a cell beyond the kernels, "
         "from reading the study to its summary (must be at most 2), "
-        f"and {1e3 * (many['peak'] - few['peak']) / (9 * CELLS):.0f} kB of memory a cell"
+        f"and {1e3 * (many['peak'] - few['peak']) / (0.9 * MANY_CELLS):.0f} kB of memory a cell"
     )
 
     if huge:
@@ -157,7 +160,7 @@ def main(huge: bool = False) -> bool:
             f"{summary['seconds']:.0f} s and {summary['peak']:.0f} MB (the aim is under 1,000), "
             f"or {ran['peak']:.0f} MB with the run"
         )
-    return flat and overhead <= 2
+    return all(passed) and overhead <= 2
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from mcstudy.analysis.bounds import Bounds
 
-_BATCH = 2_000  # methods of cells whose measures are worked out together
+_BATCH = 500  # methods of cells whose measures are worked out together
 
 
 class Row(NamedTuple):
@@ -43,12 +43,18 @@ class Row(NamedTuple):
     has_p_values: bool
 
 
+_OF_A_FIGURE = ("target", "measure", "value", "mcse", "used", "exact")
+_OF_A_TARGET = tuple(name for name in Row._fields if name not in _OF_A_FIGURE)
+
+
 @dataclass
 class Summary:
     source: Source
     request: Request
-    # Row's fields as arrays, with `measure` a position in request.measures.
+    # Row's fields as arrays: those of each target in each cell, and those of each of its figures.
+    # A figure's `measure` is a position in request.measures, and its `target` one in `columns`.
     columns: dict[str, np.ndarray] = field(default_factory=dict)
+    figures: dict[str, np.ndarray] = field(default_factory=dict)
     troubles: list[findings.Trouble] = field(default_factory=list)
     outliers: list[findings.Outlier] = field(default_factory=list)
     heavy_tails: list[findings.HeavyTail] = field(default_factory=list)
@@ -78,30 +84,35 @@ class Summary:
         source = Shared(self.source, [self.cells[number] for number in cells], labels, needs)
         return _summarize(source, self.request.only(measures)).rows(measures)
 
-    def _select(self, measures: Sequence[str], where: Filters) -> dict[str, np.ndarray]:
-        names = list(self.request.measures)
-        keep = np.isin(self.columns["measure"], [names.index(m) for m in measures if m in names])
+    def _select(
+        self, measures: Sequence[str], where: Filters, fields: Sequence[str]
+    ) -> dict[str, np.ndarray]:
+        names, columns, figures = list(self.request.measures), self.columns, self.figures
+        chosen = np.ones(len(columns["cell"]), bool)
         if set(where) - {"method", "estimand"}:
-            keep &= np.isin(self.columns["cell"], [c.number for c in cells_in(self.design, where)])
+            chosen &= np.isin(columns["cell"], [c.number for c in cells_in(self.design, where)])
         for name in {"method", "estimand"} & set(where):
-            keep &= np.fromiter((v in where[name] for v in self.columns[name]), bool, len(keep))
-        selected = {name: column[keep] for name, column in self.columns.items()}
+            chosen &= np.fromiter((v in where[name] for v in columns[name]), bool, len(chosen))
+        keep = np.isin(figures["measure"], [names.index(m) for m in measures if m in names])
+        keep &= chosen[figures["target"]]
+        target = figures["target"][keep]
+        selected = {n: figures[n][keep] if n in figures else columns[n][target] for n in fields}
         selected["measure"] = np.array(names, object)[selected["measure"]]
         return selected
 
     def rows(self, measures: Sequence[str], where: Filters | None = None) -> list[Row]:
-        selected = self._select(measures, where or {})
+        selected = self._select(measures, where or {}, Row._fields)
         return list(map(Row, *(selected[name].tolist() for name in Row._fields)))
 
     def frame(self, measures: Sequence[str], where: Filters | None = None) -> "pd.DataFrame":
         from mcstudy.analysis.frames import with_factors
 
-        selected = self._select(measures, where or {})
         shown = ["method", "estimand", "truth", "measure", "value", "mcse", "used"]
         methods = (method for cell in self.design.cells for method in cell.methods)
         if any(target.exact for method in methods for target in method.targets):
             shown.append("exact")
-        return with_factors(self.design, selected["cell"], {name: selected[name] for name in shown})
+        selected = self._select(measures, where or {}, ["cell", *shown])
+        return with_factors(self.design, selected.pop("cell"), selected)
 
 
 def summarize(source: Source, request: Request) -> Summary:
@@ -121,10 +132,13 @@ def _summarize(source: Source, request: Request, bounds: "Bounds | None" = None)
     summary, gathered = Summary(source, request), gather(source, request)
     with np.errstate(all="ignore"):
         parts = [_evaluate(batch, summary, bounds) for batch in _batches(gathered)]
-    summary.columns = {
-        name: np.concatenate([part[name] for part in parts]) if parts else np.empty(0, int)
-        for name in Row._fields
-    }
+    before = 0
+    for part in parts:
+        part["target"] += before
+        before += len(part["cell"])
+    for own, names in ((summary.columns, _OF_A_TARGET), (summary.figures, _OF_A_FIGURE)):
+        for name in names:
+            own[name] = np.concatenate([part.pop(name) for part in parts] or [np.empty(0, int)])
     return summary
 
 
@@ -136,6 +150,7 @@ def _batches(gathered: Iterator[Gathered]) -> Iterator[list[Gathered]]:
 def _evaluate(
     batch: list[Gathered], summary: Summary, bounds: "Bounds | None"
 ) -> dict[str, np.ndarray]:
+    """The batch's share of a Summary's `columns` and `figures`."""
     request = summary.request
     methods = [one.tally.method for one in batch]
     targets = [target for method in methods for target in method.targets]
@@ -205,21 +220,23 @@ def _evaluate(
             findings.HeavyTail(int(cell[i]), label[i], estimand[i], tail, evidence)
         )
 
-    row, column = np.nonzero(applies)
+    shown = applies.any(axis=1)
+    row, column = np.nonzero(applies[shown])
     return {
-        "cell": cell[row],
-        "method": label[row],
-        "estimand": estimand[row],
-        "truth": truth[row],
-        "measure": column,
+        "cell": cell[shown],
+        "method": label[shown],
+        "estimand": estimand[shown],
+        "truth": truth[shown],
+        "replicates": replicates[shown].astype(np.int64),
+        "level": np.array([method.level for method in methods])[owner][shown],
+        "unbounded": sums.rows[shown, slots.UNBOUNDED].astype(np.int64),
+        "has_p_values": given[shown] & _bits(["p_value"]) > 0,
+        "target": row.astype(np.int32),
+        "measure": column.astype(np.int32),
         "value": figures[0][applies],
         "mcse": figures[1][applies],
         "used": figures[2][applies].astype(np.int64),
         "exact": exact[applies],
-        "replicates": replicates[row].astype(np.int64),
-        "level": np.array([method.level for method in methods])[owner][row],
-        "unbounded": sums.rows[row, slots.UNBOUNDED].astype(np.int64),
-        "has_p_values": given[row] & _bits(["p_value"]) > 0,
     }
 
 

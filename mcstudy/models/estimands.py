@@ -212,6 +212,12 @@ class Truth:
         return self.law
 
 
+@lru_cache(4096)
+def _shared(names: frozenset[str]) -> frozenset[str]:
+    """One copy serves every cell: the least set takes 200 bytes."""
+    return names
+
+
 class Estimand:
     """A formula for the fitted `family`, in `parameters` (their names) and numeric `factors`."""
 
@@ -229,12 +235,16 @@ class Estimand:
         several = family if isinstance(family, Specification) else None
         formula = self._formula = _parse(text, self._names, several)
         reached = formula.reached(formula.body)
-        self.named = reached & set(parameters)  # the parameters that it spells out
+        self.named = _shared(
+            frozenset(reached & set(parameters))
+        )  # the parameters that it spells out
         self.pointwise = "x" in reached and "x" not in self._names
         if self.pointwise and several:
             raise InputError("x has no value with several populations: write a time in its place")
         self._program = self._compile(formula.body, family)
-        self.depends_on = self._program.depends_on & {*parameters, *family.parameters}
+        self.depends_on = _shared(
+            frozenset(self._program.depends_on & {*parameters, *family.parameters})
+        )
         self.parameter = self._program.alone if self._program.alone in parameters else None
         # In the family's symbols, `constants` and any `numerical_parts`.
         self.expression = self._program.expression
