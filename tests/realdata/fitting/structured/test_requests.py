@@ -140,7 +140,7 @@ def test_a_column_is_found_however_it_is_spaced(arrhenius, heading, name):
         ({}, {"formula": None, "group": "kelvin", "shared": "shap"}, "--shared.*'shape'"),
         ({}, {"known": {"c": 1}}, "known.*'c'"),
         ({}, {"estimands": "quantile(0.1)"}, "say at which"),
-        ({}, {"method": "ls"}, "use mle or bayes"),
+        ({}, {"method": "moments"}, "share no parameter"),
     ],
 )
 def test_refusals(arrhenius, change, options, message):
