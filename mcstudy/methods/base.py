@@ -142,6 +142,7 @@ class Estimator:
 
     has_se = False
     corrections: tuple[Correction, ...] = ()  # that changed its numbers in this setting
+    width = 0  # as for a Method
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
         raise NotImplementedError

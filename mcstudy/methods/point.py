@@ -147,6 +147,7 @@ class PointMethod(Method):
             self._estimands, self._exact_values() if name == "mle" else ()
         )
         self.width = resamples * (len(self._estimands) + len(setting.free) ** 2) // 8
+        self.width = max(self.width, estimator.width)
 
     def _prepare_interval(self, is_mle: bool) -> None:
         interval = self._interval

@@ -62,6 +62,10 @@ class Maximiser(Estimator):
         """The same times, with the sections and the columns that the objective reads."""
         return samples
 
+    def approximate(self, samples: Samples) -> Samples | None:
+        """As `weigh`, but quicker to evaluate and with nearly the same peak; if there is such."""
+        return None
+
     def rows(self, samples: Samples, starts: Starts) -> Rows:
         constants = starts.constants
         if self.more_constants:
@@ -94,7 +98,12 @@ class Maximiser(Estimator):
         rows, enough = self.rows(samples, starts), samples.failed >= self.least_failures
         empty = tuple(s for s in self.empty if not rows.weights[:, s].any())
         survey = Survey(self.objective, self.plan(1), starts, rows, enough, empty)
-        survey.run(samples, near, self._squares)
+
+        def rough() -> Rows | None:
+            few = self.approximate(samples)
+            return None if few is None else self.objective.rows(few, rows.constants)
+
+        survey.run(samples, near, self._squares, rough)
         found, status = survey.highest, np.zeros(len(samples), np.int8)
         at_edge, ridge = np.zeros(found.point.shape, bool), None
         if len(odd := np.flatnonzero(found.outcome)):

@@ -15,9 +15,13 @@ from mcstudy.methods.estimators.strata import require_strata, strata
 from mcstudy.sampling.marginal import side_by_side
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import LOWER, Kind, Section, Sections
+from mcstudy.symbolic.expr import nodes
 
 # A spacing this small, relative to the data, has lost six digits, and the density is nearer.
 _TIED = 1e-6
+_OUTER = 2  # spacings at each end, which are too wide for the midpoint rule
+_LONG = 15  # times; a shorter sample has too few inner spacings to repay a rough climb
+_SLOW = ("log_gamma_tail", "call")  # nor is it repaid unless the cdf is a series or an integral
 _KINDS = (Kind.EXACT, Kind.RIGHT, Kind.LEFT, Kind.INTERVAL)
 
 
@@ -25,18 +29,24 @@ def _sections(population: int) -> Sections:
     return tuple(Section(kind, population) for kind in _KINDS)
 
 
-def _gaps(samples: Samples, population: int) -> Samples:
+def _gaps(samples: Samples, population: int, rough: bool) -> Samples:
+    """If `rough`, an inner spacing is a failure at its middle: the midpoint rule, with no cdf."""
     time, failed = samples.time, samples.failures > 0
     rank = np.cumsum(failed, axis=1)
     previous = np.zeros(time.shape)
-    previous[:, 1:] = samples.latest_failure[:, :-1]
-    tied = time - previous <= _TIED * np.minimum(np.abs(time), time[:, -1:] - time[:, :1])
-    counts = np.empty((len(time), len(_KINDS), time.shape[1]))
-    counts[:, 0], counts[:, 3] = failed & (rank > 1) & tied, failed & (rank > 1) & ~tied
+    previous[:, 1:] = time[:, :-1] if failed.all() else samples.latest_failure[:, :-1]
+    if rough:
+        narrow = (rank > 1 + _OUTER) & (rank <= rank[:, -1:] - _OUTER) & failed
+        time, logs = np.where(narrow, 0.5 * (previous + time), time), None
+    else:
+        narrow = time - previous <= _TIED * np.minimum(np.abs(time), time[:, -1:] - time[:, :1])
+        logs = samples.log_time
+    counts = np.empty((len(narrow), len(_KINDS), time.shape[1]))
+    counts[:, 0], counts[:, 3] = failed & (rank > 1) & narrow, failed & (rank > 1) & ~narrow
     counts[:, 1] = samples.withdrawn + (failed & (rank == rank[:, -1:]))
     counts[:, 2] = (failed & (rank == 1)) * (1 + samples.unseen)
     columns = {**samples.columns, LOWER: previous}
-    return Samples(time, counts, _sections(population), columns, samples.log_time)
+    return Samples(time, counts, _sections(population), columns, logs)
 
 
 class Spacings(Maximiser):
@@ -47,7 +57,13 @@ class Spacings(Maximiser):
         space = coordinates(setting.model, setting.free)
         super().__init__(likelihood(space, self._sections), setting.known)
         self.least_failures = len(setting.free)
+        self.width = len(_KINDS) * setting.scheme.width
+        self._slow_cdf = any(node.op in _SLOW for node in nodes(*self.objective.terms))
 
-    def weigh(self, samples: Samples) -> Samples:
-        parts = [_gaps(own, place) for place, own in strata(self.space.model, samples)]
+    def weigh(self, samples: Samples, rough: bool = False) -> Samples:
+        parts = [_gaps(own, place, rough) for place, own in strata(self.space.model, samples)]
         return side_by_side(parts, self._sections)
+
+    def approximate(self, samples: Samples) -> Samples | None:
+        repays = self._slow_cdf and samples.time.shape[1] >= _LONG
+        return self.weigh(samples, rough=True) if repays else None

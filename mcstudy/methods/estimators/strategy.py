@@ -9,6 +9,7 @@
 The last two are spared where the coordinates say that the model is `simple`.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ from mcstudy.numerics.optimise.outcomes import (
 )
 from mcstudy.numerics.optimise.profiles import only_falls
 from mcstudy.numerics.optimise.rounding import false_maxima
-from mcstudy.numerics.optimise.tolerances import RANKING, WALK
+from mcstudy.numerics.optimise.tolerances import BATCHED, RANKING, WALK
 from mcstudy.sampling.samples import Samples
 
 
@@ -50,6 +51,7 @@ class _Kink(NamedTuple):
     fall: float = 1e-7  # over that step, a slope of 0.001, and a hundred times a climb's error
 
 
+Rough = Callable[[], Rows | None]  # makes cheaper data with nearly the same peak, if there are any
 _ON_THE_DATA = 300.0  # minus a threshold's variable, at which its gap has rounded to 0
 _EFFORT, _KINK = _Effort(), _Kink()
 
@@ -82,10 +84,10 @@ class Survey:
     def peak(self) -> Optimum:
         return Optimum.blank(len(self._space.free), len(self._wanted))
 
-    def run(self, samples: Samples, near: np.ndarray | None, rugged: bool) -> None:
+    def run(self, samples: Samples, near: np.ndarray | None, rugged: bool, rough: Rough) -> None:
         """A `rugged` objective has several peaks in small samples, whatever the model."""
         space, tries = self._space, self._tries()
-        unscanned = self._search_first(samples, near, tries)
+        unscanned = self._search_first(samples, near, tries, rough)
         doubtful = self.highest.outcome >= ESCAPED
         if space.absolute:  # far from the data's unit, a distance is level at every near start
             doubtful |= self.highest.outcome == LEVELLED
@@ -126,7 +128,9 @@ class Survey:
         many_peaks = space.clearance or (compound and compound.theta.data in space.free)
         return _EFFORT.climbs * p if p > 3 else _EFFORT.climbs if p == 3 or many_peaks else 1
 
-    def _search_first(self, samples: Samples, near: np.ndarray | None, tries: int) -> np.ndarray:
+    def _search_first(
+        self, samples: Samples, near: np.ndarray | None, tries: int, rough: Rough
+    ) -> np.ndarray:
         """Returns the samples whose profiles may hold more than this has shown."""
         space, objective, rows, starts = self._space, self._objective, self.rows, self._starts
         p, own, unscanned = len(space.free), starts.own, np.ones(len(samples), bool)
@@ -137,6 +141,11 @@ class Survey:
             self._separated = objective.separated(self._empty)
             solved = self._separated.closed_form[0] if self._separated.closed_form else None
             points = starts.candidates(solved=solved) if own is None else own
+            if few := rough():  # where this does not settle, the careful search takes over
+                end = batched.climb(
+                    self._separated, few, np.moveaxis(points, 0, 2), BATCHED.binned_gain
+                )
+                points = np.where(end.settled, end.point, np.nan).T[:, None]
             found = batched.maximise(self._separated, rows, points, space.limits)
             found.value[found.outcome != CONVERGED] = -np.inf
             self.highest = found

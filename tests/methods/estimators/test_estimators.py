@@ -97,6 +97,19 @@ def test_mean_ranks_are_the_means_of_the_order_statistics(design):
     assert (np.abs(uniform.mean(axis=0) - mean_ranks(samples)) < 4 * stats.sem(uniform)).all()
 
 
+@pytest.mark.parametrize("ties", [[], [0], [9, 19]], ids=["none", "first", "middle and last"])
+def test_mps_with_a_slow_cdf_is_not_left_at_its_approximation(ties):
+    distinct = np.sort(np.random.default_rng(1).gamma(2, 1.5, 20))
+
+    def objective(shape, scale):
+        law = stats.gamma(shape, scale=scale)
+        spacings = np.diff(np.r_[0, law.cdf(distinct), 1])
+        return np.log(spacings).sum() + law.logpdf(distinct[ties]).sum()
+
+    found = observed(np.sort(np.r_[distinct, distinct[ties]]), family="gamma").fit("mps")
+    assert_allclose(found.estimate[0], argmax(objective), rtol=2e-6)
+
+
 def test_mps_errors_come_from_its_own_curvature():
     (sample,), found = TIED, TIED.fit("mps")
     expected = covariance(partial(log_spacings, sample), found.estimate[0])
