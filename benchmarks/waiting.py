@@ -21,6 +21,7 @@ MODELS = {
     "chen": FORMULA.format("1 - exp(a * (1 - exp(x^b)))"),
     "nh": FORMULA.format("1 - exp(1 - (1 + b * x)^a)"),
 }
+OPEN_REMOVALS = '[sample]\ncensoring = "progressive"\nn = 20\nfailures = 8\nremovals = "best"\n'
 
 
 def main() -> bool:
@@ -50,5 +51,7 @@ def main() -> bool:
         wait("A small study, warm", 2, "run", "weibull.toml", tries=3)
         wait("The first study that needs the safeguarded optimiser", 15, "run", "chen.toml")
         wait("A new formula's first run, after that", 5, "run", "nh.toml")
+        (Path(folder) / "plan.toml").write_text(MODELS["weibull"] + OPEN_REMOVALS, "utf-8")
+        wait("The best of 50,388 schemes", 10, "plan", "plan.toml", "--format", "json")
         wait("mcstudy reproduce, warm, with no replicate stored", 60, "reproduce", tries=2)
     return True
