@@ -247,7 +247,7 @@ class PointMethod(Method):
                 columns["estimate"], columns["se"], level
             )
         if self._profile:
-            return self._profile.limits(work.samples, columns["se"])
+            return self._profile.limits(work.samples, columns["se"], self.estimator, self.fit(work))
         if self._exact:
             return self._exact.limits(self.fit(work))
         return self._bootstrap.limits(interval, work, self.fit(work), estimate, columns.get("se"))

@@ -124,6 +124,12 @@ class Coordinates:
         symbols = self.model.symbols
         return substitute(e, {symbols[name]: value for name, value in self.natural.items()})
 
+    def express_as_reported(self, e: Expr) -> Expr:
+        """The same for an estimand, which takes a mixture's like components in their order."""
+        symbols = [self.model.symbols[name] for name in self.free]
+        ordered = dict(zip(symbols, self._reported, strict=True))
+        return self.express(substitute(e, ordered) if self.relabels else e)
+
     @property
     def log_jacobian(self) -> Expr:
         """Up to a constant. In some order the Jacobian is triangular, so its diagonal is enough."""

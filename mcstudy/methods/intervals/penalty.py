@@ -11,7 +11,7 @@ boundaries too. Nocedal and Wright (2006), Numerical Optimization, 2nd edition, 
 Points are (p, rows), in the search's variables. An `aim` is (3, rows): origin, unit and target.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -22,25 +22,21 @@ from mcstudy.errors import InputError
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.objective import Objective, likelihood
 from mcstudy.methods.estimators.maximiser import Maximiser
+from mcstudy.methods.intervals import climbs
+from mcstudy.methods.intervals.climbs import WEIGHT, Penalty
 from mcstudy.methods.intervals.local_approximation import local_approximation
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.optimise import newton
-from mcstudy.numerics.optimise.rounding import is_noisy
-from mcstudy.numerics.optimise.steps import JET
-from mcstudy.numerics.optimise.tolerances import CONVERGENCE
+from mcstudy.numerics.optimise.multistart import Ends, Task
+from mcstudy.numerics.optimise.outcomes import Optimum
+from mcstudy.numerics.optimise.steps import JET, WORKSPACE
 from mcstudy.sampling.sections import Sections
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import substitute
 from mcstudy.symbolic.expr import ZERO, Expr, symbol, total
 
-WEIGHT = 25.0  # with a standard error as the unit, h falls short of its target by about 4%
-MODERATE = 5.0  # within it, a variable is far enough from its boundary to have a slope
-_ON_BOUNDARY = 8.0  # beyond it a variable may have none
 _REACH = 300.0  # of a nuisance variable along a level ridge: the square of e^300 is still a double
 _SAFE_REACH = 14.0  # where a formula loses its digits further out: 1 + e^-14 keeps ten
-_OVERFLOWING = 100.0  # a variable beyond it is a parameter near the end of the doubles
-_NEARLY = 0.5  # of its reach, which a variable passes only on a ridge
-_TRIES, _ITERATIONS = 4, 300
 # Of the outer iteration for an estimand with no formula. The gain is in log-likelihood, and the
 # damping is such that no move is left.
 _ROUNDS, _NEGLIGIBLE_GAIN, _MOST_DAMPING = 40, 1e-6, 1e7
@@ -56,6 +52,17 @@ class ProfilePoint(NamedTuple):
     log_likelihood: np.ndarray
     converged: np.ndarray  # False where the search gave up, as it does far along a ridge
     overflowed: np.ndarray  # it gave up because a parameter overflows or the formula loses digits
+    at_reach: np.ndarray  # some variable has gone as far as a search lets it
+    pull: np.ndarray  # the slope of the objective in the log of that reach
+
+    @classmethod
+    def of(cls, ends: np.ndarray) -> "ProfilePoint":
+        """From a kernel's (rows, columns)."""
+        h, height, *flags, pull = ends.T[: climbs.POINT]
+        return cls(ends.T[climbs.POINT :], h, height, *(flag > 0 for flag in flags), pull)
+
+    def columns(self) -> np.ndarray:
+        return np.vstack([*self[1:], self.point]).T.copy()
 
 
 @cache
@@ -67,6 +74,12 @@ def _objective(
     if space.relabels:
         penalty -= _ORDER * space.express(space.model.family.disorder)
     return likelihood(space, sections, penalty, (_ORIGIN, _UNIT, _TARGET, _DAMPING, *names))
+
+
+@cache
+def _level(space: Coordinates, level: Expr, names: tuple[Expr, ...]) -> Objective:
+    constants = _ORIGIN, _UNIT, _TARGET, _DAMPING, *names
+    return Objective(space, [], space.express(level), constants)
 
 
 class PenalisedSearch:
@@ -83,40 +96,35 @@ class PenalisedSearch:
         """`distance` is a squared one, which the damping multiplies."""
         space, self._plain = mle.space, mle.plan(1)
         self._objective = _objective(space, sections, level, distance, tuple(names))
+        self._level = _level(space, level, tuple(names))
         self.reach = np.maximum(space.limits, _REACH)
         of_time = (space.scale, space.location and space.location.name)
-        self._safe_reach = np.where([n in of_time for n in space.free], self.reach, _SAFE_REACH)
+        self.of_time = np.array([name in of_time for name in space.free])
+        self._safe_reach = np.where(self.of_time, self.reach, _SAFE_REACH)
 
     def log_likelihood(self, rows: Rows, point: np.ndarray) -> np.ndarray:
         return newton.evaluate(self._plain.value, 1, rows, point)[:, 0]
 
-    def __call__(
-        self, rows: Rows, starts: np.ndarray, constants: Sequence[np.ndarray], tries: int = _TRIES
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The `point`, `converged` and `overflowed` of a ProfilePoint, from the best `tries` of
-        (rows, candidates, p) starts. `constants` are the aim, the damping and the `names`."""
-        penalised = rows._replace(constants=np.vstack([rows.constants, *constants]))
-        value, jet = self._objective.value.address, self._objective.jet.address
-        search = self._plain._replace(value=value, jet=jet, tries=tries, iterations=_ITERATIONS)
-        starts = np.ascontiguousarray(starts)
-        found = newton.maximise(search, penalised, starts, self.reach)
-        overflowed = (np.abs(found.point) > _OVERFLOWING).any(axis=0)
-        far = (np.abs(found.point.T) > self._safe_reach).any(axis=1)
-        if len(at := np.flatnonzero(far & ~overflowed)):
-            at = at[is_noisy(self._plain, rows.take(at), found.point[:, at])]
-            safe = newton.maximise(search, penalised.take(at), starts[at], self._safe_reach)
-            found.replace(at, safe, np.ones(len(at), bool))
-            overflowed[at] = True
-        point = np.where(found.outcome == newton.INFEASIBLE, np.nan, found.point)
-        converged = found.outcome <= newton.LEVELLED
-        return point, converged, overflowed & ~converged
-
-
-def starts_at(point: np.ndarray) -> np.ndarray:
-    """And one drawn inside, since from deep on a boundary a search cannot find its way back."""
-    starts = np.stack([point.T, np.maximum(point.T, -MODERATE)], axis=1)
-    starts[(point > -_ON_BOUNDARY).all(axis=0), 1] = np.nan
-    return starts
+    def prepared(
+        self, rows: Rows, constants: Sequence[np.ndarray], candidates: int = 0
+    ) -> tuple[Penalty, Rows]:
+        """For a kernel of `climbs`. `constants` are the aim, the damping and the `names`."""
+        p, plain, objective = len(self.reach), self._plain, self._objective
+        search = plain._replace(value=objective.value.address, jet=objective.jet.address)
+        w, (data, picks) = np.zeros(WORKSPACE), rows.buffers()
+        ends = (Ends(*Optimum.blank(p, 1).arrays) for _ in range(2))
+        penalty = Penalty(
+            Task(search, self.reach.copy(), w, data, picks.shape[1], *ends),
+            picks,
+            plain.value,
+            plain.jet,
+            self._level.value.address,
+            np.array([self.reach, self._safe_reach]),
+            w[2 * p + len(rows.constants) :],
+            np.zeros((4, p)),
+            np.empty((3, max(candidates, 4))),
+        )
+        return penalty, rows._replace(constants=np.vstack([rows.constants, *constants]))
 
 
 class PenalisedLikelihood:
@@ -139,28 +147,26 @@ class PenalisedLikelihood:
         distance = total((1.0, part.distance) for part in self._parts)
         level = fn.log(e) if self.logged else e
         self._search = PenalisedSearch(mle, sections, level, names, distance)
+        self.log_likelihood = self._search.log_likelihood
 
     def level(self, rows: Rows, point: np.ndarray) -> np.ndarray:
-        """The estimand or its log, at (p, rows, ...)."""
-        value = self._estimand(self._space.values(point, rows.constants))
-        return np.log(value) if self.logged else value
+        """The estimand or its log."""
+        return self._level(self._space.values(point, rows.constants))
 
-    def trusted(self, rows: Rows, point: np.ndarray) -> np.ndarray:
-        """Whether `level` holds at (p, rows, ...). The search's variables go on where a parameter
-        has left the doubles, but an estimand's formula in the parameters does not."""
-        values = self._space.values(point, rows.constants)
+    def trusted_level(self, constants: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """NaN where it does not hold. The search's variables go on where a parameter has left the
+        doubles, but an estimand's formula in the parameters does not."""
+        values = self._space.values(point, constants)
         inside = [
             (d.low < values[n]) & (values[n] < d.high)
             for n, d in self._space.domains.items()
             if n in self._estimand.depends_on
         ]
-        return np.asarray(np.all(inside, axis=0) & np.isfinite(self.level(rows, point)))
+        level = self._level(values)
+        return np.where(np.all(inside, axis=0) & np.isfinite(level), level, np.nan)
 
-    def at_reach(self, point: np.ndarray) -> np.ndarray:
-        """Whether some variable has gone as far as a search lets it."""
-        sizes = np.abs(point.T)
-        stopped = np.abs(sizes - _SAFE_REACH) < CONVERGENCE.at_limit  # where digits are lost
-        return np.asarray(((sizes > _NEARLY * self._search.reach) | stopped).any(axis=1))
+    def _level(self, values: dict[str, np.ndarray]) -> np.ndarray:
+        return np.log(self._estimand(values)) if self.logged else self._estimand(values)
 
     def maximise(
         self, rows: Rows, start: np.ndarray, aim: np.ndarray, floor: np.ndarray
@@ -168,17 +174,16 @@ class PenalisedLikelihood:
         """Local approximations hold only near where they were fitted, so they are fitted again
         until the true objective stops rising, with Levenberg and Marquardt's damping of the moves
         that lower it. A point where h is infinite is taken if it is above `floor`."""
-        if self.exact:
-            return self.once(rows, start, aim)
 
         def objective(found: ProfilePoint, target: np.ndarray) -> np.ndarray:
             return found.log_likelihood - 0.5 * WEIGHT * (found.h - target) ** 2
 
-        unknown = np.zeros((2, len(floor)), bool)
-        best = ProfilePoint(start.copy(), *self._heights(rows, start, aim), *unknown)
+        unknown = np.zeros((3, len(floor)), bool)
+        height = self.log_likelihood(rows, start)
+        best = ProfilePoint(start.copy(), self._h(rows, start, aim), height, *unknown, 0 * floor)
         damping, at = np.zeros(len(floor)), np.arange(len(floor))
         for _ in range(_ROUNDS):
-            tried = self.once(rows.take(at), best.point[:, at], aim[:, at], damping=damping[at])
+            tried = self._once(rows.take(at), best.point[:, at], aim[:, at], damping[at])
             gain = objective(tried, aim[2, at]) - objective(best, aim[2])[at]
             endless = (tried.h == np.inf) & (tried.log_likelihood > floor[at])
             ended = endless | (np.abs(gain) < _NEGLIGIBLE_GAIN)
@@ -191,23 +196,51 @@ class PenalisedLikelihood:
         best.converged[at] = False
         return best
 
-    def once(
+    def prepared(
         self,
         rows: Rows,
         near: np.ndarray,
         aim: np.ndarray,
-        starts: np.ndarray | None = None,
-        tries: int = _TRIES,
         damping: np.ndarray | float = 0.0,
-    ) -> ProfilePoint:
-        """One search from `starts`, or else from `near`, where the approximations are fitted."""
+        candidates: int = 0,
+    ) -> tuple[Penalty, Rows]:
+        """For a kernel of `climbs`, with the approximations fitted at `near`."""
         given = [np.full(len(aim[0]), v) for v in (damping, *self._estimand.constants.values())]
         fitted = [part.fitted(near, rows.constants) for part in self._parts]
-        starts = starts_at(near) if starts is None else starts
-        point, converged, overflowed = self._search(rows, starts, [aim, *given, *fitted], tries)
-        return ProfilePoint(point, *self._heights(rows, point, aim), converged, overflowed)
+        return self._search.prepared(rows, [aim, *given, *fitted], candidates)
 
-    def _heights(
-        self, rows: Rows, point: np.ndarray, aim: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return (self.level(rows, point) - aim[0]) / aim[1], self._search.log_likelihood(rows, point)
+    def rivals(
+        self,
+        rows: Rows,
+        near: np.ndarray,
+        aim: np.ndarray,
+        floor: np.ndarray,
+        points: np.ndarray,
+        heights: np.ndarray,
+        ridges: np.ndarray,
+        in_doubt: np.ndarray,
+    ) -> Iterator[ProfilePoint]:
+        """The best branch at a target of 0 that is reached from `near` or the likeliest `points`
+        (rows, points, p), whose log-likelihoods are `heights`; then from those on `ridges`."""
+        prepared = self.prepared(rows, near, aim, candidates=points.shape[1])
+        ends = np.full((2, len(floor), climbs.POINT + len(near)), np.nan)
+        given = near.T.copy(), points, heights, ridges, floor, in_doubt
+        climbs.rival_rows(*prepared, *given, np.empty(ends.shape[2]), ends)
+        for found in map(ProfilePoint.of, ends):
+            if not self.exact and len(at := np.flatnonzero(~np.isnan(found.point[0]))):
+                better = self.maximise(rows.take(at), found.point[:, at], aim[:, at], floor[at])
+                for kept, new in zip(found, better, strict=True):
+                    kept[..., at] = new
+            yield found
+
+    def _once(
+        self, rows: Rows, near: np.ndarray, aim: np.ndarray, damping: np.ndarray
+    ) -> ProfilePoint:
+        ends = np.empty((len(damping), climbs.POINT + len(near)))
+        prepared = self.prepared(rows, near, aim, damping)
+        climbs.search_rows(*prepared, near.T.copy(), ends)
+        found = ProfilePoint.of(ends)
+        return found._replace(h=self._h(rows, found.point, aim))
+
+    def _h(self, rows: Rows, point: np.ndarray, aim: np.ndarray) -> np.ndarray:
+        return np.asarray((self.level(rows, point) - aim[0]) / aim[1])

@@ -61,6 +61,13 @@ class Search(NamedTuple):
     stretch: int = -1
 
 
+class Effort(NamedTuple):
+    """A climb ends once a step promises about `gain`, or else after so many `iterations`."""
+
+    gain: float
+    iterations: int
+
+
 class Ends(NamedTuple):
     """The arrays of an Optimum."""
 
@@ -122,15 +129,16 @@ def _follow_edge(task: Task) -> None:
 
 
 @subroutine
-def _climb_freely(task: Task, best: float) -> int:
+def _climb_freely(task: Task, best: float, effort: Effort) -> int:
     """With a surrogate, each cycle is an EM step and then some steps on the objective."""
     search, w, p = task.search, task.w, len(task.limits)
     radius, stalls, outcome = REGION.first, 0.0, UNFINISHED
-    cycles, steps = search.iterations, _NEWTON_STEPS
+    gain, iterations = effort
+    cycles, steps = iterations, _NEWTON_STEPS
     edged = search.stretch >= 0 and not (search.surrogate or search.held)
     if not search.surrogate:
-        steps = min(EDGE.patience, search.iterations) if edged else search.iterations
-        cycles = search.iterations // steps
+        steps = min(EDGE.patience, iterations) if edged else iterations
+        cycles = iterations // steps
     for _ in range(cycles):
         for phase in range(0 if search.surrogate else 1, 2):
             if phase == 0:
@@ -141,9 +149,7 @@ def _climb_freely(task: Task, best: float) -> int:
             else:
                 w[RADIUS], w[STALLS] = radius, stalls
                 value, jet, most, rival = search.value, search.jet, steps, best
-            outcome = climb(
-                value, jet, w, task.data, task.stride, task.limits, most, rival, CONVERGENCE.gain
-            )
+            outcome = climb(value, jet, w, task.data, task.stride, task.limits, most, rival, gain)
         if outcome != UNFINISHED:
             return outcome
         radius, stalls = w[RADIUS], w[STALLS]
@@ -186,11 +192,12 @@ def _steepest_slope(task: Task) -> float:
 
 
 @subroutine
-def _climb_and_rank(task: Task, row: int) -> int:
-    """Climb from the workspace's point, and keep the end if it beats those so far."""
+def climb_and_rank(task: Task, row: int, rival: float, effort: Effort) -> int:
+    """Climb from the workspace's point, and keep the end if it beats those so far. It is a
+    DUPLICATE if it heads for the point BEST, where the value is `rival`."""
     w, p, clearance = task.w, len(task.limits), task.search.clearance
     best, kind = task.highest.value[row], task.highest.outcome[row]
-    ended = _climb_freely(task, best)
+    ended = _climb_freely(task, rival, effort)
     if ended in (DUPLICATE, INFEASIBLE):
         return ended
     unsettled = clearance != 0 and ended > LEVELLED
@@ -212,8 +219,9 @@ def _climb_and_rank(task: Task, row: int) -> int:
 
 
 @subroutine
-def _multistart(task: Task, row: int, starts: np.ndarray, merit: np.ndarray) -> None:
-    w, (candidates, p), tries = task.w, starts.shape, task.search.tries
+def rate_starts(task: Task, starts: np.ndarray, merit: np.ndarray) -> None:
+    """The objective at each start, or -inf. A lone one needs none."""
+    w, (candidates, p) = task.w, starts.shape
     merit[0] = 0.0
     for k in range(candidates if candidates > 1 else 0):
         for i in range(p):
@@ -221,22 +229,34 @@ def _multistart(task: Task, row: int, starts: np.ndarray, merit: np.ndarray) -> 
         merit[k] = -math.inf
         if not math.isnan(w[0]):
             merit[k] = try_point(task.search.value, w, task.data, task.stride, 1)
-    while tries:
-        chosen = 0
-        for k in range(candidates):
-            chosen = k if merit[k] > merit[chosen] else chosen
-        if merit[chosen] == -math.inf:
-            break
+
+
+@subroutine
+def next_start(task: Task, starts: np.ndarray, merit: np.ndarray) -> int:
+    """Move to the best start left, and strike out those near it. Its place, or -1 if none is."""
+    w, (candidates, p), chosen = task.w, starts.shape, 0
+    for k in range(candidates):
+        chosen = k if merit[k] > merit[chosen] else chosen
+    if merit[chosen] == -math.inf:
+        return -1
+    for i in range(p):
+        w[i] = min(max(starts[chosen, i], -task.limits[i]), task.limits[i])
+    merit[chosen] = -math.inf
+    for k in range(candidates):
+        distance = 0.0
         for i in range(p):
-            w[i] = min(max(starts[chosen, i], -task.limits[i]), task.limits[i])
-        merit[chosen] = -math.inf
-        for k in range(candidates if tries > 1 else 0):
-            distance = 0.0
-            for i in range(p):
-                distance = max(distance, abs(starts[k, i] - w[i]))
-            if distance < RANKING.apart:
-                merit[k] = -math.inf
-        tries -= _climb_and_rank(task, row) != INFEASIBLE
+            distance = max(distance, abs(starts[k, i] - w[i]))
+        if distance < RANKING.apart:
+            merit[k] = -math.inf
+    return chosen
+
+
+@subroutine
+def _multistart(task: Task, row: int, starts: np.ndarray, merit: np.ndarray) -> None:
+    tries, effort = task.search.tries, Effort(CONVERGENCE.gain, task.search.iterations)
+    rate_starts(task, starts, merit)
+    while tries and next_start(task, starts, merit) >= 0:
+        tries -= climb_and_rank(task, row, task.highest.value[row], effort) != INFEASIBLE
 
 
 @subroutine
@@ -280,6 +300,7 @@ def _follow_profile(task: Task, row: int, j: int, sign: float) -> None:
         return
     for i in range(p):
         w[TANGENT + i] /= variance
+    effort = Effort(CONVERGENCE.gain, task.search.iterations)
     step, before, rising = sign * WALK.first_step, peak.value[row], False
     for _ in range(WALK.steps):
         height, settled = _step_along_profile(task, j, step)
@@ -291,8 +312,10 @@ def _follow_profile(task: Task, row: int, j: int, sign: float) -> None:
         for i in range(p):
             w[TANGENT + i], w[ON_PROFILE + i] = (w[i] - w[ON_PROFILE + i]) / step, w[i]
         was_rising, rising = rising, height > before or sign * w[JET + 1 + j] > 0.0
-        promising = (rising and not was_rising) or height > task.highest.value[row] + WALK.gain
-        if promising and _climb_and_rank(task, row) not in (CONVERGED, DUPLICATE):
+        best = task.highest.value[row]
+        promising = (rising and not was_rising) or height > best + WALK.gain
+        ended = climb_and_rank(task, row, best, effort) if promising else CONVERGED
+        if ended not in (CONVERGED, DUPLICATE):
             return  # it has run to the end of this ridge
         if abs(w[ON_PROFILE + j]) >= task.limits[j]:
             return

@@ -21,7 +21,7 @@ class _Check(NamedTuple):
     curvature: float = 0.5  # a false curvature is wrong by far more than half
 
 
-_CHECK = _Check()
+CHECK = _Check()
 
 
 def _jets(search: newton.Search, rows: Rows, point: np.ndarray) -> np.ndarray:
@@ -32,12 +32,12 @@ def _jets(search: newton.Search, rows: Rows, point: np.ndarray) -> np.ndarray:
 def is_noisy(search: newton.Search, rows: Rows, point: np.ndarray) -> np.ndarray:
     """For each point of (p, rows): whether differences of the value belie the gradient."""
     jet, noisy = _jets(search, rows, point), np.zeros(point.shape[1], bool)
-    allowed = _CHECK.slope + _CHECK.relative_slope * abs(jet[0])
-    for j, step in enumerate(_CHECK.step * np.eye(len(point))[:, :, None]):
+    allowed = CHECK.slope + CHECK.relative_slope * abs(jet[0])
+    for j, step in enumerate(CHECK.step * np.eye(len(point))[:, :, None]):
         ahead, behind = (
             newton.evaluate(search.value, 1, rows, point + move)[:, 0] for move in (step, -step)
         )
-        noisy |= ~(np.abs((ahead - behind) / (2 * _CHECK.step) - jet[1 + j]) < allowed)
+        noisy |= ~(np.abs((ahead - behind) / (2 * CHECK.step) - jet[1 + j]) < allowed)
     return noisy
 
 
@@ -46,10 +46,10 @@ def false_maxima(
 ) -> np.ndarray:
     """The rows that converged far out, or `anywhere`, with a false gradient or Hessian."""
     p = len(found.point)
-    far = np.flatnonzero((np.abs(found.point) > _CHECK.far).any(axis=0) | anywhere)
+    far = np.flatnonzero((np.abs(found.point) > CHECK.far).any(axis=0) | anywhere)
     if not len(far := far[found.outcome[far] == newton.CONVERGED]):
         return far
-    rows, point, step = rows.take(far), found.point[:, far], _CHECK.step_in_errors
+    rows, point, step = rows.take(far), found.point[:, far], CHECK.step_in_errors
     false = is_noisy(search, rows, point)
     for j in range(p):  # along each column of the root, the second derivative is -1
         way = found.root[:, j, far]
@@ -57,5 +57,5 @@ def false_maxima(
             (_jets(search, rows, point + move * way)[1 : 1 + p] * way).sum(axis=0)
             for move in (step, -step)
         )
-        false |= ~(np.abs((ahead - behind) / (2 * step) + 1) < _CHECK.curvature)
+        false |= ~(np.abs((ahead - behind) / (2 * step) + 1) < CHECK.curvature)
     return far[false]

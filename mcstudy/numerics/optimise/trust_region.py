@@ -167,6 +167,7 @@ def climb(
     p, units = len(limits), data[HEADER - 1]
     size = (p + 1) * (p + 2) // 2
     negligible = tolerance * max(1.0, units / CONVERGENCE.units)
+    short = CONVERGENCE.step * (tolerance / CONVERGENCE.gain)  # the last step, which is not checked
     if not _renew_jet(jet, w, data, stride, size):
         return INFEASIBLE
     for _ in range(iterations):
@@ -180,7 +181,7 @@ def climb(
             if pressure >= 0.0:
                 _renew_jet(jet, w, data, stride, size)
                 return level
-            if length < (CONVERGENCE.stalled_step if w[STALLS] else CONVERGENCE.step):
+            if length < (max(short, CONVERGENCE.stalled_step) if w[STALLS] else short):
                 for i in range(p):
                     w[i] += w[STEP + i]
                 w[JET] += predicted
