@@ -44,7 +44,7 @@ name = "mle"
 class Row(NamedTuple):
     title: str
     study: Study | str  # a study file's text is run once, as a command with an empty cache
-    replicates: int  # for the release; this version runs `floor` times as many
+    replicates: int
     floor: float = NO_SLOWER
     aim: float | None = None
     # The versions fit the same samples. This `share` of their values must be `within` so many
@@ -66,11 +66,11 @@ ROWS = {
     "new-distribution": Row(
         "the new-distribution example", new_distribution.STUDY, 400, within=0.5, share=0.97
     ),
-    "mps": Row("gamma mps", _study("gamma", {"name": "mps"}, shape=2, scale=1.5), 5000, 4, 10),
+    "mps": Row("gamma mps", _study("gamma", {"name": "mps"}, shape=2, scale=1.5), 20_000, 4, 10),
     "bayes": Row(
         "Weibull bayes",
         _study("weibull", {"name": "bayes"}, shape=1.5, scale=2),
-        2000,
+        5000,
         5,
         20,
         within=0.5,  # the release runs a chain
@@ -80,7 +80,7 @@ ROWS = {
     "bootstrap": Row(
         "Weibull bootstrap",
         _study("weibull", {"name": "mle", "interval": "bootstrap"}, shape=1.5, scale=2),
-        800,
+        1500,
         1.5,
         3,
     ),
@@ -93,11 +93,11 @@ ROWS = {
             shape=1.5,
             scale=2,
         ),
-        500,
+        2000,
         3,
         10,
         within=0.01,
-        share=0.9,
+        share=0.98,
     ),
     "first-run": Row("a new formula's first run", NEW_FORMULA, 1000, 2, 5, within=0.01, share=0.97),
 }
@@ -136,12 +136,11 @@ def compare(row: Row, now: Version, then: Version) -> bool:
         times = f"{new:.1f} s against {old:.1f} s"
     else:
         checked = [version.run(row.study, CHECKED, keep=True) for version in (now, then)]
-        counts = {now: round(row.replicates * max(row.floor, 1)), then: row.replicates}
         rounds = [
-            [version.run(row.study, count).seconds / count for version, count in counts.items()]
+            [version.run(row.study, row.replicates).seconds for version in (now, then)]
             for _ in range(ROUNDS)
         ]
-        new, old = np.min(rounds, axis=0)
+        new, old = np.min(rounds, axis=0) / row.replicates
         times = f"{new * 1e6:,.2f} us against {old * 1e6:,.2f} us a replicate"
     agree, text = agreement(row, *(run.replicates for run in checked))
     verdict = "DISAGREE" if not agree else "SHORT" if old / new < row.floor else "ok"

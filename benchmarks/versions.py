@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -99,5 +100,6 @@ class Version:
             )
             after = os.times()
             seconds = sum(after[2:4]) - sum(before[2:4])  # of the children, which Windows omits
-            results = mcstudy.load(Path(folder) / "results")
-            return Run(seconds or after.elapsed - before.elapsed, results.replicates())
+            with warnings.catch_warnings(action="ignore"):  # the release's are an earlier revision
+                replicates = mcstudy.load(Path(folder) / "results").replicates()
+            return Run(seconds or after.elapsed - before.elapsed, replicates)
