@@ -58,8 +58,10 @@ class ProfilePoint(NamedTuple):
     @classmethod
     def of(cls, ends: np.ndarray) -> "ProfilePoint":
         """From a kernel's (rows, columns)."""
-        h, height, *flags, pull = ends.T[: climbs.POINT]
-        return cls(ends.T[climbs.POINT :], h, height, *(flag > 0 for flag in flags), pull)
+        h, height, converged, overflowed, at_reach, pull = ends.T[: climbs.POINT]
+        return cls(
+            ends.T[climbs.POINT :], h, height, converged > 0, overflowed > 0, at_reach > 0, pull
+        )
 
     def columns(self) -> np.ndarray:
         return np.vstack([*self[1:], self.point]).T.copy()
@@ -178,9 +180,12 @@ class PenalisedLikelihood:
         def objective(found: ProfilePoint, target: np.ndarray) -> np.ndarray:
             return found.log_likelihood - 0.5 * WEIGHT * (found.h - target) ** 2
 
-        unknown = np.zeros((3, len(floor)), bool)
-        height = self.log_likelihood(rows, start)
-        best = ProfilePoint(start.copy(), self._h(rows, start, aim), height, *unknown, 0 * floor)
+        ends = np.zeros((len(floor), climbs.POINT + len(start)))
+        best = ProfilePoint.of(ends)._replace(
+            point=start.copy(),
+            h=self._h(rows, start, aim),
+            log_likelihood=self.log_likelihood(rows, start),
+        )
         damping, at = np.zeros(len(floor)), np.arange(len(floor))
         for _ in range(_ROUNDS):
             tried = self._once(rows.take(at), best.point[:, at], aim[:, at], damping[at])

@@ -189,6 +189,6 @@ class Profile:
                 advance(at, *(start[:, short] for start in beyond))
                 at = at[(end[at] - before) / unit[at] > _SHORTFALL]
         end[at[np.isfinite(end[at])]] = np.nan
-        end[end / unit + _SHORTFALL < seen] = np.nan
+        end[(end / unit + _SHORTFALL < seen) & ~_is_singular(space, outermost)] = np.nan
         # A singularity counts only where the estimate's own piece of the region holds it.
         return np.where(_is_singular(space, last), own_piece, end)

@@ -94,7 +94,7 @@ class RegionSurvey:
         ends = np.full((count, 2 * p, len(_DISTANCES) + 1, POINT + p), np.nan)
         in_doubt = (failed < _FEW_FAILURES) | (np.abs(top) > MODERATE).any(axis=0)
         in_doubt |= self._space.relabels or not self._space.location
-        given = top.T.copy(), peak, drop, np.require(far, float, "CW"), self._shapes, in_doubt
+        given = top.T.copy(), peak, drop, np.require(far, float, ["C", "W"]), self._shapes, in_doubt
         _survey_rows(*prepared, *given, ends)
         ends = ends.reshape(count, -1, POINT + p)
         whole = in_doubt[:, None] | np.repeat(self._shapes, 2)

@@ -141,3 +141,22 @@ def test_at_a_local_maximum_the_interval_spans_the_ridge_and_a_test_uses_it():
     supremum = -len(x) * (np.log(ratio) + 1) - np.log(x).sum()
     p_value = data.fit("test", null={"power": 1}).p_value[0, 0]
     assert_allclose(stats.chi2.isf(p_value, 1) / 2, supremum - most(0, 1), atol=0.02)
+
+
+def test_a_limit_beyond_a_level_ridge_is_finite_where_the_profile_falls():
+    """The scale is level towards 0, and 47 times its estimate at the upper limit."""
+    x = np.array([1.04, 1.27, 1.35, 1.42, 1.75, 1.93, 2.04, 2.22, 3.33, 3.38, 3.69, 3.81])
+    found = observed(x, family="exponentiated_weibull").fit(interval="profile")
+
+    def height(logs, scale):
+        power, shape = np.exp(logs)
+        total, rest = exponentiated(np.log(x / scale), shape)
+        return np.sum(np.log(power / x) - power * total + rest)
+
+    peak = height(np.log(found.estimate[0, :2]), found.estimate[0, 2])
+    with np.errstate(all="ignore"):
+        best = optimize.minimize(
+            lambda v: -height(v, found.upper[0, 2]), [-4, 4], method="Nelder-Mead"
+        )
+    assert found.lower[0, 2] == 0
+    assert_allclose(-best.fun, peak - DROP, atol=1e-3)
