@@ -3,6 +3,8 @@
 Complete samples of 50, MLE and Wald intervals, stored and summarised. For some of the families:
 
 python benchmarks/families.py gamma lindley
+
+To hold both sides to AVX2, set the variables that tuned_c.py names, and NPY_DISABLE_CPU_FEATURES.
 """
 
 import sys

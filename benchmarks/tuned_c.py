@@ -1,18 +1,24 @@
 """The Weibull study against weibull.c, compiled with whichever of several flags is quickest.
 
-The compiler is $CC, or else cc, gcc or clang.
+The compiler is $CC, or else cc, gcc or clang. To hold both sides to AVX2 on a CPU with AVX-512:
+
+NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx,+avx2,+fma python benchmarks/tuned_c.py
 """
 
 import itertools
 import os
+import platform
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from harness import Figures, Rival, ours, race, report
 from weibull import STUDY
+
+from mcstudy.compiler import avx512
 
 SOURCE = Path(__file__).with_name("weibull.c")
 ALWAYS = ["-O3", "-ffast-math", "-fopenmp-simd"]
@@ -54,9 +60,10 @@ def main() -> bool:
         print(f"{title}\n    skipped: no C compiler was found (tried {', '.join(names)})")
         return True
     with tempfile.TemporaryDirectory() as folder:
-        rivals = {}
+        on_x86 = platform.machine() in ("x86_64", "AMD64")
+        rivals, limit = {}, ["-mno-avx512f"] if on_x86 and not avx512.available() else []
         for k, (target, width) in enumerate(itertools.product(TARGETS, WIDTHS)):
-            flags = [*target, f"-DWIDTH={width}"]
+            flags = [*target, *limit, f"-DWIDTH={width}"]
             if rival := built(compiler, flags, Path(folder) / f"weibull{k}"):
                 rivals[" ".join(flags)] = rival
         if not rivals:
@@ -68,3 +75,7 @@ def main() -> bool:
         race(built_in, in_c)
     # The floor is twice its time, and the aim 1.2 times.
     return report(f"{title} ({' '.join(ALWAYS)} {quickest})", built_in, in_c, 0.5, 0.83)
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

@@ -5,6 +5,7 @@ import json
 import math
 import platform
 from dataclasses import dataclass, field, fields
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from mcstudy.records import CellDesign, Design, MethodDesign, Precision, Target
 # of format 1 is read as it is; the next run replaces its manifest, and rewrites no part.
 FORMAT = 2
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pyarrow")
+_version = cache(version)  # reading these took half the time of a short run
 _REBUILD = (
     "run the study again on this folder, which rebuilds it and reuses the replicates "
     "(the folder has a copy of the study, named study-as-run)"
@@ -56,7 +58,7 @@ def current_versions() -> dict[str, str]:
     return {
         "mcstudy": __version__,
         "python": platform.python_version(),
-        **{name: version(name) for name in _LIBRARIES},
+        **{name: _version(name) for name in _LIBRARIES},
         "platform": f"{platform.system()} {platform.machine()}",
     }
 
