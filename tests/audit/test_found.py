@@ -41,6 +41,12 @@ def test_a_distance_keeps_the_digits_of_a_compound_cdf(ledger):
         judges.optimum(ledger, "other estimators", case, objective, case.space(data), result)
 
 
+def test_two_peaks_that_the_scan_cannot_tell_apart_are_both_climbed(ledger):
+    case = Case(LAWS["iw_binomial"], "progressive", 100, 0.7, 1e-3, (7.63e-09, 2.76, 0.872))
+    for data, result in Run(case, [{"name": "mle"}], 1):
+        judges.mle(ledger, "mle and Wald", case, data, result)
+
+
 def test_a_profile_that_runs_into_a_singularity_has_no_limit_there(ledger):
     case = Case(LAWS["generalised_pareto"], "none", 15, 0.1, 1.0, (-0.3, 2.0))
     run = Run(case, test_profiles.ENTRIES, 8, {"B10": "quantile(0.1)"})

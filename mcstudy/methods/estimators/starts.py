@@ -56,6 +56,8 @@ class _Scan(NamedTuple):
     end_slack: float = 3.0  # more at an end of the scan, past which a ridge may go on rising
     rising: float = 0.01  # a smaller rise at an end has levelled off
     level: float = 0.05  # a real shape's profile can be this level at 0, with peaks beside it
+    tie: float = 0.02  # points this near the best may each be on a peak, with a dip between them
+    ordinary: float = 3.0  # of the variable; further out, such points are on one plateau
     peaks: int = 3  # no profile had more in trials
     valley: float = 3.0  # a point that failed is harmless if its neighbour is this far down
     depth: float = 4.0  # the scan ends at a point this far down, with a margin beyond `valley`
@@ -207,6 +209,8 @@ class Starts:
         path, heights, settled = scan(objective, rows, path, shape, depth)
         around = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
         rise = heights - np.maximum(around[:, :-2], around[:, 2:])
+        tied = heights > heights.max(axis=1, keepdims=True) - _SCAN.tie
+        rise[tied & (np.abs(_along(domain)) < _SCAN.ordinary)] = 0.0
         slack, top = np.full(heights.shape, _SCAN.slack), heights.max(axis=1, keepdims=True)
         slack[:, [0, -1]] += _SCAN.end_slack * (rise[:, [0, -1]] > _SCAN.rising)
         is_peak = (rise >= (-_SCAN.level if domain == REAL else 0.0)) & (heights > top - slack)
