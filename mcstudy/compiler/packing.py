@@ -20,15 +20,17 @@ class Rows(NamedTuple):
     """The data of an objective function, for a block of samples."""
 
     time: np.ndarray  # (rows, width)
-    log_time: np.ndarray
+    log_time: np.ndarray  # where the programs read only one of these two, it may stand for both
     weights: np.ndarray  # (rows or 1, sections, width)
     columns: np.ndarray  # (rows or 1, further columns, width)
     constants: np.ndarray  # (constants, rows)
 
     def take(self, rows: np.ndarray) -> "Rows":
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         weights, columns = (a[rows] if len(a) > 1 else a for a in (self.weights, self.columns))
-        constants = np.ascontiguousarray(self.constants[:, rows])
-        return Rows(self.time[rows], self.log_time[rows], weights, columns, constants)
+        time = self.time.take(rows, axis=0)
+        logs = time if self.log_time is self.time else self.log_time.take(rows, axis=0)
+        return Rows(time, logs, weights, columns, self.constants.take(rows, axis=1))
 
     @property
     def short(self) -> bool:

@@ -64,13 +64,14 @@ class Objective:
         stacked = (
             np.stack(np.broadcast_arrays(*columns), axis=1) if columns else np.empty((1, 0, 0))
         )
-        logs = samples.log_time if self._reads_logs else samples.time
-        return Rows(samples.time, logs, samples.counts, stacked, constants)
+        logs = samples.log_time if self.space.log_time.data in self._read else samples.time
+        time = samples.time if _TIME.data in self._read else logs
+        return Rows(time, logs, samples.counts, stacked, constants)
 
     @cached_property
-    def _reads_logs(self) -> bool:
+    def _read(self) -> frozenset[str]:
         every = [*self.terms, *self.expected, *(e for own in self.jets for e in own)]
-        return any(self.space.log_time.data in e.symbols for e in every)
+        return frozenset[str]().union(*(e.symbols for e in every))
 
     @cached_property
     def _params(self) -> list[Expr]:

@@ -10,19 +10,25 @@ from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 
-_NUMBERS_AT_ONCE = 1 << 19  # with fewer, the calls of a run cost more than its cache misses save
+_NUMBERS_AT_ONCE = 1 << 17  # a megabyte of times, which stays in the processor's cache
 
 Runs = Iterator[tuple[np.ndarray, np.ndarray, Samples]]
 
 
 def simulated_runs(
-    model: Model, scheme: Scheme, values: Mapping[str, Any], streams: Streams, count: int
+    model: Model,
+    scheme: Scheme,
+    values: Mapping[str, Any],
+    streams: Streams,
+    count: int,
+    size: int = 1,
 ) -> Runs:
     """Places in a flat (rows, count) array, their rows, and the samples. There is a row for each
-    of the `streams`, and one whose values are not finite is passed over."""
+    of the `streams`, and one whose values are not finite is passed over. A run may be `size`
+    times the usual, for a caller that makes many calls on it and holds few numbers for each time."""
     params = np.broadcast_to(model.matrix(values), (len(streams), len(model.parameters)))
     usable = np.flatnonzero(np.isfinite(params).all(axis=1))
-    step = max(1, _NUMBERS_AT_ONCE // scheme.width)
+    step = max(1, size * _NUMBERS_AT_ONCE // scheme.width)
     for start in range(0, len(usable) * count, step):
         which, numbers = np.divmod(np.arange(start, min(start + step, len(usable) * count)), count)
         rows = usable[which]

@@ -158,7 +158,7 @@ class Survey:
             separated = objective.separated(self._empty)
             self._separated = None if objective.surrogate else separated
             points, unscanned = starts.peaks(separated, rows)
-            self._climb_from_peaks(starts.with_stated(points), tries)
+            self._climb_from_peaks(points, tries)
             far = (self.highest.outcome == LEVELLED) & (self.highest.point.max(axis=0) > SIGNS.far)
             self._climb_again(far, "near", tries)
             # Rounding errors make peaks on a plateau, which may have a true one beside it.
@@ -175,13 +175,15 @@ class Survey:
 
     def _climb_from_peaks(self, points: np.ndarray, tries: int) -> None:
         """A sample with just one start gets the batched search first."""
-        self.highest = Optimum.blank(*points.shape[::-2])
-        alone = np.flatnonzero(np.isnan(points[:, 1:, 0]).all(axis=1))
-        if len(alone) and self._separated:
-            rows, limits = self.rows.take(alone), self._space.limits
-            found = batched.maximise(self._separated, rows, points[alone, :1], limits)
-            self.highest.replace(alone, found, found.outcome == CONVERGED)
+        stated = self._starts.with_stated(points)
+        if self._separated is None or stated is not points:
+            self._explore(stated, tries)
+            return
+        lone = np.where(np.isnan(points[:, 1:2, :1]), points[:, :1], np.nan)
+        self.highest = batched.maximise(self._separated, self.rows, lone, self._space.limits, True)
         if len(rest := np.flatnonzero(self.highest.outcome != CONVERGED)):
+            blank = Optimum.blank(len(self._space.free), len(rest))
+            self.highest.replace(rest, blank, np.ones(len(rest), bool))
             self._merge(rest, self._plan._replace(tries=tries), points[rest])
 
     def _explore(self, points: np.ndarray, tries: int) -> None:

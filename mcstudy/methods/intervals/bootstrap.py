@@ -26,6 +26,7 @@ from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import RIGHT_CENSORED
 
 RESAMPLES = 1000
+_REFITTED_AT_ONCE = 8  # runs, which make a block as large as a study's own
 INTERVALS = ("bootstrap", "bootstrap-t", "bootstrap-bc", "bootstrap-bca")
 # With two failures or more, these have an estimate, and finite moments, in every sample.
 _ALWAYS_FITTED = ("exponential", "exponential2", "rayleigh", "weibull", "lognormal", "gamma")
@@ -42,8 +43,8 @@ def corrections(
     return () if safe and estimator not in _MAY_HAVE_NO_SOLUTION else (revisions.BOOTSTRAP,)
 
 
-def resamples(setting: Setting, fit: Fit, streams: Streams, count: int) -> Runs:
-    return simulated_runs(setting.model, setting.scheme, fit.values, streams, count)
+def resamples(setting: Setting, fit: Fit, streams: Streams, count: int, size: int = 1) -> Runs:
+    return simulated_runs(setting.model, setting.scheme, fit.values, streams, count, size)
 
 
 def with_runaways(values: dict[str, Any], fit: Fit) -> dict[str, Any]:
@@ -136,8 +137,8 @@ class Bootstrap:
         }
         return [f"{n:,} of {self.count:,} resamples {what}" for what, n in counts.items() if n]
 
-    def _resamples(self, work: Work, fit: Fit) -> Runs:
-        return resamples(self._setting, fit, work.streams.named(self.name), self.count)
+    def _resamples(self, work: Work, fit: Fit, size: int = 1) -> Runs:
+        return resamples(self._setting, fit, work.streams.named(self.name), self.count, size)
 
     def _refits(self, work: Work, fit: Fit) -> Refits:
         return work.once((self.name, self.count), lambda: self._refit(work, fit))
@@ -148,7 +149,7 @@ class Bootstrap:
         factors = {name: np.full((len(f), size), np.nan) for name, f in (fit.factors or {}).items()}
         status, empty = np.full(size, Status.UNDEFINED, np.int8), np.zeros(size, bool)
         unbounded, paths = [np.empty(0, int)], [np.empty((len(setting.free), 4, 0))]
-        for places, rows, samples in self._resamples(work, fit):
+        for places, rows, samples in self._resamples(work, fit, _REFITTED_AT_ONCE):
             again = estimator(samples, None if fit.point is None else fit.point.take(rows, axis=1))
             unbroken = places[-1] - places[0] < len(places)  # then a slice is far quicker
             to = slice(places[0], places[-1] + 1) if unbroken else places

@@ -51,11 +51,15 @@ class Climb(NamedTuple):
 
 
 def maximise(
-    objective: SeparatedSum, rows: Rows, starts: np.ndarray, limits: np.ndarray
+    objective: SeparatedSum, rows: Rows, starts: np.ndarray, limits: np.ndarray, far: bool = False
 ) -> Optimum:
-    """From the best of each row's `starts`, (rows or 1, candidates, p), to CONVERGED or STUCK."""
+    """From the best of each row's `starts`, (rows or 1, candidates, p), to CONVERGED or STUCK.
+
+    A choice of starts, or one that is `far` from the peak, is worth a first climb on bins.
+    """
     starts = np.moveaxis(starts, 0, 2)
-    if len(starts) > 1 and not objective.has_sufficient_statistics and (few := binned(rows)):
+    far = (far or len(starts) > 1) and not objective.has_sufficient_statistics
+    if far and (few := binned(rows)):
         starts = climb(objective, few, starts, BATCHED.binned_gain).point[None]
     end = climb(objective, rows, starts)
     settled = end.settled & (np.abs(end.point) < limits[:, None]).all(axis=0)

@@ -29,6 +29,7 @@ def binned(rows: Rows) -> Rows | None:
     time, logs = np.empty((2, count, size))
     weights = np.zeros((shared, sections, size))
     _bin_rows(rows, ends, np.empty((sections, width + 1), np.uint32), time, logs, weights)
+    logs = time if rows.log_time is rows.time else logs
     return Rows(time, logs, weights, rows.columns, rows.constants)
 
 

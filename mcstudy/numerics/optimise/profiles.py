@@ -44,18 +44,24 @@ def _scan(
     settled = np.zeros((points, count), bool)
 
     def correct(k: int, row: np.ndarray, start: np.ndarray) -> None:
-        own = rows if len(row) == count else rows.take(row)
+        if len(row) < count:
+            own, start = rows.take(row), start.take(row, axis=1)
+        else:
+            own = rows
         end = climb(objective, own, start[None], BATCHED.rough_gain, j)
-        found[k][:, row], heights[k, row], settled[k, row] = end.point, end.value, end.settled
+        at = row if len(row) < count else slice(None)
+        heights[k][at], settled[k][at] = end.value, end.settled
+        for whole, part in zip(found[k], end.point, strict=True):
+            whole[at] = part
 
     correct(middle, np.arange(count), guess[middle])
     for way, last in ((1, points), (-1, -1)):
         row = np.arange(count)
         for k in range(middle + way, last, way):
             added = np.where(settled[k - way], found[k - way] - guess[k - way], 0.0)
-            correct(k, row, (guess[k] + added)[:, row])
-            if len(lost := row[(heights[k, row] == -np.inf) & settled[k - way, row]]):
-                correct(k, lost, guess[k][:, lost])
+            correct(k, row, guess[k] + added)
+            if len(lost := row[((heights[k] == -np.inf) & settled[k - way])[row]]):
+                correct(k, lost, guess[k])
             if not len(row := row[~(settled[k] & (heights[k] < heights.max(axis=0) - depth))[row]]):
                 break
     return np.moveaxis(found, 2, 0), heights.T, settled.T
@@ -84,8 +90,10 @@ def only_falls(
         falls = end.settled & (np.maximum(end.value - before, end.slope * move) < WALK.gain)
         cleared[row[high & ~falls]] = False
         going = cleared[row] & np.where(high, np.abs(point[j] + move) < limit, ~end.settled)
-        tangent = np.where(high, (end.point - point) / move, tangent)[:, going]
+        tangent = np.where(high, (end.point - point) / move, tangent)
         point, before = np.where(high, end.point, point), np.where(high, end.value, before)
         step = step * np.where(high, WALK.growth, 0.5)  # that prediction was too far off
-        row, step, point, before = row[going], step[going], point[:, going], before[going]
+        row, step, before, point, tangent = (
+            a.compress(going, axis=-1) for a in (row, step, before, point, tangent)
+        )
     return cleared
