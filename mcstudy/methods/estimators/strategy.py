@@ -42,6 +42,7 @@ class _Effort(NamedTuple):
     climbs: int = 4  # for three unknowns; with more, as many for each
     more_when_wide: int = 2
     batched: int = 12  # unknowns of a simple model; the vector code grows as their cube
+    ordinary: float = 4.5  # a peak of the scan beyond this is mostly the start of a ridge
     few_failures: int = 20  # with fewer, a profile has peaks between the points of the scan
     variance: float = 1.0  # with two unknowns and more failures, a smaller one hid no second peak
 
@@ -174,12 +175,15 @@ class Survey:
         return unscanned
 
     def _climb_from_peaks(self, points: np.ndarray, tries: int) -> None:
-        """A sample with just one start gets the batched search first."""
+        """A sample with one peak, at an ordinary shape, gets the batched search first."""
         stated = self._starts.with_stated(points)
         if self._separated is None or stated is not points:
             self._explore(stated, tries)
             return
-        lone = np.where(np.isnan(points[:, 1:2, :1]), points[:, :1], np.nan)
+        ordinary = np.abs(points[:, 0, self._shapes[0]]) < _EFFORT.ordinary
+        lone = np.where(
+            (ordinary & np.isnan(points[:, 1, 0]))[:, None, None], points[:, :1], np.nan
+        )
         self.highest = batched.maximise(self._separated, self.rows, lone, self._space.limits, True)
         if len(rest := np.flatnonzero(self.highest.outcome != CONVERGED)):
             blank = Optimum.blank(len(self._space.free), len(rest))
@@ -200,12 +204,16 @@ class Survey:
             points = starts.candidates(ORDINARY) if where == "ordinary" else starts.candidates()
         self._merge(again, self._plan._replace(tries=tries), points)
 
-    def _follow_profiles(self, unscanned: np.ndarray) -> None:
-        space, highest, peak = self._space, self.highest, self.peak
-        # Given the shapes, the shift and the stretch have one best value.
+    @property
+    def _shapes(self) -> list[int]:
+        """Given these variables, the shift and the stretch have one best value."""
+        space = self._space
         of_time = (space.scale, space.location and space.location.name)
         shapes = [j for j, name in enumerate(space.free) if name not in of_time]
-        shapes = shapes or list(range(len(space.free)))
+        return shapes or list(range(len(space.free)))
+
+    def _follow_profiles(self, unscanned: np.ndarray) -> None:
+        space, highest, peak, shapes = self._space, self.highest, self.peak, self._shapes
         on_top = highest.outcome == CONVERGED
         suspect = ~on_top | (self._separated is None)
         point = np.where(on_top, highest.point, peak.point)
