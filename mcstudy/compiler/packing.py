@@ -11,6 +11,7 @@ import numpy as np
 
 from mcstudy.compiler.emitter import LANES
 from mcstudy.compiler.jit import subroutine
+from mcstudy.compiler.moves import transpose
 from mcstudy.compiler.sums import HEADER, OWN_COLUMNS
 
 _LONGEST_BATCHED = 512  # a longer sample fills its own vectors, and eight would leave the cache
@@ -109,20 +110,35 @@ def pack_batch(
                     at += LANES * (weights[j] != 0)
                 longest = max(longest, at - lane)
             data[s] = longest
-        for lane in range(lanes):
-            row = first + lane
-            _interleave(rows.log_time[row], pick, lane, int(data[s]), logs)
-            if reads_time:
-                _interleave(rows.time[row], pick, lane, int(data[s]), section)
-            for c in range(further):
-                column = rows.columns[min(row, len(rows.columns) - 1), c]
-                _interleave(column, pick, lane, int(data[s]), section[(OWN_COLUMNS + c) * stride :])
+        points = int(data[s]) // LANES
+        _interleave(rows.log_time, first, lanes, shared, pick, points, logs)
+        if reads_time:
+            _interleave(rows.time, first, lanes, shared, pick, points, section)
+        for c in range(further):
+            column = section[(OWN_COLUMNS + c) * stride :]
+            _interleave(rows.columns[:, c], first, lanes, shared, pick, points, column)
 
 
 @subroutine
 def _interleave(
-    values: np.ndarray, pick: np.ndarray, lane: int, length: int, out: np.ndarray
+    values: np.ndarray,
+    first: int,
+    lanes: int,
+    shared: bool,
+    pick: np.ndarray,
+    points: int,
+    out: np.ndarray,
 ) -> None:
-    for k in range(length // LANES):
-        at = np.uint64(k * LANES + lane)  # unsigned, or numba would test for a negative index
-        out[at] = values[pick[at]]
+    """From `values`, (rows or 1, width). Neighbouring points that all lanes pick go in squares."""
+    apart, start = values.strides[0] // 8 if len(values) > 1 else 0, int(pick[0])
+    whole = shared and lanes == LANES and points >= LANES and values.strides[1] == 8
+    if whole and int(pick[(points - 1) * LANES]) - start == points - 1:
+        for k in range(0, points, LANES):
+            k = min(k, points - LANES)
+            transpose(values, first * apart + start + k, apart, out, k * LANES)
+        return
+    for lane in range(lanes):
+        own = values[min(first + lane, len(values) - 1)]
+        for k in range(points):
+            at = np.uint64(k * LANES + lane)  # unsigned, or numba would test for a negative index
+            out[at] = own[pick[at]]

@@ -25,7 +25,7 @@ def simulated_runs(
 ) -> Runs:
     """Places in a flat (rows, count) array, their rows, and the samples. There is a row for each
     of the `streams`, and one whose values are not finite is passed over. A run may be `size`
-    times the usual, for a caller that makes many calls on it and holds few numbers for each time."""
+    times the usual, for a caller with many steps that each hold few numbers."""
     params = np.broadcast_to(model.matrix(values), (len(streams), len(model.parameters)))
     usable = np.flatnonzero(np.isfinite(params).all(axis=1))
     step = max(1, size * _NUMBERS_AT_ONCE // scheme.width)

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcstudy.compiler.emitter import LANES
 from mcstudy.compiler.jit import invoke, kernel
+from mcstudy.compiler.moves import copy_vector
 from mcstudy.compiler.packing import Rows, aligned, pack_batch
 from mcstudy.compiler.separated import SeparatedSum
 from mcstudy.numerics.optimise import lanes
@@ -57,7 +58,7 @@ def maximise(
 
     A choice of starts, or one that is `far` from the peak, is worth a first climb on bins.
     """
-    starts = np.moveaxis(starts, 0, 2)
+    starts = starts.transpose(1, 2, 0)
     far = (far or len(starts) > 1) and not objective.has_sufficient_statistics
     if far and (few := binned(rows)):
         starts = climb(objective, few, starts, BATCHED.binned_gain).point[None]
@@ -94,7 +95,7 @@ def climb(
     vectors[lanes.SMALL_GAIN] = rough or 10 * CONVERGENCE.gain
     vectors[ARRAYS + FREE * p :][:p] = np.array([[j != held] for j in range(p)])
     starts = np.require(starts, float, ["C", "W"]).reshape(candidates * p, -1)
-    kept = np.r_[HEIGHT, SLOPE, SETTLED, ARRAYS + END * p : len(vectors)]
+    kept = np.array([HEIGHT, SLOPE, SETTLED, *range(ARRAYS + END * p, len(vectors))])
     out = np.empty((len(kept), count))
     _climb_tiles(programs, rows, starts, p, w, state, *rows.buffers(LANES), kept, out)
     return Climb(out[3 : 3 + p], out[0], out[1], out[2] > 0, out[3 + p :].reshape(p, p, count))
@@ -113,17 +114,20 @@ def _climb_tiles(
     kept: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`out` gets the `kept` vectors of the state. Indices are unsigned where that saves time."""
+    """`out` gets the `kept` vectors of the state."""
     count, stride, shared = len(rows.time), picks.shape[1], starts.shape[1] == 1
     base, given = (ARRAYS + BASE * p) * LANES, programs.first_start * LANES
     for first in range(0, count, LANES):
         used = min(LANES, count - first)
         for k in range(0 if shared and first else len(starts)):
+            if used == LANES and not shared:
+                copy_vector(starts, k * count + first, w, given + k * LANES)
+                continue
             for lane in range(LANES):
-                row = np.uint64(min(first + lane, starts.shape[1] - 1))
-                w[np.uint64(given + k * LANES + lane)] = starts[k, row]
-        for at in range(p * LANES):
-            state[np.uint64(base + at)] = w[at] = w[np.uint64(given + at)]
+                w[given + k * LANES + lane] = starts[k, min(first + lane, starts.shape[1] - 1)]
+        for at in range(0, p * LANES, LANES):
+            copy_vector(w, given + at, w, at)
+            copy_vector(w, given + at, state, base + at)
         for lane in range(LANES):
             state[VALUE * LANES + lane], state[RUNNING * LANES + lane] = -math.inf, lane < used
         pack_batch(rows, first, programs.reads_time, 2 * p, w, data, picks)
@@ -138,5 +142,8 @@ def _climb_tiles(
             if not running:
                 break
         for k in range(len(kept)):
+            if used == LANES:
+                copy_vector(state, kept[k] * LANES, out, k * count + first)
+                continue
             for lane in range(used):
-                out[k, np.uint64(first + lane)] = state[np.uint64(kept[k] * LANES + lane)]
+                out[k, first + lane] = state[kept[k] * LANES + lane]
