@@ -30,8 +30,9 @@ def simulated_runs(
     usable = np.flatnonzero(np.isfinite(params).all(axis=1))
     step = max(1, size * _NUMBERS_AT_ONCE // scheme.width)
     for start in range(0, len(usable) * count, step):
-        which, numbers = np.divmod(np.arange(start, min(start + step, len(usable) * count)), count)
-        rows = usable[which]
+        places = np.arange(start, min(start + step, len(usable) * count))
+        which = places // count
+        rows, numbers = usable[which], places - which * count
         samples = scheme.simulate(
             model, params.take(rows, axis=0), streams.resampled(rows, numbers)
         )

@@ -214,12 +214,13 @@ class Starts:
         slack, top = np.full(heights.shape, _SCAN.slack), heights.max(axis=1, keepdims=True)
         slack[:, [0, -1]] += _SCAN.end_slack * (rise[:, [0, -1]] > _SCAN.rising)
         is_peak = (rise >= (-_SCAN.level if domain == REAL else 0.0)) & (heights > top - slack)
-        left, each = np.where(is_peak, heights, -np.inf), np.flatnonzero(is_peak.any(axis=1))
+        left, counts = np.where(is_peak, heights, -np.inf), is_peak.sum(axis=1)
+        each = np.flatnonzero(counts)
         peaks = np.full((len(path), _SCAN.peaks, 3), np.nan)
         for k in range(_SCAN.peaks):
             best = left[each].argmax(axis=1)
             peaks[each, k], left[each, best] = path[each, best], -np.inf
-            each = np.flatnonzero(left.max(axis=1) > -np.inf)
+            each = each[counts[each] > k + 1]
         high = np.maximum(around[:, :-2], around[:, 2:]) > top - _SCAN.valley
         doubtful = (high & ~settled).any(axis=1)
         if not space.model.family.law.compound:  # whose scan reaches the ends of its range
