@@ -13,6 +13,7 @@ from mcstudy.numerics.optimise.binning import binned
 from mcstudy.records import Status
 from mcstudy.study.loading import load_study
 
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as a study does
 CENSORED = {"n": 45, "censoring": "random", "censored": 0.25}
 
 
@@ -48,11 +49,11 @@ def test_it_finds_the_structure_and_the_trust_regions_maximum(model, sample, suf
 
 
 def test_statistics_that_cancel_are_not_trusted():
-    """With a coefficient of variation of 1e-5, the sums of x and 1 / x agree to ten digits."""
-    estimator, samples = drawn({"family": "inverse_gaussian", "mu": 1, "lambda": 1e10}, {"n": 20})
+    """With a coefficient of variation of 3e-4, the sums of x and 1 / x agree to seven digits."""
+    estimator, samples = drawn({"family": "inverse_gaussian", "mu": 1, "lambda": 1e7}, {"n": 20})
     x, fit = samples.time, estimator(samples)
     mean = x.mean(axis=1, keepdims=True)
-    assert_allclose(1 / fit.values["lambda"], ((x / mean - 1) ** 2 / x).mean(axis=1), rtol=1e-7)
+    assert_allclose(1 / fit.values["lambda"], ((x / mean - 1) ** 2 / x).mean(axis=1), rtol=1e-10)
 
 
 def test_a_sample_gives_the_same_bits_alone_as_among_others():
