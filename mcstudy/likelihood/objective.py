@@ -19,6 +19,7 @@ from mcstudy.families.law import Law
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.kinds import TERMS
 from mcstudy.models.model import Model
+from mcstudy.numerics.quadrature.lines import Lines, along
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import Kind, Section, Sections
 from mcstudy.symbolic.calculus import jet
@@ -58,6 +59,10 @@ class Objective:
         """For the batched search of samples that have nothing in the `empty` sections."""
         return _separated(self, empty)
 
+    def lines(self, j: int, empty: tuple[int, ...] = ()) -> Lines:
+        """For a quadrature whose innermost variable is the j-th. `empty` is as above."""
+        return _lines(self, j, empty)
+
     def rows(self, samples: Samples, constants: np.ndarray) -> Rows:
         """The programs' data. `samples` has a section for each term."""
         columns = [samples.columns[column.data] for column in self._columns[1:]]
@@ -88,6 +93,13 @@ def _separated(objective: Objective, empty: tuple[int, ...]) -> SeparatedSum:
     terms = [ZERO if s in empty else term for s, term in enumerate(objective.terms)]
     given = objective._params, objective._columns, objective.space.u
     return SeparatedSum(terms, *given, objective.once)
+
+
+@cache
+def _lines(objective: Objective, j: int, empty: tuple[int, ...]) -> Lines:
+    terms = [ZERO if s in empty else term for s, term in enumerate(objective.terms)]
+    given = objective._params, objective._columns, objective.once
+    return along(objective.space.u[j], terms, *given)
 
 
 def _columns(terms: Sequence[Expr], others: Sequence[Expr]) -> list[Expr]:

@@ -114,6 +114,7 @@ class Work:
     streams: Streams
     debug: bool = False  # let a plug-in's exception through
     lost: Collection[int] = ()  # rows for which a plug-in failed to make data
+    shared: bool = True  # other methods may want what one has made
     _made: dict[Hashable, Any] = field(default_factory=dict)
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:

@@ -184,6 +184,7 @@ class Study:
         streams, log = Streams.of(self.cells[cell].key, start, stop), Log(debug)
         with np.errstate(all="ignore"):
             work = Work(self.cells[cell].draw(streams, log), streams, debug, log.failed)
+            work.shared = len(methods) > 1
             return work.samples, [_with_log(method.run(work), log) for method in methods]
 
     def prepare(self) -> None:

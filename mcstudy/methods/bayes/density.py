@@ -12,6 +12,7 @@ from mcstudy.likelihood.objective import likelihood
 from mcstudy.methods.base import Setting, Work
 from mcstudy.methods.bayes.priors import JointPrior
 from mcstudy.methods.estimators.maximiser import Maximiser
+from mcstudy.methods.estimators.mle import empty_sections
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.optimise.newton import Optimum
 from mcstudy.symbolic import functions as fn
@@ -36,6 +37,7 @@ class PosteriorDensity:
         self._search = Maximiser(self.objective, setting.known)
         self._search.more_constants = list(prior.numbers.values())
         self._search.least_failures = 0
+        self.empty = self._search.empty = empty_sections(setting)
         self.name = setting.stream_name(
             "posterior", plus.key, self._search.more_constants, prior.domains
         )
@@ -134,7 +136,7 @@ def _in_variables(
     """
     if not expression.symbols <= {*space.model.parameters, *numbers}:
         return None
-    g = space.express(expression)
+    g = space.express_as_reported(expression)
     used = [k for k, constant in enumerate(space.constants) if constant.data in g.symbols]
     columns = [*space.u, *(space.constants[k] for k in used)]
     return Map([g, fn.log(g)], [symbol(name) for name in numbers], columns), used

@@ -10,7 +10,12 @@ from mcstudy.methods.bayes.decision import least_risk
 from mcstudy.methods.bayes.posterior import Request, from_moments
 from mcstudy.numerics.quadrature import quantiles
 from mcstudy.numerics.quadrature.grid import Grid
-from mcstudy.numerics.quadrature.integrals import Integral, integrate, integrate_exp
+from mcstudy.numerics.quadrature.integrals import (
+    Integral,
+    integrate,
+    integrate_exp,
+    integrate_square,
+)
 
 # Estimates and limits are promised to 0.5%. The ripple bounds the error even across a jump.
 RIPPLE = 2e-3
@@ -78,8 +83,8 @@ class OnGrid:
         mean = self.mean.value[0]
         centre = np.where(np.isfinite(mean), mean, self._centre)
         unit = np.where(centre == 0, 1, np.abs(centre))  # so that the square stays in the doubles
-        gap = (self._g - self._grid.spread_out(centre)) * self._grid.spread_out(1 / unit)
-        found, _ = self._expectation(integrate(self._grid, gap * gap), _SD_RIPPLE)
+        square = integrate_square(self._grid, self._g, centre, unit)
+        found, _ = self._expectation(square, _SD_RIPPLE)
         return replace(found, value=unit * np.exp(found.value / 2))
 
     def limits(self, request: Request, wanted: np.ndarray) -> Found:

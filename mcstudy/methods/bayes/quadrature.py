@@ -20,7 +20,8 @@ from mcstudy.methods.bayes.posterior import Posterior, Request, Summary
 from mcstudy.methods.bayes.sampling import draw_points
 from mcstudy.models.estimands import Estimand
 from mcstudy.numerics.quadrature.grid import MOST_NODES, MOST_VARIABLES, Density, Grid, lay
-from mcstudy.numerics.quadrature.integrals import Integral, integrate
+from mcstudy.numerics.quadrature.integrals import Integral, integrate_mass
+from mcstudy.numerics.quadrature.lines import NO_LINES
 from mcstudy.records import Status
 
 NEGLIGIBLE = 1e-20  # of the greatest weight: the first grid ends there
@@ -29,6 +30,7 @@ _STEP = 0.5  # in standard deviations: fine enough at once for most samples of 2
 # A location and a scale have no ridge to hide, and with this many failures their tails fall so
 # fast that a grid of half the size shows all. An integrand that says otherwise goes deeper.
 _MANY_FAILURES, _SHALLOW, _SHALLOW_LEVEL = 30, 19.0, 0.995
+_LONG_SAMPLE = 16  # times: a pass over fewer costs as little as a point of a line
 _DEEPER = 5  # the second grid's depth, as a multiple of the first's
 _UNDERFLOW = -math.log(FARTHEST)
 _DEEPEST = 1e7  # for LINEX, whose finite integrand can peak a thousand standard deviations out
@@ -111,7 +113,11 @@ class Quadrature(Posterior):
         (rows, mode), own = self.density.mode(work), self.density
         start = np.clip(np.nan_to_num(mode.point), *own.limits[:, :, None])
         program = own.objective.value.address
-        return Density(program, rows, start, self._order, own.limits, own.plateaus)
+        lines = NO_LINES
+        if rows.time.shape[1] >= _LONG_SAMPLE:
+            empty = tuple(s for s in own.empty if not rows.weights[:, s].any())
+            lines = own.objective.lines(int(self._order[0]), empty)
+        return Density(program, rows, start, self._order, own.limits, own.plateaus, lines)
 
 
 @dataclass
@@ -144,7 +150,7 @@ class _Block:
                 active[:, grid.rows[grid.sizes == 0]] = False
                 if not grid.starts[-1]:
                     continue
-                mass = integrate(grid, 1.0)
+                mass = integrate_mass(grid)
                 if first:
                     self.status[grid.rows] = self._status(grid, mass)
                     active[:, grid.rows] &= self.status[grid.rows] <= Status.UNSTABLE
@@ -168,7 +174,7 @@ class _Block:
     ) -> Iterable[Grid]:
         """Methods that differ in loss or interval share the first grids, if those are small."""
         grids = lay(self.density, rows, step, depth)
-        if not first or len(self.density.order) == MOST_VARIABLES:
+        if not (first and self.work.shared) or len(self.density.order) == MOST_VARIABLES:
             return grids
         key = self.posterior.density.name, depth, rows.tobytes()
         return self.work.once(key, lambda: [grid.copy() for grid in grids])

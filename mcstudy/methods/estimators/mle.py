@@ -28,11 +28,14 @@ from mcstudy.sampling.sections import RIGHT_CENSORED, Kind, Section
 _EXTREME = 1e290  # a total beyond this, or below its inverse, has terms that left the doubles
 
 
+def empty_sections(setting: Setting) -> tuple[int, ...]:
+    return (RIGHT_CENSORED.index(Section(Kind.RIGHT)),) if setting.scheme.complete else ()
+
+
 def newton_mle(setting: Setting) -> Maximiser:
     space = coordinates(setting.model, setting.free)
     estimator = Maximiser(likelihood(space, setting.scheme.sections), setting.known)
-    if setting.scheme.complete:
-        estimator.empty = (RIGHT_CENSORED.index(Section(Kind.RIGHT)),)
+    estimator.empty = empty_sections(setting)
     return estimator
 
 

@@ -26,6 +26,7 @@ import numpy as np
 from mcstudy.compiler.jit import invoke, kernel, subroutine
 from mcstudy.compiler.packing import Rows, pack
 from mcstudy.compiler.programs import Map
+from mcstudy.numerics.quadrature.lines import NO_LINES, Lines
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import symbol
 
@@ -36,6 +37,7 @@ _ORIGIN = 1 << (_INDEX_BITS - 1)
 # A node's marks: its place along each level modulo PHASES, and whether a line was cut short there.
 PHASES, PHASE_BITS, AT_LIMIT = 5, 3, 1 << 9
 _NODES_AT_ONCE = 60_000  # samples are laid until there are this many, to share Python's overhead
+_USUAL_NODES = 20_000  # room for more is made when it is needed: clearing it takes milliseconds
 _EVEN = 3.0  # A: nodes are evenly spaced for this many spreads, and geometrically beyond
 _WIDEST = 1.0  # of a spread: variables are of order 1, and a level stretch may end in a cliff
 _BRACKET_DROP = 2.5  # in logs: within this of its mode a line is near enough to a parabola
@@ -62,6 +64,7 @@ class Density(NamedTuple):
     # (2, p): where not 0, the density may go on past that limit, falling this much a unit in logs.
     # It does so wherever it is seen to fall so at the limit.
     falls: np.ndarray
+    lines: Lines = NO_LINES  # the same program, along the innermost variable
 
 
 @dataclass
@@ -108,12 +111,17 @@ def exp(values: np.ndarray) -> np.ndarray:
     return _exponential().elementwise(values[None])[0]
 
 
+def _room(p: int, most: int) -> tuple[np.ndarray, ...]:
+    """For samples of up to `most` nodes: nodes, keys, marks, neighbours and a hash table."""
+    room = most + _NODES_AT_ONCE
+    nodes, key, marks = np.empty((p + 1, room)), np.empty(room, np.int64), np.empty(room, np.int16)
+    return nodes, key, marks, np.empty((room, p, 2), np.int32), np.empty(4 * room, np.int32)
+
+
 def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> Iterator[Grid]:
     """Grids for these rows of the block, with a `step` (rows, levels) for each."""
-    p, room = len(density.order), MOST_NODES + _NODES_AT_ONCE
-    # Memory that is never written to costs nothing.
-    nodes, key, marks = np.empty((p + 1, room)), np.empty(room, np.int64), np.empty(room, np.int16)
-    neighbours, table = np.empty((room, p, 2), np.int32), np.empty(4 * room, np.int32)
+    p = len(density.order)
+    most = _USUAL_NODES if p < MOST_VARIABLES and step.min() > 2 * _FINE else MOST_NODES
     state = np.zeros((_SAVED + 2 * MOST_VARIABLES, 5))
     limits, falls = density.limits[:, density.order], density.falls[:, density.order]
     ends = np.where(falls > 0, [[-_PLATEAU_END], [_PLATEAU_END]], limits)
@@ -121,14 +129,21 @@ def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> I
     state[_TOTALS, _DEPTH], state[_TOTALS, _PLATEAUS] = depth, falls.any()
     own, start = density.rows.take(rows), np.ascontiguousarray(density.start[:, rows])
     data, picks = own.buffers()
-    w = np.zeros(2 * p + len(own.constants))
-    walk = density.program, picks.shape[1], w, data, state, nodes, key, marks
+    w = np.zeros(2 * p + len(own.constants) + len(density.lines.coefficients))
+    programs, (nodes, key, marks, neighbours, table) = (
+        (density.program, *density.lines),
+        _room(p, most),
+    )
     step, first = np.ascontiguousarray(step), 0
     while first < len(rows):
+        walk = programs, picks.shape[1], w, data, state, nodes, key, marks
         starts, heaviest = np.zeros((2, len(rows) - first + 1), np.int64)
         rising = np.empty((len(rows) - first, 2, p))
         found = starts, heaviest, rising, neighbours, table
         count = _lay_rows(walk, own, picks, first, start, step, *found)
+        if not count:
+            nodes, key, marks, neighbours, table = _room(p, MOST_NODES)
+            continue
         chosen, n = slice(first, first + count), starts[count]
         yield Grid(
             rows[chosen], starts[: count + 1], step[chosen], depth, nodes[:p, :n], nodes[p, :n],
@@ -138,18 +153,25 @@ def lay(density: Density, rows: np.ndarray, step: np.ndarray, depth: float) -> I
 
 
 @subroutine
-def _log_density(walk: Any, innermost: int) -> float:
-    program, stride, w, data, state, nodes = walk[:6]
-    levels, beyond = len(nodes) - 1, False
-    for level in range(levels if state[_TOTALS, _PLATEAUS] else 0):
+def _begin_line(walk: Any) -> None:
+    (_, coefficients, _), stride, w, data = walk[:4]
+    for k in range(len(coefficients)):
+        invoke(coefficients[k], w, data, w[len(w) - len(coefficients) + k :], 0, stride)
+
+
+@subroutine
+def _past_limits(walk: Any) -> float:
+    """The value at the limits, less the fall from there if it is the expected one."""
+    (program, _, _), stride, w, data, state, nodes = walk[:6]
+    levels = len(nodes) - 1
+    for level in range(levels):
         j = int(state[_VARIABLE, level])
         state[_GIVEN, level] = w[j]
         w[j] = min(max(w[j], state[_LIMIT, level]), state[_LIMIT + 1, level])
-        beyond |= w[j] != state[_GIVEN, level]
     invoke(program, w, data, state[_OUT], 0, stride)
     at_limit = state[_OUT, 0]
     value = at_limit + 0.0
-    for level in range(levels if beyond else 0):
+    for level in range(levels):
         j, u = int(state[_VARIABLE, level]), state[_GIVEN, level]
         limit = w[j]
         if limit != u and value > -math.inf:
@@ -158,9 +180,22 @@ def _log_density(walk: Any, innermost: int) -> float:
             w[j], fall = limit, state[_OUT, 0] - at_limit
             level_off = abs(fall / state[_FALL + int(u > 0), level] - 1) < _SAME_FALL
             value = value - fall * abs(u - limit) if level_off else math.nan
-    for level in range(levels if beyond else 0):
+    for level in range(levels):
         w[int(state[_VARIABLE, level])] = state[_GIVEN, level]
     return value if value < math.inf else math.nan
+
+
+@subroutine
+def _log_density(walk: Any, innermost: int) -> float:
+    (program, _, along_line), stride, w, data, state, nodes = walk[:6]
+    for level in range(len(nodes) - 1 if state[_TOTALS, _PLATEAUS] else 0):
+        u = w[int(state[_VARIABLE, level])]
+        if not state[_LIMIT, level] <= u <= state[_LIMIT + 1, level]:
+            return _past_limits(walk)
+    invoke(along_line or program, w, data, state[_OUT], 0, stride)
+    if along_line and math.isnan(state[_OUT, 0]):
+        invoke(program, w, data, state[_OUT], 0, stride)
+    return state[_OUT, 0] if state[_OUT, 0] < math.inf else math.nan
 
 
 @subroutine
@@ -168,12 +203,13 @@ def _add_node(walk: Any, level: int, log_cell: float) -> float:
     w, _, state, nodes, key, marks = walk[2:]
     value, n, p = _log_density(walk, level) + log_cell, int(state[_TOTALS, _COUNT]), len(nodes) - 1
     if value > -math.inf:
-        key[n], marks[n], nodes[p, n] = 0, 0, value
+        own_key, mark, nodes[p, n] = 0, 0, value
         for j in range(p):
             nodes[j, n] = w[j]
             place = int(state[_INDEX, j]) + _ORIGIN
-            key[n] += place << (_INDEX_BITS * j)
-            marks[n] += (place % PHASES) << (PHASE_BITS * j)
+            own_key += place << (_INDEX_BITS * j)
+            mark += int(np.uint32(place) % np.uint32(PHASES)) << (PHASE_BITS * j)
+        key[n], marks[n] = own_key, mark
         state[_TOTALS, _COUNT], state[_TOTALS, _BEST] = n + 1, max(state[_TOTALS, _BEST], value)
     return value
 
@@ -194,6 +230,8 @@ def _level(height_inside: Any, lay_inside: Any) -> tuple[Any, Any]:
     def centre(walk: Any, level: int) -> float:
         """Brackets the mode, and fits a parabola. Returns Laplace's log integral of the line."""
         state = walk[4]
+        if level == 0:
+            _begin_line(walk)
         c, s, fc = state[_CENTRE, level], state[_SPREAD, level], -math.inf
         low, high = state[_LIMIT, level], state[_LIMIT + 1, level]
         for _ in range(8):
@@ -339,8 +377,9 @@ def _lay_rows(
     neighbours: np.ndarray,
     table: np.ndarray,
 ) -> int:
+    """Returns the number of samples laid. It stops before one that needs more room."""
     w, data, state, nodes, key, _ = walk[2:]
-    p, totals = len(start), state[_TOTALS]
+    p, totals, most = len(start), state[_TOTALS], len(key) - _NODES_AT_ONCE
     for k in range(len(step) - first):
         row, begin = first + k, starts[k]
         pack(rows, row, data, picks)
@@ -350,13 +389,15 @@ def _lay_rows(
             state[_CENTRE, level] = start[int(state[_VARIABLE, level]), row]
             state[_SPREAD, level], state[_STEP, level] = 0.2, step[row, level]
             state[_RISING, level] = state[_RISING + 1, level] = -math.inf
-        totals[_BEST], totals[_COUNT], totals[_LAST] = -math.inf, begin, begin + MOST_NODES
+        totals[_BEST], totals[_COUNT], totals[_LAST] = -math.inf, begin, begin + most
         if p == 1:
             _lay_1(walk, p - 1, 0.0)
         elif p == 2:
             _lay_2(walk, p - 1, 0.0)
         else:
             _lay_3(walk, p - 1, 0.0)
+        if totals[_COUNT] >= totals[_LAST] and most < MOST_NODES:
+            return k
         starts[k + 1] = end = int(totals[_COUNT]) if totals[_COUNT] < totals[_LAST] else begin
         for n in range(begin, end):
             nodes[p, n] -= totals[_BEST]

@@ -6,6 +6,8 @@ The error of the trapezoidal rule is the integrand's Fourier transform at one cy
 """
 
 import math
+from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +15,11 @@ import numpy as np
 from mcstudy.compiler.jit import kernel
 from mcstudy.numerics.quadrature.grid import AT_LIMIT, PHASE_BITS, PHASES, Grid, exp
 
-_COS, _SIN = (wave(4 * np.pi * np.arange(PHASES) / PHASES) for wave in (np.cos, np.sin))
 _EDGE = 3.0  # in logs: nodes this near the grid's depth are its edge
 _OVERSHOT = 2.0  # depths: a line's last node may lie so far out that f there means nothing
 _SIZE, _SIGNED, _AT_EDGE, _AT_LIMIT, _OUTER, _UNDEFINED, _WAVES = range(7)
+_AS_GIVEN, _WEIGHED, _SQUARED = range(3)  # how a node's term follows from its f
+_UNSCALED = np.empty((2, 0))
 
 
 class Integral(NamedTuple):
@@ -31,9 +34,18 @@ class Integral(NamedTuple):
     ripple: np.ndarray  # (levels, rows)
 
 
-def integrate(grid: Grid, f: np.ndarray | float) -> Integral:
+def integrate(grid: Grid, f: np.ndarray) -> Integral:
     """From f at each node. The grid's weights must not underflow, so its depth is below 700."""
-    return _summed(grid, grid.weight * f, 0.0)
+    return _summed(grid, np.ascontiguousarray(f), _WEIGHED)
+
+
+def integrate_mass(grid: Grid) -> Integral:
+    return _summed(grid, grid.weight, _AS_GIVEN)
+
+
+def integrate_square(grid: Grid, f: np.ndarray, centre: np.ndarray, unit: np.ndarray) -> Integral:
+    """Of ((f - centre) / unit)^2, with a centre and a unit for each sample."""
+    return _summed(grid, np.ascontiguousarray(f), _SQUARED, np.array([centre, 1 / unit]))
 
 
 def integrate_exp(grid: Grid, log_size: np.ndarray, sign: np.ndarray | float = 1.0) -> Integral:
@@ -41,13 +53,25 @@ def integrate_exp(grid: Grid, log_size: np.ndarray, sign: np.ndarray | float = 1
     logs = grid.log_weight + log_size
     top = np.fmax.reduceat(np.append(np.where(logs < np.inf, logs, -np.inf), 0), grid.starts)[:-1]
     top = np.where(np.isfinite(top), top, 0)
-    return _summed(grid, np.copysign(exp(logs - grid.spread_out(top)), sign), top)
+    return _summed(
+        grid, np.copysign(exp(logs - grid.spread_out(top)), sign), _AS_GIVEN, log_unit=top
+    )
 
 
-def _summed(grid: Grid, terms: np.ndarray, log_unit: np.ndarray | float) -> Integral:
+def _summed(
+    grid: Grid,
+    f: np.ndarray,
+    form: int,
+    scaling: np.ndarray = _UNSCALED,
+    log_unit: np.ndarray | float = 0.0,
+) -> Integral:
     levels = grid.step.shape[1]
-    out, bins = np.zeros((_WAVES + 2 * levels, len(grid.rows))), np.empty((levels, 1 << PHASE_BITS))
-    _sum(grid.starts, grid.log_weight, grid.marks, grid.depth, terms, bins, out)
+    out, bins = (
+        np.zeros((_WAVES + 2 * levels, len(grid.rows))),
+        np.empty(1 << (PHASE_BITS * levels)),
+    )
+    nodes = grid.starts, grid.log_weight, grid.weight, grid.marks, grid.depth
+    _sum(*nodes, f, form, scaling, *_waves(levels), bins, out)
     shares, outer = out / np.where(out[_SIZE] > 0, out[_SIZE], 1), out[_AT_EDGE] + out[_AT_LIMIT]
     step = grid.step.max(axis=1)
     return Integral(
@@ -61,21 +85,38 @@ def _summed(grid: Grid, terms: np.ndarray, log_unit: np.ndarray | float) -> Inte
     )
 
 
+@cache
+def _waves(levels: int) -> tuple[np.ndarray, np.ndarray]:
+    """The marks that a node can have, and for each the cosine and the sine along each level."""
+    phases = np.array(list(product(range(PHASES), repeat=levels)))
+    angles = 4 * np.pi * phases / PHASES
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(phases), -1)
+    return (phases << (PHASE_BITS * np.arange(levels))).sum(axis=1), waves
+
+
 @kernel
 def _sum(
     starts: np.ndarray,
     log_weight: np.ndarray,
+    weight: np.ndarray,
     marks: np.ndarray,
     depth: float,
-    terms: np.ndarray,
+    f: np.ndarray,
+    form: int,
+    scaling: np.ndarray,
+    phases: np.ndarray,
+    waves: np.ndarray,
     bins: np.ndarray,
     out: np.ndarray,
 ) -> None:
     for row in range(out.shape[1]):
-        bins[:] = 0.0
+        for phase in phases:
+            bins[phase] = 0.0
+        centre, scale = (scaling[0, row], scaling[1, row]) if form == _SQUARED else (0.0, 1.0)
         size = edge = limit = outer = undefined = up = down = 0.0
         for n in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            term = terms[n]
+            term = ((f[n] - centre) * scale) ** 2 if form == _SQUARED else f[n]
+            term = term if form == _AS_GIVEN else weight[n] * term
             if not abs(term) < math.inf:
                 if math.isnan(term):
                     undefined += math.exp(log_weight[n])
@@ -83,9 +124,7 @@ def _sum(
                     up, down = max(up, term > 0), max(down, term < 0)
                 continue
             size += abs(term)
-            for level in range(len(bins)):
-                phase = (marks[n] >> (PHASE_BITS * level)) & ((1 << PHASE_BITS) - 1)
-                bins[level, np.uint64(phase)] += term
+            bins[np.uint64(marks[n] & (AT_LIMIT - 1))] += term
             if marks[n] & AT_LIMIT:
                 limit, outer = limit + abs(term), outer + term
             elif log_weight[n] < _EDGE - depth:
@@ -94,8 +133,7 @@ def _sum(
             size, edge, limit, outer = math.inf, up + down, 0.0, up - down
         out[_SIZE, row], out[_AT_EDGE, row], out[_AT_LIMIT, row] = size, edge, limit
         out[_OUTER, row], out[_UNDEFINED, row] = outer, undefined
-        for phase in range(PHASES):
-            out[_SIGNED, row] += bins[0, phase]
-            for level in range(len(bins)):
-                out[_WAVES + 2 * level, row] += bins[level, phase] * _COS[phase]
-                out[_WAVES + 2 * level + 1, row] += bins[level, phase] * _SIN[phase]
+        for k, phase in enumerate(phases):
+            out[_SIGNED, row] += bins[phase]
+            for wave in range(waves.shape[1]):
+                out[_WAVES + wave, row] += bins[phase] * waves[k, wave]

@@ -101,16 +101,25 @@ def _transforms() -> tuple[int, int]:
 
 
 @subroutine
+def _gap(y: np.ndarray, other: int, here: float) -> float:
+    """-1 where there is no such neighbour, or its y is not finite."""
+    gap = abs(y[np.uint64(other)] - here) if other >= 0 else math.inf
+    return gap if gap < math.inf else -1.0
+
+
+@subroutine
 def _change(y: np.ndarray, neighbours: np.ndarray, n: int, begin: int) -> float:
     """s. Along each level it is the harmonic mean of two differences, which a jump cannot spoil."""
-    squares = 0.0
+    squares, here = 0.0, y[n - begin]
     for level in range(neighbours.shape[1]):
-        count = inverse = 0.0
-        for side in range(2):
-            other = neighbours[n, level, side]
-            if other >= 0 and abs(y[other - begin]) < math.inf:
-                count, inverse = count + 1, inverse + 1 / abs(y[other - begin] - y[n - begin])
-        squares += (count / inverse) ** 2 if count else 0.0
+        a, b = (
+            _gap(y, neighbours[n, level, 0] - begin, here),
+            _gap(y, neighbours[n, level, 1] - begin, here),
+        )
+        if a > 0 and b > 0:
+            squares += (2 * a * b / (a + b)) ** 2
+        elif a < 0 or b < 0:
+            squares += max(max(a, b), 0.0) ** 2
     return math.sqrt(squares)
 
 
@@ -241,7 +250,7 @@ def _find(
         refined = False
         for level in range(step.shape[1]):
             refined |= step[row, level] < _REFINED
-        count, total, lost, below, above = 0, 0.0, 0.0, 0.0, 0.0
+        count, total, lost, below, above, last_change = 0, 0.0, 0.0, 0.0, 0.0, 0.0
         for n in range(begin, end):
             if weights[n] <= (_LIGHTEST if refined else lightest):
                 continue
@@ -250,14 +259,18 @@ def _find(
                 lost += weight
                 continue
             change = _change(y, neighbours, n, begin) if math.isfinite(here) else 0.0
-            room[count, 0], room[count, 1] = min(max(here, -_FAR), _FAR), 1 / max(change, 1e-9)
-            room[count, 2], count, total = weight, count + 1, total + weight
+            here, total = min(max(here, -_FAR), _FAR), total + weight
+            # Along a line on which g does not change, the nodes are one point.
+            if not (count and here == room[count - 1, 0] and change == last_change):
+                room[count, 0], room[count, 1], room[count, 2] = here, 1 / max(change, 1e-9), 0.0
+                count, last_change = count + 1, change
+            room[count - 1, 2] += weight
             below, above = below + weight * (z[n] == -math.inf), above + weight * (z[n] == math.inf)
         if not lost < 1e-5 * total:  # more would move a tail's quantile
             continue
         points = room[:count]
         for n in range(count):
-            points[n, 2] /= total
+            points[n, 2] *= 1 / total
         scale[_BELOW], scale[_ABOVE] = below / total, above / total
         scale[_LAST_LOW], scale[_LAST_HIGH], x = -0.6, 0.6, 0.0  # as for a normal's 95%
         scale[_LAST_MIDDLE] = 0.0

@@ -14,6 +14,7 @@ from scipy import optimize, special, stats
 import mcstudy
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
+from mcstudy.study.loading import load_study
 
 PROMISE, VAGUE = 0.005, "gamma(0.001, 0.001)"
 
@@ -293,3 +294,44 @@ def _reference(family, sample, time, shift, fine):
         tilted = posterior_of(family, *sample, prior, shift, tilt=lambda at: -np.exp(at["scale"]))
         found[1][3] = posterior.log_integral - tilted.log_integral
     return found
+
+
+@pytest.mark.parametrize(
+    ("family", "values", "prior"),
+    [("weibull", (1.5, 2e6), None), ("weibull", (300, 1), VAGUE)],
+)
+def test_one_pass_for_a_line_gives_what_a_pass_for_each_node_does(
+    monkeypatch, family, values, prior
+):
+    data = drawn({"censoring": "type2", "n": 40, "failures": 25}, family, values, 3)
+    options = {"prior": prior} if prior else {}
+    found = data.fit("bayes", **options)
+    monkeypatch.setattr("mcstudy.methods.bayes.quadrature._LONG_SAMPLE", 100)
+    plain = data.fit("bayes", **options)
+    assert found.status == plain.status == ["ok"] * 3
+    for column in ("estimate", "se", "lower", "upper"):
+        assert_allclose(getattr(found, column), getattr(plain, column), rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_mixture_has_its_like_components_in_order():
+    study = {
+        "family": {"two": {"mixture": {"early": "exponential", "late": "exponential"}}},
+        "model": {"family": "two", "early_weight": 0.3, "early_scale": 0.2, "late_scale": 6},
+        "sample": {"n": 30},
+        "method": {
+            "name": "bayes",
+            "interval": "none",
+            "prior": dict.fromkeys(("early_scale", "late_scale"), "gamma(1, 0.2)")
+            | {"early_weight": "beta(1, 1)"},
+        },
+    }
+    samples, (found,) = load_study(study).replay(0, [0], 0)
+    weight, logs = (np.arange(60) + 0.5) / 60, np.linspace(-9, 5, 150)
+    w, a, b = np.meshgrid(weight, np.exp(logs), np.exp(logs), indexing="ij", sparse=True)
+    with np.errstate(divide="ignore"):
+        terms = (w / a * np.exp(-x / a) + (1 - w) / b * np.exp(-x / b) for x in samples.time[0])
+        log = sum(map(np.log, terms)) + np.log(a * b) - 0.2 * (a + b)
+    mass = special.softmax(log) * (1 + np.sign(b - a))
+    means = [(mass * value).sum() for value in (w, a, b)]
+    assert_allclose(found.columns["estimate"][:, 0], means, rtol=PROMISE)
