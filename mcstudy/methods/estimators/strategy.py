@@ -17,6 +17,7 @@ import numpy as np
 
 from mcstudy.compiler.packing import Rows
 from mcstudy.compiler.separated import SeparatedSum
+from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.objective import Objective
 from mcstudy.methods.estimators.starts import ORDINARY, Starts
 from mcstudy.methods.estimators.verdicts import SIGNS, is_grouped, too_few_inspections
@@ -57,6 +58,14 @@ _ON_THE_DATA = 300.0  # minus a threshold's variable, at which its gap has round
 _EFFORT, _KINK = _Effort(), _Kink()
 
 
+def following_edges(plan: Search, space: Coordinates) -> Search:
+    """The same search, told of the shift and the stretch of log time if there are both."""
+    if not (space.model.is_family and space.location and space.scale and not space.whole_line):
+        return plan
+    shift, stretch = map(space.free.index, (space.location.name, space.scale))
+    return plan._replace(shift=shift, stretch=stretch)
+
+
 class Survey:
     """The searches of one block. `highest` is the best end of any kind, `peak` the best maximum."""
 
@@ -75,9 +84,7 @@ class Survey:
         """`wanted` marks the samples that have failures enough to be worth a second search. No
         sample has anything in the `empty` sections."""
         space = objective.space
-        if space.model.is_family and space.location and space.scale and not space.whole_line:
-            shift, stretch = map(space.free.index, (space.location.name, space.scale))
-            plan = plan._replace(shift=shift, stretch=stretch)
+        plan = following_edges(plan, space)
         self._objective, self._plan, self._starts, self._wanted = objective, plan, starts, wanted
         self.rows, self._space, self._empty = rows, space, empty
 

@@ -22,6 +22,7 @@ from mcstudy.errors import InputError
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.objective import Objective, likelihood
 from mcstudy.methods.estimators.maximiser import Maximiser
+from mcstudy.methods.estimators.strategy import following_edges
 from mcstudy.methods.intervals import climbs
 from mcstudy.methods.intervals.climbs import WEIGHT, Penalty
 from mcstudy.methods.intervals.local_approximation import local_approximation
@@ -96,7 +97,7 @@ class PenalisedSearch:
         distance: Expr = ZERO,
     ) -> None:
         """`distance` is a squared one, which the damping multiplies."""
-        space, self._plain = mle.space, mle.plan(1)
+        space, self._plain = mle.space, following_edges(mle.plan(1), mle.space)
         self._objective = _objective(space, sections, level, distance, tuple(names))
         self._level = _level(space, level, tuple(names))
         self.reach = np.maximum(space.limits, _REACH)

@@ -38,7 +38,6 @@ from mcstudy.methods.intervals.climbs import (
 )
 from mcstudy.methods.intervals.penalty import PenalisedSearch
 from mcstudy.numerics.optimise.multistart import rate_starts
-from mcstudy.numerics.optimise.tolerances import CONVERGENCE
 from mcstudy.sampling.sections import Sections
 from mcstudy.symbolic.expr import symbol, total
 
@@ -51,7 +50,7 @@ _ON_EDGE = 0.05  # nearer than this to the region's edge, a rough height may be 
 _FEW_FAILURES = 20  # with fewer, a shape's trace can lose a ridge that another trace finds
 _RISE = 1e-3  # less is the error of a rough search
 _GROWING = 30.0  # a shift so large is on a ridge
-_LAST_STEP = 0.95  # of its reach: where a trace ends that another variable could not follow
+_LAST_STEP = 0.95  # of its reach: where a trace ends that the shift could not follow
 _NO_PENALTY = 1e100  # as a unit
 
 
@@ -105,19 +104,22 @@ class RegionSurvey:
 def _predict(
     penalty: Penalty, before: np.ndarray, last: np.ndarray, j: int, to: float, out: np.ndarray
 ) -> bool:
-    """Along the secant, until variable j is at `to`. False if it stops short, at another's reach.
+    """Along the secant, until variable j is at `to`. False if it stops short, at the shift's reach.
 
-    A shift is no log, and along a ridge it grows geometrically.
+    Where the stretch tends to 0, the shift is linear in its reciprocal and not in its log.
     """
+    shift, stretch = penalty.task.search.shift, penalty.task.search.stretch
     share = whole = (to - last[j]) / (last[j] - before[j])
-    for _ in range(2):
-        for i in range(len(out)):
-            a, b, reach = before[i], last[i], penalty.reach[0, i]
-            out[i] = b + share * (b - a)
-            if i != j and reach > CONVERGENCE.linear and min(a * b, a * a) > 1:
-                out[i] = b * (b / a) ** share
-                if abs(out[i]) > reach and abs(b) > _GROWING:
-                    share = math.log(_LAST_STEP * reach / abs(b)) / math.log(b / a)
+    a, b, fall = before[shift], last[shift], before[stretch] - last[stretch]
+    edged = shift >= 0 and j != shift and fall > 0 and abs(b) > max(abs(a), 1.0)
+    rate = (b - a) / -math.expm1(-fall)
+    if edged and abs(b) > _GROWING:
+        most = math.log1p((_LAST_STEP * penalty.reach[0, shift] - abs(b)) / abs(rate)) / fall
+        share = most if most < share else share
+    for i in range(len(out)):
+        out[i] = last[i] + share * (last[i] - before[i])
+    if edged:
+        out[shift] = b + rate * math.expm1(share * fall)
     return not share < whole
 
 

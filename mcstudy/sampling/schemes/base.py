@@ -68,7 +68,7 @@ class Scheme:
 
     @property
     def complete(self) -> bool:
-        return self.pivotal_failures == self.units and self.sections == RIGHT_CENSORED
+        return self.sections == RIGHT_CENSORED and self.pivotal_failures == self.units
 
     @property
     def own_families(self) -> tuple[Family, ...]:
