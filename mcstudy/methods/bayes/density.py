@@ -26,6 +26,9 @@ _SLOW = 0.5  # a prior that falls faster keeps under 1e-7 of its weight past the
 # loses about e^u units of its last digit at a shape, or a threshold's gap, of e^u.
 _SHAPE, _GAP = 22.0, 16.0
 _SHIFT = 1e12  # a line's width in the shift can be 1 / shape, so its limit must not come first
+# Keeps a mixture's like components in order, to about 1e-3. A grid would else cover only a part of
+# the mirror image in which they trade labels.
+_ORDER = 1e5
 
 
 class PosteriorDensity:
@@ -115,7 +118,8 @@ class PosteriorDensity:
 
 @cache
 def _with_jacobian(space: Coordinates, log_prior: Expr) -> Expr:
-    return space.express(log_prior) + space.log_jacobian
+    plus = space.express(log_prior) + space.log_jacobian
+    return plus - _ORDER * space.express(space.model.family.disorder) if space.relabels else plus
 
 
 @cache
