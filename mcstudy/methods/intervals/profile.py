@@ -141,9 +141,12 @@ class Profile:
         rows, peak, floor = region.rows.take(owner), region.peak[owner], floor[owner]
         each, end, last = np.arange(len(owner)), np.full(len(owner), np.nan), top.copy()
 
-        def advance(at: np.ndarray, *starts: np.ndarray, sure: bool = True) -> None:
+        def advance(
+            at: np.ndarray, *starts: np.ndarray, sure: bool = True, bounded: bool = False
+        ) -> None:
             """To the furthest limit that any of the `starts` leads to. If they are `sure` to lie
-            beyond the limit so far, and lead to none, it is lost."""
+            beyond the limit so far, and lead to none, it is lost. If `bounded`, an infinite one
+            is not believed."""
             own, further = rows.take(at), np.full(len(at), np.nan)
             way = np.empty_like(starts[0])
             for start in starts:
@@ -153,6 +156,7 @@ class Profile:
                 better = np.isnan(further) | ((limit - further) / unit[at] > 0)
                 further[better], way[:, better] = limit[better], point[:, better]
             moved = ~((further - end[at]) / unit[at] < 0) & (sure | ~np.isnan(further))
+            moved &= np.isfinite(further) | (not bounded)
             end[at[moved]], last[:, at[moved]] = further[moved], way[:, moved]
 
         # Far out, a local approximation can go astray and a support's end can meet the data.
@@ -166,6 +170,9 @@ class Profile:
         passed = ~direct & (seen > -np.inf) & ~(seen <= end / unit + _SHORTFALL)
         if len(at := np.flatnonzero(passed)):
             advance(at, outermost[:, at])
+        unpassed = ~direct & ~passed & (seen > -np.inf) & np.isfinite(end) & in_doubt[owner]
+        if not space.ends and len(at := np.flatnonzero(unpassed)):
+            advance(at, outermost[:, at], sure=False, bounded=True)
         at = each
         for _ in range(_CHECKS):
             if not len(at := at[np.isfinite(end[at])]):
