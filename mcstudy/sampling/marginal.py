@@ -68,8 +68,15 @@ def side_by_side(parts: list[Samples], sections: Sections | None = None) -> Samp
 
 
 def in_order(samples: Samples) -> Samples:
-    """With each row's times ascending. Ties keep their order."""
+    """With each row's times ascending. At equal times failures come first, since the units that
+    are withdrawn then were at risk with them; otherwise ties keep their order."""
     order = np.argsort(samples.time, axis=1, kind="stable")
+    time = np.take_along_axis(samples.time, order, axis=1)
+    if (tied := time[:, 1:] == time[:, :-1]).any():
+        lasted = np.broadcast_to(samples.failing == 0, time.shape)
+        later = np.take_along_axis(lasted, order, axis=1)
+        rows = (tied & (later[:, :-1] > later[:, 1:])).any(axis=1)
+        order[rows] = np.lexsort((lasted[rows], samples.time[rows]))
     if (order == np.arange(order.shape[1])).all() and len(samples.counts) > 1:
         return samples
 
@@ -82,7 +89,7 @@ def in_order(samples: Samples) -> Samples:
     }
     return replace(
         samples,
-        time=moved(samples.time),
+        time=time,
         counts=np.take_along_axis(samples.counts, order[:, None], axis=2),
         columns=columns,
         logs=None if samples.logs is None else moved(samples.logs),

@@ -101,7 +101,7 @@ class Samples:
     @property
     def unseen(self) -> np.ndarray:
         """(rows or 1, 1)."""
-        return self.count(Kind.UNSEEN)[:, :1]
+        return self.count(Kind.UNSEEN).sum(axis=1, keepdims=True)
 
     @cached_property
     def failing(self) -> np.ndarray:
