@@ -1,6 +1,6 @@
 """A plug-in as a method: in Python one replicate at a time, or in a compiled loop."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -19,7 +19,10 @@ _COLUMNS = ("estimate", "se", "lower", "upper", "p_value")
 
 
 class PlugInMethod(Method):
-    """`estimands` follow from parameters where those are returned; `ignored` names may be too."""
+    """`estimands` follow from parameters where those are returned; `ignored` names may be too.
+
+    `view` turns a row of a block into what the function is given.
+    """
 
     def __init__(
         self,
@@ -29,9 +32,10 @@ class PlugInMethod(Method):
         estimands: Sequence[Estimand] = (),
         known: Mapping[str, float] | None = None,
         ignored: Collection[str] = (),
+        view: Callable[[Samples, int], Any] = sample_at,
     ) -> None:
         self.targets, self._bound, self._level = tuple(targets), bound, level
-        self._estimands, self._known = estimands, dict(known or {})
+        self._estimands, self._known, self._view = estimands, dict(known or {}), view
         self._names = list(dict.fromkeys([*(target.name for target in targets), *ignored]))
         self.in_python = not (bound.in_kernel and estimands)
 
@@ -42,7 +46,7 @@ class PlugInMethod(Method):
         lifetimes = isinstance(samples, Samples)
 
         def fit(row: int) -> None:
-            data = sample_at(samples, row) if lifetimes else deepcopy(samples[row])
+            data = self._view(samples, row) if lifetimes else deepcopy(samples[row])
             self._store(self._bound(data, streams=streams, row=row), table[row])
 
         rows: Sequence[int] = range(count)

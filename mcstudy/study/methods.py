@@ -1,7 +1,7 @@
 """[[method]] entries: their labels, and the method that each becomes in a cell."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -17,13 +17,17 @@ from mcstudy.methods.formula.others import callable_name
 from mcstudy.methods.revisions import revision_of
 from mcstudy.models.estimands import Estimand
 from mcstudy.models.model import Model
-from mcstudy.plugins.calling import Signature
+from mcstudy.plugins import units
+from mcstudy.plugins.calling import Bound, Signature
 from mcstudy.plugins.measures import Measured
 from mcstudy.plugins.methods import PlugInMethod
 from mcstudy.plugins.registry import PlugIn
+from mcstudy.plugins.sample import sample_at
 from mcstudy.records import MethodDesign, Target
+from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.sampling.schemes.random import RandomCensoring
+from mcstudy.sampling.schemes.stratified import Stratified
 from mcstudy.sampling.sections import RANKED_KINDS
 from mcstudy.study.cells import Cell, content_key, numeric
 from mcstudy.study.estimands import StudyEstimands
@@ -216,7 +220,11 @@ class Builder:
         model = cell.model
         if "family" in keys:
             if not model.is_family:
-                keys.refuse("family", "cannot change a model of groups, causes or covariates")
+                raise InputError(
+                    ".family cannot change a model of groups, causes or covariates, whose sharing "
+                    "and formulas name one family's parameters: remove it, or fit the other "
+                    "family in a plug-in method"
+                )
             with located(".family"):
                 model = Model.of(self.vocabulary.family(keys.raw("family")))
         if model is not cell.model:
@@ -288,8 +296,8 @@ class Builder:
         ignored = list(self.estimands.formulas)
         if not isinstance(aim, Setting):
             return PlugInMethod(bound, level, aim, ignored=ignored)
-        aim.require(RANKED_KINDS)
-        ignored += aim.family.parameters
+        view = _view(aim, bound)
+        ignored += aim.model.parameters
         estimands = [
             e
             for e in aim.estimands
@@ -299,7 +307,21 @@ class Builder:
             raise InputError(
                 "it has no estimand here: add one that is a single number and is not known"
             )
-        return PlugInMethod(bound, level, aim.targets(estimands), estimands, known, ignored)
+        return PlugInMethod(bound, level, aim.targets(estimands), estimands, known, ignored, view)
+
+
+def _view(setting: Setting, bound: Bound) -> Callable[[Samples, int], Any]:
+    """What a plug-in method is given of each sample."""
+    if not isinstance(setting.scheme, Stratified):
+        setting.require(RANKED_KINDS)
+        return sample_at
+    setting.require(units.KINDS)
+    if bound.compiled:
+        raise InputError(
+            "with groups, causes or covariates it is given a DataFrame, which numba cannot take: "
+            "pass the columns to your compiled function from a plain one"
+        )
+    return units.Units(setting.scheme)
 
 
 def _estimating(table: dict[str, Any]) -> dict[str, Any]:
