@@ -47,6 +47,15 @@ def hazards_at(law: LifetimeLaw, params: np.ndarray, times: np.ndarray) -> np.nd
     return hazards
 
 
+def by_unit(params: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, tuple[int, ...]]:
+    """Parameters that may have a middle axis for the units, as a law takes them; and the shape
+    that arrays of (rows, units) must then have."""
+    if params.ndim == 2 or params.shape[1] == 1:
+        return params.reshape(len(params), -1), shape
+    each = np.broadcast_to(params, (*shape, params.shape[2])).reshape(-1, params.shape[2])
+    return each, (len(each), 1)
+
+
 def never_failing(law: LifetimeLaw, params: np.ndarray) -> float:
     """The share of lifetimes that are infinite, for one row of parameters."""
     return float(np.exp(-law.cumulative_hazard(params, np.array([[np.inf]]))[0, 0]))

@@ -149,7 +149,7 @@ def adaptive_progressive(keys: Keys, population: TrueLaw) -> Scheme:
 def first_failure(keys: Keys, _: TrueLaw) -> Scheme:
     groups = read_removals(keys) + 1
     size = keys.whole("group_size", high=limits.SAMPLE_SIZE)
-    return Progressive(size * groups - 1)
+    return Progressive(size * groups - 1, group_size=size)
 
 
 def progressive_type1(keys: Keys, population: TrueLaw) -> Scheme:

@@ -7,6 +7,7 @@ Klein and Moeschberger (2003), Survival Analysis, 2nd edition, sections 3.4 and 
 
 import math
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +15,8 @@ import numpy as np
 from mcstudy.families.family import Family
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.schemes.base import LifetimeLaw, Scheme
+from mcstudy.sampling.schemes.base import LifetimeLaw, Scheme, by_unit
+from mcstudy.sampling.schemes.pooled import PooledLaw
 from mcstudy.sampling.schemes.random import exponential_quadrature
 from mcstudy.sampling.sections import RIGHT_CENSORED, Kind, Section
 
@@ -60,12 +62,14 @@ class LateEntry(Scheme):
     def _units(
         self, law: LifetimeLaw, params: np.ndarray, streams: Streams
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Their ages at entry, at failure, and when they would be censored."""
-        n = self.units
-        ages = self._ages(law, params, streams.exponential(n, part=2))
-        lifetimes = law.time_at(
-            params, law.cumulative_hazard(params, ages) + streams.exponential(n)
-        )
+        """Their ages at entry, at failure, and when they would be censored. `params` may have a
+        middle axis, for the units."""
+        n, shape = self.units, (len(streams), self.units)
+        params, laid_out = by_unit(params, shape)
+        ages = self._ages(law, params, streams.exponential(n, part=2).reshape(laid_out))
+        gained = streams.exponential(n).reshape(laid_out)
+        lifetimes = law.time_at(params, law.cumulative_hazard(params, ages) + gained)
+        ages, lifetimes = ages.reshape(shape), lifetimes.reshape(shape)
         ends = ages + (
             self._follow_up(streams.exponential(n, part=1)) if self.censor else self.time
         )
@@ -75,18 +79,36 @@ class LateEntry(Scheme):
         ages, lifetimes, ends = self._units(law, params, streams)
         return np.asarray(np.clip(lifetimes, ages, ends) - ages)
 
-    def draw(self, law: LifetimeLaw, params: np.ndarray, streams: Streams) -> Samples:
+    def draw(
+        self,
+        law: LifetimeLaw,
+        params: np.ndarray,
+        streams: Streams,
+        covariates: Mapping[str, np.ndarray] | None = None,
+    ) -> Samples:
+        """Each unit's `covariates` go with both its entry and its end."""
         ages, lifetimes, ends = self._units(law, params, streams)
         time = np.hstack([np.clip(lifetimes, ages, ends), ages])
         section = np.hstack([ends < lifetimes, np.full(ages.shape, 2)])
         order = np.argsort(time, axis=1, kind="stable")  # so that an entry follows an equal end
         counts = np.take_along_axis(section, order, axis=1)[:, None] == np.arange(3)[:, None]
-        return Samples(np.take_along_axis(time, order, axis=1), counts.astype(float), self.sections)
+        columns = {
+            name: np.take_along_axis(np.broadcast_to(own, ages.shape), order % self.units, axis=1)
+            for name, own in (covariates or {}).items()
+        }
+        time = np.take_along_axis(time, order, axis=1)
+        return Samples(time, counts.astype(float), self.sections, columns)
 
     def censored_fraction(self, law: LifetimeLaw, params: np.ndarray) -> float:
         """The mean of S(A + C) / S(A) over the age A and the time C that a unit is followed."""
         if self.waits_for_failures:
             return 0.0
+        if isinstance(law, PooledLaw):  # its shares are those at entry, not at age 0
+            return sum(
+                share / len(rows) * self.censored_fraction(family, row[None])
+                for family, rows, share in law.parts
+                for row in rows
+            )
         hazard, log_weight = exponential_quadrature()
         ages, weight = self._ages(law, params, hazard[None]), np.exp(log_weight)
         spans = self._follow_up(hazard[None]).T if self.censor else np.array([[self.time]])

@@ -31,6 +31,7 @@ def _accumulate(hazard: np.ndarray, mean_gap: np.ndarray) -> None:
 class Progressive(Scheme):
     removals: np.ndarray  # at each failure
     skipped: int = 0  # the first failures, which a doubly censored sample does not time
+    group_size: int = 1  # under first-failure censoring: the units that leave together
 
     def __post_init__(self) -> None:
         self.units = int(self.removals.sum()) + len(self.removals)

@@ -20,8 +20,9 @@ from mcstudy.models.specification import StructuredModel
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.marginal import in_order, side_by_side
 from mcstudy.sampling.samples import Samples
-from mcstudy.sampling.schemes.base import FRACTION_DRAWS, LifetimeLaw, Scheme
+from mcstudy.sampling.schemes.base import FRACTION_DRAWS, LifetimeLaw, Scheme, by_unit
 from mcstudy.sampling.schemes.inspection import IntervalCensoring, ProgressiveTypeI
+from mcstudy.sampling.schemes.late_entry import LateEntry
 from mcstudy.sampling.schemes.unlike_units import observe
 from mcstudy.sampling.sections import LOWER, RIGHT_CENSORED, Kind, Section, Sections, Stratum
 from mcstudy.sampling.tabulated import sampler
@@ -183,6 +184,11 @@ class Stratified(Scheme):
         if not self.joint and groups[0].alike:
             part = scheme.draw(families[0], own[0][:, 0], test)
             return [replace(part, columns={**part.columns, **_spread(columns[0], part)})]
+        if isinstance(scheme, LateEntry):  # no unit's fate turns on another's
+            return [
+                replace(scheme, units=g.units).draw(law, p, streams.named(f"units {g.name}"), c)
+                for g, law, p, c in zip(groups, families, own, columns, strict=True)
+            ]
         lifetimes = [
             _lifetimes(family, matrix, streams.named(f"units {g.name}").exponential(g.units))
             for g, family, matrix in zip(groups, families, own, strict=True)
@@ -265,10 +271,8 @@ def _spread(columns: Columns, part: Samples) -> Columns:
 
 
 def _lifetimes(family: LifetimeLaw, params: np.ndarray, hazard: np.ndarray) -> np.ndarray:
-    if params.shape[1] == 1:
-        return family.time_at(params[:, 0], hazard)
-    each = np.broadcast_to(params, (*hazard.shape, params.shape[2])).reshape(hazard.size, -1)
-    return family.time_at(each, hazard.reshape(-1, 1)).reshape(hazard.shape)
+    each, laid_out = by_unit(params, hazard.shape)
+    return family.time_at(each, hazard.reshape(laid_out)).reshape(hazard.shape)
 
 
 def _time_of(failure: int, parts: list[Samples]) -> np.ndarray:

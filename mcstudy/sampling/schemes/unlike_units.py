@@ -15,26 +15,27 @@ from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import Scheme
 from mcstudy.sampling.schemes.hybrid import BinomialRemovals, Hybrid
-from mcstudy.sampling.schemes.inspection import ROUNDING, IntervalCensoring, ProgressiveTypeI
+from mcstudy.sampling.schemes.inspection import ROUNDING, ProgressiveTypeI
 from mcstudy.sampling.schemes.progressive import Progressive
 from mcstudy.sampling.schemes.random import RandomCensoring
+from mcstudy.sampling.schemes.ranked_sets import RankedSets
+from mcstudy.sampling.schemes.records import Records
 from mcstudy.sampling.stopping import StoppingRule
 
 _REMOVAL_ORDER = 2  # the part of the streams; the schemes themselves use 0 and 1
 
 
-def check_runs_on_unlike_units(scheme: Scheme | None) -> None:
-    if type(scheme) not in (
-        Progressive,
-        Hybrid,
-        ProgressiveTypeI,
-        IntervalCensoring,
-        RandomCensoring,
-    ):
+def check_runs_on_unlike_units(scheme: Scheme) -> None:
+    if isinstance(scheme, Records | RankedSets):
         raise InputError(
-            "this scheme needs units that are alike: leave out joint and drawn covariates, "
-            "or choose another scheme"
+            "records and ranked sets compare units of one law, and these have several: "
+            "leave out joint and drawn covariates, and give each stress a group of its own"
         )
+
+
+def set_size(scheme: Scheme) -> int:
+    """How many units are put on test, and leave it, together."""
+    return scheme.group_size if isinstance(scheme, Progressive) else 1
 
 
 @kernel
@@ -89,6 +90,8 @@ def observe(scheme: Scheme, lifetimes: np.ndarray, streams: Streams) -> Samples:
         return Samples(
             np.minimum(lifetimes, ends), np.stack([failed, ~failed], axis=1, dtype=float)
         )
+    if isinstance(scheme, Progressive) and scheme.group_size > 1:
+        return _first_failures(scheme, lifetimes, streams)
     time, rank = _outcomes(scheme, lifetimes, streams)
     counts = np.zeros((len(time), len(scheme.sections), time.shape[1]))
     counts[:, 1] = rank < 0
@@ -99,6 +102,17 @@ def observe(scheme: Scheme, lifetimes: np.ndarray, streams: Streams) -> Samples:
         first = np.where(rank > skipped, time, np.inf).min(axis=1, keepdims=True)
         time = np.where(counts[:, 2] > 0, first, time)
     return Samples(time, counts, scheme.sections)
+
+
+def _first_failures(scheme: Progressive, lifetimes: np.ndarray, streams: Streams) -> Samples:
+    """Neighbouring units make a set, which is tested as one unit with the least of their lives."""
+    size = scheme.group_size
+    sets = lifetimes.reshape(len(lifetimes), -1, size)
+    seen = observe(Progressive((scheme.removals + 1) // size - 1), sets.min(axis=2), streams)
+    first = sets.argmin(axis=2)[:, :, None] == np.arange(size)
+    failed = (first & (seen.failures[:, :, None] > 0)).reshape(lifetimes.shape)
+    counts = np.stack([failed, ~failed], axis=1, dtype=float)
+    return Samples(np.repeat(seen.time, size, axis=1), counts)
 
 
 def _outcomes(

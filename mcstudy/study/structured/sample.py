@@ -22,7 +22,7 @@ from mcstudy.models.summaries import evaluator
 from mcstudy.sampling.schemes.catalogue import SCHEMES, TrueLaw, sample_size
 from mcstudy.sampling.schemes.pooled import PooledLaw
 from mcstudy.sampling.schemes.stratified import Group, Stratified, family_params
-from mcstudy.sampling.schemes.unlike_units import check_runs_on_unlike_units
+from mcstudy.sampling.schemes.unlike_units import check_runs_on_unlike_units, set_size
 from mcstudy.sampling.sections import RIGHT_CENSORED, Kind
 from mcstudy.study.schemes import Sampling, read_scheme
 from mcstudy.study.structured.model import checked_name
@@ -188,7 +188,9 @@ class _Tests:
             raise InputError(f".n is {above['n']} but the groups have {n} units: remove it")
         parts = [(*self._law(p), g.units / n) for p, g in zip(plans, self.groups, strict=True)]
         law = TrueLaw(PooledLaw(parts), parts[0][1][:1], self._vocabulary.family)
-        return self._read(plans[0].keys | {"n": n}, plans, law)
+        test = self._read(plans[0].keys | {"n": n}, plans, law)
+        self.groups = [replace(g, units=g.units * set_size(test.scheme)) for g in self.groups]
+        return test
 
     def _arm(self, plan: _Plan) -> int:
         arms = [(arm.group, arm.steps) for arm in self._model.arms]
@@ -214,8 +216,8 @@ class _Tests:
         counted = plans[0].stresses.failures
         if counted and ("censored" in keys or "quantile" in str(keys).lower()):
             raise InputError(
-                "where failures change the stress, the lifetimes have no one law, so censored and "
-                "quantile() have no meaning: give the times as numbers"
+                "where failures change the stress, the lifetimes have no one law for censored or "
+                'quantile() to be read from: give the times as numbers, or use censoring = "type2"'
             )
         test = read_scheme(keys, self._values, law, self._vocabulary)
         scheme, name = test.scheme, test.factors["censoring"]
@@ -224,7 +226,7 @@ class _Tests:
                 ".censoring: a plug-in scheme takes a single population: use a built-in"
             )
         if len(plans) > 1 or plans[0].stresses.drawn:
-            check_runs_on_unlike_units(None if name == "first_failure" else scheme)
+            check_runs_on_unlike_units(scheme)
         if counted and scheme.sections != RIGHT_CENSORED:
             raise InputError(f".steps.failures needs a scheme that times each failure, not {name}")
         if counted and counted[-1] >= (scheme.pivotal_failures or scheme.units):
@@ -235,14 +237,18 @@ class _Tests:
         if any(c.cause for plan in plans for c in specification.of_group(plan.arm.group)) and any(
             section.kind in _WITHOUT_CAUSES for section in scheme.sections
         ):
-            raise InputError(f"competing causes go with a life test, and not with {name}")
+            raise InputError(
+                f"competing causes go with a life test, and {name} keep only values, without "
+                "what ended each life: choose another scheme, or leave out the causes"
+            )
         return test
 
 
 def _factors(plans: list[_Plan], tests: dict[str, Sampling], scheme: Stratified) -> dict[str, Any]:
     """`n` counts all the units. A group's own are named after it, and the rest stand once."""
+    size = set_size(scheme.joint) if scheme.joint else 1
     each = {
-        plan.name: ({"n": group.units} if scheme.joint else tests[plan.name].factors)
+        plan.name: ({"n": group.units // size} if scheme.joint else tests[plan.name].factors)
         | plan.stresses.factors()
         for plan, group in zip(plans, scheme.groups, strict=True)
     }
