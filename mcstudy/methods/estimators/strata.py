@@ -20,7 +20,8 @@ def require_strata(setting: Setting) -> None:
     model, scheme = setting.model, setting.scheme
     if isinstance(model, StructuredModel) and len(model.populations) > len(model.arms):
         raise InputError(
-            "it cannot tell apart causes that are masked or share a parameter: use mle or bayes"
+            "it fits one cause at a time, so the causes cannot be masked or share a parameter: "
+            "use mle or bayes"
         )
     if isinstance(scheme, Stratified) and not all(group.alike for group in scheme.groups):
         raise InputError(

@@ -12,27 +12,60 @@ Anderson-Darling are n times the integrals of (G - u)^2 and (G - u)^2 / (u (1 - 
 as G is known. That gives the usual W^2 and A^2 for a complete sample, and under Type-I and Type-II
 censoring those of Pettitt and Stephens (1976), Biometrika 63. For random censoring, see Koziol and
 Green (1976), in the same volume.
+
+With groups, causes or covariates, each unit's time becomes its fitted cumulative hazard: the
+residual of Cox and Snell (1968), JRSS B 30. These are pooled, and tested as standard exponential.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from mcstudy.compiler.programs import Map
 from mcstudy.methods.base import Estimator, Fit, Setting
+from mcstudy.methods.estimators.strata import is_complete
 from mcstudy.methods.intervals import bootstrap, percentiles
+from mcstudy.models.specification import StructuredModel
 from mcstudy.numerics.streams import Streams
+from mcstudy.sampling.marginal import in_order, marginal, side_by_side
 from mcstudy.sampling.nonparametric import survival_steps
 from mcstudy.sampling.samples import Samples
+from mcstudy.symbolic.expr import symbol
 
 STATISTICS = ("ks", "w_star", "a_star")
 
 
 def statistics(setting: Setting, values: dict[str, Any], samples: Samples) -> dict[str, np.ndarray]:
     """Those of STATISTICS that are valid: W* and A* need complete samples."""
-    samples = samples.one_by_one()
-    log_cdf, log_sf, _ = setting.family.curves(setting.family.matrix(values), samples.time)
+    if isinstance(setting.model, StructuredModel):
+        samples = residuals(setting.model, values, samples)
+        with np.errstate(divide="ignore"):
+            log_cdf, log_sf = np.log(-np.expm1(-samples.time)), -samples.time
+    else:
+        samples = samples.one_by_one()
+        log_cdf, log_sf, _ = setting.family.curves(setting.family.matrix(values), samples.time)
     found = {"ks": kolmogorov_smirnov(np.exp(log_sf), samples)}
-    return found | (chen_balakrishnan(log_cdf, log_sf) if setting.scheme.complete else {})
+    return found | (chen_balakrishnan(log_cdf, log_sf) if is_complete(setting) else {})
+
+
+def residuals(model: StructuredModel, values: dict[str, Any], samples: Samples) -> Samples:
+    """Of the units' lives, whatever ended them."""
+    params, parts = model.matrix(values), []
+    for stratum in samples.strata:
+        own = marginal(model, samples, stratum, None)
+        covariates = (own.columns.get(c.data, np.nan) for c in model.covariates)
+        given = np.array(np.broadcast_arrays(own.time, *covariates))
+        hazard = _cumulative_hazard(model, model.places[stratum.arm, ""])(params, given)[0]
+        parts.append(Samples(hazard, own.counts, own.sections))
+    return in_order(side_by_side(parts))
+
+
+@cache
+def _cumulative_hazard(model: StructuredModel, place: int) -> Map:
+    own = model.populations[place]
+    hazard = own.express(own.family.law.guarded(always=True).cumulative_hazard)
+    return Map([hazard], list(model.symbols.values()), [symbol("x"), *model.covariates])
 
 
 def kolmogorov_smirnov(survival: np.ndarray, samples: Samples) -> np.ndarray:

@@ -15,12 +15,13 @@ from mcstudy.errors import InputError, located
 from mcstudy.formulas.keys import Keys, find_choice, finite_number, spelt
 from mcstudy.likelihood.coordinates import coordinates
 from mcstudy.methods.base import Fit, Method, Setting, Work, estimates_of, status_where
+from mcstudy.methods.estimators.strata import is_complete
 from mcstudy.methods.intervals import bootstrap
 from mcstudy.methods.testing import goodness
 from mcstudy.methods.testing.supremum import SharedFit
 from mcstudy.models.specification import StructuredModel, structured_model
 from mcstudy.records import FIRST_FAILURE, Estimates, Status, Target
-from mcstudy.sampling.sections import RANKED_KINDS
+from mcstudy.sampling.sections import RANKED_KINDS, Kind
 
 _SAME_HEIGHT = 1e-6  # log-likelihoods this close are equal, as far as a search can tell
 
@@ -30,8 +31,10 @@ class Test(Method):
         self._kind = keys.choice("kind", ("lr", "wald", *goodness.STATISTICS), "lr")
         self._full = SharedFit(setting)
         if self._kind in goodness.STATISTICS:
-            setting.require(RANKED_KINDS)
-            if self._kind != "ks" and not setting.scheme.complete:
+            plain = setting.model.is_family
+            # Unseen failures of several groups have no common rank among the residuals.
+            setting.require(RANKED_KINDS if plain else RANKED_KINDS - {Kind.UNSEEN})
+            if self._kind != "ks" and not is_complete(setting):
                 raise InputError(
                     f'{self._kind} needs complete samples: under censoring use kind = "ks"'
                 )
@@ -41,7 +44,7 @@ class Test(Method):
             self._resamples = self.width = keys.whole(
                 "resamples", bootstrap.RESAMPLES, 20, limits.DRAWS
             )
-            self.targets = (Target(f"{setting.family.name} fits", np.nan),)
+            self.targets = (Target(f"{setting.family.name if plain else 'model'} fits", np.nan),)
             self.corrections = bootstrap.corrections(setting, "mle")
             return
         keys.refuse("resamples", "goes only with a test of fit")

@@ -28,6 +28,11 @@ def criterion(
 
 class Selection(Method):
     def __init__(self, setting: Setting, keys: Keys) -> None:
+        if not setting.model.is_family:
+            raise InputError(
+                "it fits each family to the whole sample, which would ignore the groups, causes "
+                'or covariates: test the model with name = "test", or choose in a plug-in method'
+            )
         for key in ("family", "known"):
             keys.refuse(key, "has no place here, where each of the families is fitted in full")
         names = keys.texts("families")

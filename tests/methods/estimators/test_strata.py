@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from structured import draw, maximise, results, study_of, units
+from structured import draw, maximise, results, study_of, truths, units
 
 from mcstudy.errors import InputError
 
@@ -84,6 +84,39 @@ def test_against_scipy(design, name, formula):
         assert_allclose(estimate, maximise(negative, estimate * 1.02)[0], 1e-5)
 
 
+CORNERED = {
+    "kolmogorov": lambda z, i, n: np.maximum(i / n - z, z - (i - 1) / n).max(),
+    "msad": lambda z, i, n: np.abs(np.diff(z, prepend=0, append=1) - 1 / (n + 1)).sum(),
+    "msald": lambda z, i, n: np.abs(np.log((n + 1) * np.diff(z, prepend=0, append=1))).sum(),
+}
+
+
+@pytest.mark.parametrize(
+    ("design", "name"),
+    [
+        ("constant", "kolmogorov"),
+        ("shared", "msald"),
+        pytest.param("shared", "msad", marks=SLOW),
+        pytest.param("steps", "kolmogorov", marks=SLOW),
+    ],
+)
+def test_a_distance_with_corners_is_as_low_as_scipy_gets_it(design, name):
+    text, names, hazard = DESIGNS[design]
+    study = study_of(f'{text}[[method]]\nname = "{name}"')
+    samples, found = draw(study, 2), results(study, 2)
+    assert set(found["status"]) == {"ok"}
+    truth = [truths(study)[name] for name in names.split()]
+    for row, estimate in enumerate(found["estimate"][names.split()].to_numpy()):
+        parts = [np.sort(own.time) for _, own in units(study, samples, row).groupby("stratum")]
+
+        def negative(*values, parts=parts):
+            cdfs = (-np.expm1(-hazard(x, k, *values)) for k, x in enumerate(parts))
+            return -sum(CORNERED[name](z, np.arange(1, len(z) + 1), len(z)) for z in cdfs)
+
+        best = max(maximise(negative, start)[1] for start in (truth, estimate))
+        assert negative(*estimate) > best - 1e-7
+
+
 @pytest.mark.parametrize(
     ("family", "name"),
     [
@@ -138,7 +171,6 @@ def test_refusals():
         '[sample]\nn = 9\ncovariates = { volts = { family = "lognormal", mu = 3, sigma = 1 } }\n'
     )
     for text, name, message in (
-        (SHARED, "kolmogorov", "only a smooth sum"),
         (SHARED, "moments", "share no parameter"),
         (STRESS + drawn, "ls", "covariates of its own"),
     ):

@@ -14,16 +14,19 @@ from mcstudy.compiler.programs import Map
 from mcstudy.compiler.sums import LOG_TIME
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.methods.base import Estimator, Fit, Setting, blank_failed
-from mcstudy.methods.estimators.formulas.criterion import Criterion, Posed
+from mcstudy.methods.estimators.formulas.criterion import Criterion, Posed, Reduction
 from mcstudy.methods.estimators.formulas.language import X
 from mcstudy.methods.estimators.formulas.quantities import Quantities, counts_for
 from mcstudy.methods.estimators.mle import newton_mle
 from mcstudy.methods.estimators.starts import Starts, grid
+from mcstudy.methods.estimators.strata import distinct_failures, strata
 from mcstudy.numerics.optimise import simplex
 from mcstudy.numerics.optimise.newton import CONVERGED
 from mcstudy.records import Status
 from mcstudy.sampling.samples import Samples
-from mcstudy.symbolic.expr import symbol
+from mcstudy.symbolic.calculus import substitute
+from mcstudy.symbolic.expr import ZERO, Expr, symbol, total
+from mcstudy.symbolic.functions import where_below
 
 
 class Tolerances(NamedTuple):
@@ -45,31 +48,68 @@ class Tolerances(NamedTuple):
 
 TOLERANCES = Tolerances()
 _KINDS = {"sum": simplex.SUM, "min": simplex.LEAST, "max": simplex.GREATEST}
+_FAILURES = "#m"
+
+
+def _constants(posed: Posed, several: bool) -> list[str]:
+    return list(dict.fromkeys([*posed.constants, *[_FAILURES] * several]))
+
+
+def _columns(layout: tuple[Posed, ...]) -> list[str]:
+    return list(dict.fromkeys([X.data, LOG_TIME.data, *(n for p in layout for n in p.columns)]))
 
 
 @lru_cache(256)
-def _programs(posed: Posed, space: Coordinates) -> tuple[list[tuple[Map, int]], np.ndarray, Map]:
-    """A program for each depth of reductions, what to do with their terms, and the whole."""
+def _programs(
+    layout: tuple[Posed, ...], space: Coordinates
+) -> tuple[list[tuple[Map, int]], np.ndarray, Map]:
+    """A program for each depth of reductions, what to do with their terms, and the whole: the sum
+    over the strata that have a failure. Each has constants, reductions and sections of its own."""
+    constants: list[Expr] = []
+    reductions: dict[str, Reduction] = {}
+    bodies, sections, several = [], 0, len(layout) > 1
+    for k, posed in enumerate(layout):
+        given = _constants(posed, several)
+        own = {n: f"{n} in {k}" if several else n for n in (*given, *posed.reductions)}
+        swaps = {e: symbol(own[e.data], e.low, e.high) for e in _leaves(posed) if e.data in own}
+        constants += [symbol(own[name]) for name in given]
+        for name, (kind, section, term) in posed.reductions.items():
+            reductions[own[name]] = Reduction(kind, sections + section, substitute(term, swaps))
+        body, sections = substitute(posed.body, swaps), sections + len(posed.sections)
+        bodies.append(where_below(ZERO, symbol(own[_FAILURES]), body, 0) if several else body)
     depths: dict[str, int] = {}
-    for name, reduction in posed.reductions.items():
+    for name, reduction in reductions.items():
         depths[name] = 1 + max((depths.get(n, 0) for n in reduction.term.symbols), default=0)
     names = sorted(depths, key=depths.__getitem__)
-    params = [*space.u, *space.constants, *map(symbol, [*posed.constants, *names])]
-    columns, stages = [X, LOG_TIME, *map(symbol, posed.columns)], []
+    params = [*space.u, *space.constants, *constants, *map(symbol, names)]
+    columns, stages = [X, LOG_TIME, *map(symbol, _columns(layout)[2:])], []
     for depth in sorted(set(depths.values())):
-        terms = [posed.reductions[name].term for name in names if depths[name] == depth]
+        terms = [reductions[name].term for name in names if depths[name] == depth]
         stages.append((Map(terms, params, columns), len(terms)))
-    uses = [(_KINDS[r.kind], r.section) for r in map(posed.reductions.__getitem__, names)]
-    return stages, np.array(uses, np.int64).reshape(-1, 2), Map([posed.body], params, [X])
+    uses = [(_KINDS[r.kind], r.section) for r in map(reductions.__getitem__, names)]
+    whole = total((1.0, body) for body in bodies) if several else bodies[0]
+    return stages, np.array(uses, np.int64).reshape(-1, 2), Map([whole], params, [X])
+
+
+def _leaves(posed: Posed) -> set[Expr]:
+    """Its symbols, with the ranges that they carry."""
+    seen, waiting = set(), [posed.body, *(r.term for r in posed.reductions.values())]
+    while waiting:
+        if (e := waiting.pop()) not in seen:
+            seen.add(e)
+            waiting += e.args
+    return {e for e in seen if e.op == "symbol"}
 
 
 class DirectSearch(Estimator):
-    def __init__(self, criterion: Criterion, posed: Posed, setting: Setting) -> None:
+    def __init__(self, criterion: Criterion, posed: list[Posed], setting: Setting) -> None:
+        """`posed` has the criterion for each population."""
         self._posed, self._known, self._mle = posed, setting.known, newton_mle(setting)
         self._space, self._numbers = self._mle.space, {**criterion.numbers, **setting.known}
 
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
-        space, samples, p = self._space, samples.one_by_one(), len(self._space.free)
+        space, p = self._space, len(self._space.free)
+        samples = samples if samples.strata else samples.one_by_one()
         starts = Starts(space, self._known, samples)
         problem = self._problem(samples, starts.constants)
         point, status = (
@@ -78,7 +118,7 @@ class DirectSearch(Estimator):
         )
         at_edge = np.zeros(point.shape, bool)
         # A curve through fewer points than it has parameters can be any of many.
-        if len(rows := np.flatnonzero(samples.distinct_failures >= p)):
+        if len(rows := np.flatnonzero(distinct_failures(space.model, samples) >= p)):
             point[rows], status[rows], at_edge[rows] = self._search(
                 problem, rows, samples.take(rows)
             )
@@ -91,18 +131,28 @@ class DirectSearch(Estimator):
         return Fit(self._known | free, status, ended_at={name: ended[name] for name in free})
 
     def _problem(self, samples: Samples, constants: np.ndarray) -> simplex.Problem:
-        posed = self._posed
-        stages, reductions, whole = _programs(posed, self._space)
-        quantities = Quantities(samples, posed.in_law, self._numbers)
-        own = [np.broadcast_to(quantities[name][:, 0], len(samples)) for name in posed.constants]
-        columns = (quantities[name] for name in (X.data, LOG_TIME.data, *posed.columns))
+        """The strata lie side by side."""
+        parts, rows = strata(self._space.model, samples), len(samples)
+        layout = tuple(self._posed[place] for place, _ in parts)
+        stages, reductions, whole = _programs(layout, self._space)
+        own, columns, weights = [], [], []
+        stops = np.cumsum([part.time.shape[1] for _, part in parts])
+        for posed, (_, part), stop in zip(layout, parts, stops, strict=True):
+            quantities = Quantities(part, posed.in_law, self._numbers)
+            for name in _constants(posed, len(layout) > 1):
+                own.append(np.broadcast_to(quantities[name][:, 0], rows))
+            read = _columns((posed,))
+            each = (quantities[name] if name in read else part.time for name in _columns(layout))
+            columns.append(np.stack(np.broadcast_arrays(*each), axis=1))
+            around = (0, 0), (stop - part.time.shape[1], stops[-1] - stop)
+            weights += [np.pad(counts_for(kind, part), around) for kind in posed.sections]
         return simplex.Problem(
             np.array([(one.address, count) for one, count in stages], np.int64).reshape(-1, 2),
             reductions,
             whole.address,
             np.column_stack([*constants, *own]),
-            np.ascontiguousarray(np.stack(np.broadcast_arrays(*columns), axis=1)),
-            np.stack([counts_for(kind, samples) for kind in posed.sections], axis=1),
+            np.ascontiguousarray(np.concatenate(columns, axis=2)),
+            np.stack(weights, axis=1),
         )
 
     def _candidates(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:

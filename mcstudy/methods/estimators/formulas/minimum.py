@@ -45,11 +45,7 @@ def minimiser(criterion: Criterion, setting: Setting, sized: bool = False) -> Es
             )
     if objective:
         return _Sum(criterion, posed, objective, setting, sized)
-    if not setting.model.is_family:
-        raise InputError(
-            "where groups share a parameter, only a smooth sum can be minimised: use ls, ad or mps"
-        )
-    return DirectSearch(criterion, posed[0], setting)
+    return DirectSearch(criterion, posed, setting)
 
 
 @lru_cache(256)
