@@ -12,6 +12,7 @@ _SYNONYMS = {
     "bias": "meanbias averagebias meanerror",
     "rel_bias": "rb rbias relativebias",
     "emp_se": "sd esd ese sse empiricalse empiricalsd standarddeviation",
+    "variance": "var empiricalvariance",
     "mse": "meansquarederror meansquareerror amse emse",
     "rmse": "rootmse rootmeansquarederror rootmeansquareerror",
     "mae": "meanae meanabsoluteerror aae",
@@ -37,7 +38,6 @@ _ADVICE = {
     "ase": 'write model_se for their root mean square, or "ASE = se" for their mean',
     "mad": "write mae for the mean absolute error, or median_ae for the median one",
     "mape": 'write mre for a fraction, or "100*abs(estimate/true - 1)" for a percentage',
-    **dict.fromkeys(("var", "variance"), "write emp_se, which is the root of the variance"),
 }
 _SLIP = 0.75  # two words this alike differ by a slip of the finger, as bais and bias do
 
