@@ -95,6 +95,8 @@ def rate_model(setting: Setting) -> RateModel | None:
 
 
 def require_rate_model(setting: Setting) -> RateModel:
+    if not setting.model.is_family:
+        raise InputError("its formula is for one population with no covariates: use mle or bayes")
     if (model := rate_model(setting)) is None:
         raise InputError(
             "it needs a family whose one unknown parameter scales the cumulative hazard, such as "

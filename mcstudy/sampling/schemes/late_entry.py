@@ -104,12 +104,16 @@ class LateEntry(Scheme):
         if self.waits_for_failures:
             return 0.0
         if isinstance(law, PooledLaw):  # its shares are those at entry, not at age 0
+            # A drawn covariate's rows are right to 0.1%, which a coarse rule matches.
             return sum(
-                share / len(rows) * self.censored_fraction(family, row[None])
+                share / len(rows) * self._surviving(family, row[None], fine=len(rows) == 1)
                 for family, rows, share in law.parts
                 for row in rows
             )
-        hazard, log_weight = exponential_quadrature()
+        return self._surviving(law, params, fine=True)
+
+    def _surviving(self, law: LifetimeLaw, params: np.ndarray, fine: bool) -> float:
+        hazard, log_weight = exponential_quadrature(fine)
         ages, weight = self._ages(law, params, hazard[None]), np.exp(log_weight)
         spans = self._follow_up(hazard[None]).T if self.censor else np.array([[self.time]])
         gained = law.cumulative_hazard(params, ages + spans) - law.cumulative_hazard(params, ages)

@@ -18,9 +18,9 @@ from mcstudy.sampling.tabulated import sampler
 _NEGLIGIBLE_HAZARD = 40  # exp(-40) is lost beside 1
 
 
-def exponential_quadrature() -> tuple[np.ndarray, np.ndarray]:
+def exponential_quadrature(fine: bool = True) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and log weights for the mean of a bounded function of a standard exponential."""
-    hazard, log_weight = nodes(True)
+    hazard, log_weight = nodes(fine)
     near = hazard < _NEGLIGIBLE_HAZARD
     return hazard[near], log_weight[near]
 

@@ -1,11 +1,14 @@
 """With a shared parameter or a stress, a distance is the sum of that of each stratum."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from structured import draw, maximise, results, study_of, truths, units
 
 from mcstudy.errors import InputError
+from mcstudy.methods.estimators.distances import distance
 
 SHARED = """
 [model]
@@ -146,6 +149,21 @@ def test_regressions_with_a_shared_shape_are_parallel_lines(family, name):
 
             expected = maximise(negative, [2, 1, 3])[0]
         assert_allclose(estimate, expected, 1e-5)
+
+
+def test_a_stratum_with_no_failure_adds_nothing_and_rows_are_independent():
+    idle = 'group.idle = { volts = 1, n = 5, censoring = "type1", time = 1e-3 }\n'
+    method = '[[method]]\nname = "kolmogorov"'
+    alone, beside = (study_of(CONSTANT + more + method) for more in ("", idle))
+    samples = draw(beside, 3)
+    estimator = distance(beside.methods[0][0].setting, "kolmogorov")
+    found = estimator(samples).values
+    fewer = replace(samples.select(slice(29)), strata=samples.strata[:2])
+    expected = distance(alone.methods[0][0].setting, "kolmogorov")(fewer).values
+    for name in ("shape", "a", "b"):
+        assert np.isfinite(found[name]).all()
+        assert_allclose(found[name], expected[name], 1e-5)
+        assert estimator(samples.take(slice(1, 2))).values[name] == found[name][1]
 
 
 def test_groups_that_share_nothing_are_fitted_apart():

@@ -218,7 +218,7 @@ def test_a_replicate_does_not_depend_on_its_block():
         ("< strength)", "< strength, s = 3, k = 2)", "1 <= s <= k"),
         ("[sample]", "[sample]\njoint = true", "whole joint test"),
         ("[sample]", "[sample]\nmasked = 0.1", "the model has none"),
-        ("[sample]", '[method]\nname = "umvue"\n[sample]', "umvue.*cannot be used"),
+        ("[sample]", '[method]\nname = "umvue"\n[sample]', "umvue.*for one population"),
     ],
 )
 def test_mistakes_are_named(old, new, message):

@@ -75,9 +75,11 @@ def test_late_entry_with_drawn_covariates_is_the_physical_one_and_fits_as_scipy_
     assert_allclose(results(study, 1)["estimate"].iloc[0], expected[0], 1e-5)
 
 
+@pytest.mark.parametrize("censoring", ["type1", "random"])
 @pytest.mark.parametrize("text", [GROUPS, DRAWN + "n = 14\n"], ids=["joint", "drawn"])
-def test_the_censored_share_is_of_the_units_that_entered(text):
-    assert_mean(1 - draw(study_of(f"{text}{ENTRY}censored = 0.3"), 3000).failed / 14, 0.3)
+def test_the_censored_share_is_of_the_units_that_entered(text, censoring):
+    study = study_of(f"{text}{ENTRY.replace('type1', censoring)}censored = 0.3")
+    assert_mean(1 - draw(study, 10_000).failed / 14, 0.3)
 
 
 @pytest.mark.parametrize(
