@@ -108,6 +108,10 @@ class Observed:
             columns["stratum"] = np.repeat(range(len(sizes)), sizes)[used]
         return cls(samples.time[row][used], units, columns.pop("#lower", None), columns)
 
+    def select(self, chosen):
+        """The units at some of the times, of a sample with no intervals."""
+        return Observed(self.time[chosen], {kind: own[chosen] for kind, own in self.units.items()})
+
     def count(self, *kinds):
         return sum((self.units.get(kind, 0) for kind in kinds), np.zeros(len(self.time)))
 

@@ -30,7 +30,8 @@ def _spacings(log_s, log_f):
     return np.concatenate([log_f[..., :1], inner, log_s[..., -1:]], axis=-1)
 
 
-def distance(name, case, data):
+def distance(name, case, data, whole=None):
+    """`whole` is the sample of which `data` is a part; it sets the unit of the criterion."""
     x, _, unseen = failures_of(data)
     mean, variance, before, after = positions(data)
     mid, right, n = (before + after) / 2, data.count("right"), len(x)
@@ -47,7 +48,7 @@ def distance(name, case, data):
             return -np.maximum(np.maximum(after - cdf, cdf - before).max(-1), last)
         terms = {
             "ls": lambda: (cdf - mean) ** 2,
-            "wls": lambda: (cdf - mean) ** 2 / variance / np.mean(1 / variance),
+            "wls": lambda: (cdf - mean) ** 2 / variance / np.mean(1 / positions(whole or data)[1]),
             "cvm": lambda: (cdf - mid) ** 2,
             "ad": lambda: -2 * (mid * log_f + (1 - mid) * log_s),
             "rad": lambda: -2 * (cdf + (1 - mid) * log_s),
@@ -67,16 +68,16 @@ def median_ranks(data):
     return ((n + 1) * positions(data)[0] - 0.3) / (n + 0.4)
 
 
-def regression(name, case, data):
+def regression(name, case, data, whole=None):
     """`percentile`, and the general forms of rank regression."""
-    x = failures_of(data)[0]
+    x, every = failures_of(data)[0], failures_of(whole or data)[0]
     p = positions(data)[0] if name == "percentile" else median_ranks(data)
 
     def objective(*values):
         if name == "rry":
             return -((c.log_total(case.at(*values)(x)) - log(-np.log1p(-p))) ** 2).sum(-1)
         fitted = case.law.quantile(p, *(np.asarray(v)[..., None] for v in values))
-        gaps = log(x / fitted) if name == "rrx" else (x - fitted) / (x.std() or x[0])
+        gaps = log(x / fitted) if name == "rrx" else (x - fitted) / (every.std() or every[0])
         return -(gaps**2).sum(-1)
 
     return objective

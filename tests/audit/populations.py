@@ -1,14 +1,35 @@
 """Models of groups, causes, covariates and step stress, each with its likelihood written out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 from audit import curves
 from audit.cases import SCHEMES, Case, Observed
 from audit.criteria import HAZARDS, WEIGHTS
+from audit.laws import LAWS, Law
 from audit.spaces import Space
 
 log, exp = np.log, np.exp
+
+
+@dataclass(frozen=True)
+class Part:
+    """One population of a model, as a criterion sees it."""
+
+    family: Law
+    own: Callable  # from the model's parameters to the family's
+
+    @property
+    def law(self):
+        return replace(self.family, inverse=lambda h, *v: self.family.time_at(h, *self.own(*v)))
+
+    def at(self, *values):
+        return lambda x: self.family.curves(
+            x, *self.own(*(np.asarray(v)[..., None] for v in values))
+        )
 
 
 @dataclass(frozen=True)
@@ -66,6 +87,11 @@ class Structured:
 
         return total
 
+    def parts(self, data):
+        """The samples whose failures are ranked together, each with its law."""
+        for k in np.unique(strata := data.columns["stratum"]):
+            yield data.select(strata == k), Part(self.base.law, partial(self.family_in, k))
+
 
 class SharedShape(Structured):
     @property
@@ -87,6 +113,29 @@ class SharedShape(Structured):
 
     def curves(self, data, x, shape, *scales):
         return self.base.law.curves(x, shape, np.where(data.columns["stratum"], *scales[::-1]))
+
+    def family_in(self, stratum, shape, *scales):
+        return shape, scales[stratum]
+
+
+class OwnShapes(Structured):
+    """The groups share nothing."""
+
+    @property
+    def parameters(self):
+        a = {"a_shape": ("shape", self.shape), "a_scale": ("scale", self.scale)}
+        return a | {"b_shape": ("shape", 1.3 * self.shape), "b_scale": ("scale", 1.5 * self.scale)}
+
+    @property
+    def model(self):
+        own = (
+            dict(zip(("shape", "scale"), self.family_in(k, *self.truth), strict=True))
+            for k in (0, 1)
+        )
+        return {"group": dict(zip("ab", own, strict=True))}
+
+    def family_in(self, stratum, *values):
+        return values[2 * stratum : 2 * stratum + 2]
 
 
 class JointTest(SharedShape):
@@ -136,6 +185,16 @@ class Causes(Structured):
         hazard = np.where(data.columns["a"], a, np.where(data.columns["b"], b, np.logaddexp(a, b)))
         return hazard + s, s, curves.other(s)
 
+    def parts(self, data):
+        """To each cause, the other's failures are withdrawals."""
+        laws = Part(self.base.law, lambda *v: v[:2]), Part(LAWS["exponential"], lambda *v: v[2:])
+        for cause, part in zip("ab", laws, strict=True):
+            own = data.columns[cause]
+            yield (
+                Observed(data.time, {"exact": own, "right": data.count("exact", "right") - own}),
+                part,
+            )
+
 
 class MaskedCauses(Causes):
     masked = 0.3
@@ -179,6 +238,9 @@ class PowerLaw(Structured):
     def curves(self, data, x, shape, a, b):
         return self.base.law.curves(x, shape, exp(a + b * self.effect(self.stress(data))))
 
+    def family_in(self, stratum, shape, a, b):
+        return shape, exp(a + b * self.effect(self.levels[stratum]))
+
 
 class Arrhenius(PowerLaw):
     column, levels, role, slope, text = "kelvin", (393, 413, 433), "kelvins", 6000.0, "(1/kelvin)"
@@ -210,6 +272,14 @@ class StepStress(PowerLaw):
     def changes_in(self, data):
         return self.changes
 
+    def parts(self, data):
+        """Every unit meets the same steps, so all have one law."""
+
+        def at(*values):
+            return lambda x: self.curves(data, x, *(np.asarray(v)[..., None] for v in values))
+
+        yield data, SimpleNamespace(at=at)
+
     def rates(self, a, b):
         return exp(-a - b * log(self.levels))
 
@@ -218,6 +288,64 @@ class StepStress(PowerLaw):
         spent = np.diff(np.minimum(x, np.array([0, *changes, np.inf])[:, None]), axis=0)
         f, s, c = self.base.law.curves(rates @ spent, shape, 1.0)
         return f + log(rates[..., np.searchsorted(changes, x)]), s, c
+
+
+class CausesUnderSteps(StepStress):
+    """Two causes of one shape, each with its own exposure. A fifth of the causes are masked."""
+
+    observed, typed = staticmethod(Causes.observed), "b_quantile(0.1, volts = 24)"
+
+    @property
+    def parameters(self):
+        shape, a, b = super().parameters.values()
+        second = round(a[1] + 0.3 + log(32), 3)
+        own = {"a_a": a, "a_b": b, "b_a": ("log scale", second), "b_b": ("slope", b[1] - 1)}
+        return {"shape": shape} | own
+
+    @property
+    def model(self):
+        pairs = {"a": self.truth[1:3], "b": self.truth[3:]}
+        causes = {k: {"coefficients": dict(zip("ab", v, strict=True))} for k, v in pairs.items()}
+        return {"shape": self.shape, "scale": f"exp(a + b*{self.text})", "cause": causes}
+
+    @property
+    def sample(self):
+        return super().sample | {"masked": 0.2}
+
+    def estimand(self, shape, *coefficients):
+        a, b = coefficients[2:]
+        return self.base.law.quantile(0.1, shape, exp(a + b * log(24)))
+
+    def curves(self, data, x, shape, *coefficients):
+        one, other = (
+            StepStress.curves(self, data, x, shape, *coefficients[k : k + 2]) for k in (0, 2)
+        )
+        a, b, s = one[0] - one[1], other[0] - other[1], one[1] + other[1]
+        hazard = np.where(data.columns["a"], a, np.where(data.columns["b"], b, np.logaddexp(a, b)))
+        return hazard + s, s, curves.other(s)
+
+
+class RatesUnderSteps(CausesUnderSteps):
+    """Exponential causes with one slope, which leaves few enough unknowns for a lattice."""
+
+    @property
+    def parameters(self):
+        _, a, b = StepStress.parameters.fget(self).values()
+        return {"b": b, "a_a": a, "b_a": ("log scale", round(a[1] + 0.3, 3))}
+
+    @property
+    def model(self):
+        b, *own = self.truth
+        causes = {k: {"coefficients": {"a": float(a)}} for k, a in zip("ab", own, strict=True)}
+        shared = {"scale": f"exp(a + b*{self.text})", "coefficients": {"b": b}}
+        return {"family": "exponential", "cause": causes} | shared
+
+    def estimand(self, b, first, second):
+        return -np.log1p(-0.1) * exp(second + b * log(24))
+
+    def curves(self, data, x, b, first, second):
+        assert self.base.law.name == "weibull"  # which at the shape 1 is the exponential
+        return super().curves(data, x, 1.0, first, b, second, b)
 
 
 class StepsAtFailures(StepStress):

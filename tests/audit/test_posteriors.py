@@ -3,7 +3,7 @@
 Vague priors, and expectations that do not exist, are audited in tests/methods/bayes.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -19,6 +19,8 @@ POSITIVE = ("shape", "scale", "rate", "scale^beta", "rate^beta", "positive start
 ENTRIES = [{"name": name} for name in ("bayes", "lindley", "tierney-kadane", "e-bayes")]
 FEW = [name for name, law in LAWS.items() if len(law.parameters) < 3]
 THREE = ["burr12", "exponentiated_weibull", "weibull_geometric", "weibull3", "typed_cure"]
+USUAL = ("squared", "absolute", "linex", "entropy", "weighted", "precautionary")
+USUAL += ("balanced", "formula")
 REGULAR = [name for name in FEW if not LAWS[name].has_end]
 
 
@@ -47,9 +49,17 @@ def prior_table(case):
     return {name: text for name, (text, _) in priors(case).items()}
 
 
-def summed(case, data, rules, shift=0.5):
+def in_order(case, values):
+    """Of a mixture's like components, the one with the smaller scale is called early."""
+    if "late_scale" not in case.roles:
+        return values
+    weight, a, b = values
+    return [np.where(a < b, weight, 1 - weight), np.minimum(a, b), np.maximum(a, b)]
+
+
+def summed(case, data, rules, shift=0.5, prior=None):
     """The parameters at the points of a lattice, and each point's share of the posterior."""
-    space, likelihood, prior = case.space(data), case.likelihood(data), log_prior(case)
+    space, likelihood, prior = case.space(data), case.likelihood(data), prior or log_prior(case)
 
     @search.safely
     def density(points):
@@ -77,7 +87,7 @@ def summed(case, data, rules, shift=0.5):
     root = root if np.isfinite(root).all() else 0.3 * np.eye(p)
     t = lattice(PILOTS[p], -6, 6, centre, root)[0]
     _, points, weights = lattice(rules[p], t.min(axis=0) - 0.4, t.max(axis=0) + 0.4, centre, root)
-    return space.values(points), weights
+    return in_order(case, space.values(points)), weights
 
 
 PILOTS = {1: (401, [1]), 2: (2584, [1, 1597]), 3: dense.PILOTS[3]}
@@ -108,8 +118,26 @@ def summaries(g, weights, loss, true, mle=np.nan):
         "weighted": lambda: 1 / (weights @ (1 / g)),
         "balanced": lambda: 0.3 * mle + 0.7 * mean,
         "formula": lambda: np.exp(weights @ np.log(g)),
+        "quadratic": lambda: (weights @ g**-1) / (weights @ g**-2),
+        "balanced linex": lambda: (
+            -true * np.log(0.3 * np.exp(-mle / true) + 0.7 * weights @ np.exp(-g / true))
+        ),
+        "balanced entropy": lambda: (0.3 * mle**-0.5 + 0.7 * weights @ g**-0.5) ** -2,
+        "balanced precautionary": lambda: np.sqrt(0.3 * mle**2 + 0.7 * weights @ g**2),
     }
     return {"estimate": estimates[loss]()}
+
+
+def losses(true):
+    """As typed, by their names in `summaries`, for a positive estimand whose size is `true`."""
+    plain = {"linex": f"linex({1 / true!r})", "entropy": "entropy(0.5)"}
+    plain |= {"precautionary": "precautionary"}
+    return (
+        plain
+        | {"weighted": "weighted(1)", "quadratic": "weighted(2)", "balanced": "balanced(0.3)"}
+        | {f"balanced {name}": f"balanced(0.3, {text})" for name, text in plain.items()}
+        | {"formula": "(log(estimate) - log(true))^2"}
+    )
 
 
 def hpd_fault(name, g, weights, lower, upper):
@@ -141,32 +169,29 @@ def faults(case, result, loss, posterior, mle, slack=1.0):
     return list(filter(None, found))
 
 
-def audit_posterior(ledger, area, case, rows):
-    common = {"name": "bayes", "prior": prior_table(case)}
+def audit_posterior(ledger, area, case, rows, prior=None, only=None):
+    """`prior` is as typed, and its log density. `only` names losses."""
+    typed, density = prior or (prior_table(case), None)
+    common = {"name": "bayes", "prior": typed}
     entries = {"squared": common, "absolute": common | {"loss": "absolute", "interval": "hpd"}}
     if positive := [
         (n, t) for n, t in zip(case.roles, case.truth, strict=True) if case.roles[n] in POSITIVE
     ]:
         name, true = positive[-1]
-        losses = {
-            "linex": f"linex({1 / true!r})",
-            "entropy": "entropy(0.5)",
-            "weighted": "weighted(1)",
-        }
-        losses |= {"precautionary": "precautionary", "balanced": "balanced(0.3)"}
-        losses |= {"formula": "(log(estimate) - log(true))^2"}
         entries |= {
             k: common | {"loss": v, "estimands": [name], "interval": "none"}
-            for k, v in losses.items()
+            for k, v in losses(true).items()
         }
+    entries = {k: entry for k, entry in entries.items() if k in (only or USUAL)}
     for data, mle, *results in Run(case, [{"name": "mle"}, *entries.values()], rows):
-        sums = [lambda d=data: summed(case, d, dense.PILOTS)]
-        sums += [lambda d=data, s=shift: summed(case, d, dense.LATTICES, s) for shift in (0.5, 0.8)]
-        quick, fine, other = map(cache, sums)
+        quick, fine, other = (
+            cache(partial(summed, case, data, rules, shift, density))
+            for rules, shift in ((dense.PILOTS, 0.5), (dense.LATTICES, 0.5), (dense.LATTICES, 0.8))
+        )
         for loss, result in zip(entries, results, strict=True):
             if not result.kept or result.status == "unstable":
                 # With a proper prior the posterior exists, but no failure gives `undefined`.
-                rightly = not data.failing.any() or (loss == "balanced" and not mle.kept)
+                rightly = not data.failing.any() or ("balanced" in loss and not mle.kept)
                 ledger.failed(area, result.where, "" if rightly else "the prior is proper")
                 continue
             # A discrepancy is taken to a finer lattice, and then to a second that must agree.
@@ -191,7 +216,7 @@ def test_posteriors_of_large_samples(ledger, case):
 @each(
     "chain",
     1,
-    ["weibull", "gamma", "gumbel", "exponential2", "lomax", "gompertz"],
+    ["weibull", "gamma", "gumbel", "exponential2", "lomax", "gompertz", "typed_mixture"],
     sizes=(8, 20, 50),
 )
 def test_chains(ledger, case):

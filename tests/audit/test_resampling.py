@@ -1,10 +1,13 @@
 """Bootstrap limits and bias corrections. The resamples are mcstudy's; the refits are not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from audit import judges, search
 from audit.cases import Run, each
 from audit.criteria import HAZARDS, WEIGHTS
+from audit.test_populations import cases_of
 from scipy import stats
 
 from mcstudy.methods.intervals import bootstrap
@@ -67,6 +70,15 @@ def resamples_of(case, drawn):
 
 @each("bootstrap", 2, LAWS, sizes=(20, 30, 50, 100))
 def test_bootstrap(ledger, drawn, case):
+    audit_bootstrap(ledger, drawn, case)
+
+
+@pytest.mark.parametrize("case", cases_of("bootstrap", 1, ["weibull"], sizes=(50, 100)), ids=str)
+def test_bootstrap_of_several_populations(ledger, drawn, case):
+    audit_bootstrap(ledger, drawn, type(case)(replace(case.base, share=min(case.base.share, 0.5))))
+
+
+def audit_bootstrap(ledger, drawn, case):
     ((data, *results),) = Run(case, RESAMPLED, 1)
     if not results[0].kept:
         return ledger.failed("bootstrap", results[0].where)
