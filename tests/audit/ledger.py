@@ -89,7 +89,12 @@ def pytest_terminal_summary(terminalreporter):
     for column, lines in sorted(notes.items()):
         for line in sorted(lines):
             write(f"[{column}] {line}")
-    write(" " * 32 + "".join(f"{column:>16}" for column in COLUMNS))
-    for area, own in [*sorted(counts.items()), ("all", total)]:
-        write(f"{area:32}" + "".join(f"{own[column]:16,}" for column in COLUMNS))
+    # The table is in Markdown, as docs/audit.md has it.
+    write(f"| results of | checked | {' | '.join(COLUMNS[1:])} |")
+    write("|---|" + "--:|" * len(COLUMNS))
+    for area, own in [
+        *sorted(counts.items(), key=lambda item: item[0].lower()),
+        ("**all**", total),
+    ]:
+        write(f"| {area} | " + " | ".join(f"{own[column]:,}" for column in COLUMNS) + " |")
     write(f"false failures: {total['false failures'] / total['results']:.3%} (aim: under 0.1%)")

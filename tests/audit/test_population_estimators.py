@@ -74,6 +74,8 @@ def test_criteria_add_up_over_populations(ledger, case, name):
         objective, space = lambda *v, t=terms: sum(term(*v) for term in t), case.space(data)
         errors = [partial(judges.wald, case, objective, space, result)] * (name == "mps")
         enough = data.failing.sum() >= len(case.truth)
+        if isinstance(case, OwnShapes):  # one failure cannot settle a group's two parameters
+            enough = all(own.failing.sum() > 1 for own, _ in case.parts(data))
         judges.optimum(ledger, AREA, case, objective, space, result, *errors, least=enough)
 
 

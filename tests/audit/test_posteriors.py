@@ -49,14 +49,6 @@ def prior_table(case):
     return {name: text for name, (text, _) in priors(case).items()}
 
 
-def in_order(case, values):
-    """Of a mixture's like components, the one with the smaller scale is called early."""
-    if "late_scale" not in case.roles:
-        return values
-    weight, a, b = values
-    return [np.where(a < b, weight, 1 - weight), np.minimum(a, b), np.maximum(a, b)]
-
-
 def summed(case, data, rules, shift=0.5, prior=None):
     """The parameters at the points of a lattice, and each point's share of the posterior."""
     space, likelihood, prior = case.space(data), case.likelihood(data), prior or log_prior(case)
@@ -64,7 +56,10 @@ def summed(case, data, rules, shift=0.5, prior=None):
     @search.safely
     def density(points):
         values = space.values(points)
-        return likelihood(*values) + prior(*values) + space.log_jacobian(points)
+        total = likelihood(*values) + prior(*values) + space.log_jacobian(points)
+        if "late_scale" in case.roles:  # a mixture's prior is cut to its components' order
+            return np.where(values[1] < values[2], total, -np.inf)
+        return total
 
     def in_parts(points):
         return np.concatenate(
@@ -87,7 +82,7 @@ def summed(case, data, rules, shift=0.5, prior=None):
     root = root if np.isfinite(root).all() else 0.3 * np.eye(p)
     t = lattice(PILOTS[p], -6, 6, centre, root)[0]
     _, points, weights = lattice(rules[p], t.min(axis=0) - 0.4, t.max(axis=0) + 0.4, centre, root)
-    return in_order(case, space.values(points)), weights
+    return space.values(points), weights
 
 
 PILOTS = {1: (401, [1]), 2: (2584, [1, 1597]), 3: dense.PILOTS[3]}
