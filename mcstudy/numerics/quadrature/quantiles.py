@@ -32,6 +32,7 @@ _REACH, _PER_UNIT = 6.0, 256  # of the table of K, which is then right to 1e-6
 _LIGHTEST = math.exp(-LINKED_DEPTH - 1e-9)  # of the nodes that count, so all that have neighbours
 _FAR = 40.0  # y at the ends of the range of z
 _LEAST_SHARE = 12.0  # a shortest interval leaves at least e^-12 of its tail at each end, or none
+_SAME_WIDTH = 1e-3  # relative: an interval from an end may be this much wider, and still be taken
 _LOW, _HIGH, _MIDDLE, _UNIT, _LOGGED, _BELOW, _ABOVE, _WIDTH, _NEAR = range(9)
 _LAST_LOW, _LAST_HIGH, _LAST_MIDDLE = range(9, 12)  # the latest solutions, as the next starts
 _REFINED = 0.45  # a grid with a finer step was a hard one, and gets no short cuts
@@ -199,14 +200,17 @@ def _shortest(points: np.ndarray, scale: np.ndarray, level: float, x: float, str
     least = -math.inf if scale[_BELOW] else scale[_LOW]
     most = math.inf if scale[_ABOVE] else scale[_HIGH]
     least, most = (math.exp(least), math.exp(most)) if scale[_LOGGED] else (least, most)
-    # An interval from an end can be the shorter only if that end is near.
+    # An interval from an end can be the shorter only if that end is near. The search also runs out
+    # where K's negative lobes swallow a steep tail. The end is then far from the limit. That is
+    # kept, so that the other widths of K show its error.
+    slack = 1 + _SAME_WIDTH if abs(x) >= _LEAST_SHARE else 1.0
     if x <= -_LEAST_SHARE or not lower - least > upper - lower:
         end = _solve(points, scale, level, _LAST_HIGH)[0]
-        if x <= -_LEAST_SHARE or not end - least > upper - lower:
+        if not end - least > slack * (upper - lower):
             lower, upper = least, end
     if x >= _LEAST_SHARE or most - upper < upper - lower:
         end = _solve(points, scale, 1 - level, _LAST_LOW)[0]
-        if x >= _LEAST_SHARE or most - end < upper - lower:
+        if most - end <= slack * (upper - lower):
             lower, upper = end, most
     return lower, upper, min(max(x, 1 - _LEAST_SHARE), _LEAST_SHARE - 1)
 
