@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from audit import criteria, judges, test_profiles
+from audit import criteria, curves, judges, test_profiles
 from audit.cases import Case, Run
 from audit.laws import LAWS
+from methods.harness import observed
+from scipy import special
 
 pytestmark = pytest.mark.slow
 
@@ -60,3 +62,20 @@ def test_an_integral_survives_a_typed_density_that_fails_far_out():
     for _, result in Run(case, [{"name": "mle"}], 40, {"v": "variance"}):
         mu, shape, variance = result["estimate"].values()
         assert variance == pytest.approx(mu**3 / shape, 1e-6) and np.isfinite(result["se"]["v"])
+
+
+def test_an_hpd_limit_in_a_steep_tail_is_not_taken_for_the_end_of_the_range():
+    """The mean's posterior has so long an upper tail that the interval leaves 4e-5 below it."""
+    x = np.array([0.665, 1.062, 1.859, 2.174, 2.813, 4.166])
+    found = observed(x, x, "inverse_gaussian").fit(
+        "bayes", ["mu"], prior="jeffreys", interval="hpd"
+    )
+    u, v = np.arange(-3, 52, 0.01), np.linspace(-5, 7, 120)[:, None]
+    f, s, _ = curves.inverse_gaussian(x, np.exp(u)[:, None], np.exp(v)[..., None])
+    mass = special.softmax(np.nan_to_num((f + s).sum(-1) + (v - u) / 2, nan=-np.inf)).sum(axis=0)
+    below = np.linspace(1e-6, 1e-3, 1000)
+    lower, upper = np.exp(np.interp([below, below + 0.95], mass.cumsum() - mass / 2, u))
+    best = (upper - lower).argmin()
+    within = 0.005 if found.status == ["ok"] else 0.05
+    assert found.lower[0, 0] == pytest.approx(lower[best], within)
+    assert found.upper[0, 0] == pytest.approx(upper[best], 0.005)

@@ -53,13 +53,16 @@ def summed(case, data, rules, shift=0.5, prior=None):
     """The parameters at the points of a lattice, and each point's share of the posterior."""
     space, likelihood, prior = case.space(data), case.likelihood(data), prior or log_prior(case)
 
+    def values_at(points):
+        values = space.values(points)
+        if "late_scale" in case.roles:  # a mixture's prior is cut to its components' order
+            values[2] = values[2] + values[1]  # which leaves the Jacobian as it is
+        return values
+
     @search.safely
     def density(points):
-        values = space.values(points)
-        total = likelihood(*values) + prior(*values) + space.log_jacobian(points)
-        if "late_scale" in case.roles:  # a mixture's prior is cut to its components' order
-            return np.where(values[1] < values[2], total, -np.inf)
-        return total
+        values = values_at(points)
+        return likelihood(*values) + prior(*values) + space.log_jacobian(points)
 
     def in_parts(points):
         return np.concatenate(
@@ -82,7 +85,7 @@ def summed(case, data, rules, shift=0.5, prior=None):
     root = root if np.isfinite(root).all() else 0.3 * np.eye(p)
     t = lattice(PILOTS[p], -6, 6, centre, root)[0]
     _, points, weights = lattice(rules[p], t.min(axis=0) - 0.4, t.max(axis=0) + 0.4, centre, root)
-    return space.values(points), weights
+    return values_at(points), weights
 
 
 PILOTS = {1: (401, [1]), 2: (2584, [1, 1597]), 3: dense.PILOTS[3]}

@@ -123,7 +123,7 @@ def test_rarer_losses(ledger, case):
 
 
 @pytest.mark.parametrize("alike", [False, True], ids=["own priors", "one prior"])
-@each("mixture", 1, ["typed_mixture"], schemes=("none", "type2"), sizes=(12, 20))
+@each("mixture", 2, ["typed_mixture"], schemes=("none", "type2"), sizes=(12, 20))
 def test_a_mixture_of_like_components(ledger, case, alike):
     """Under one prior for both, only their order tells the posterior from its mirror image."""
     typed = dict.fromkeys(case.roles, f"gamma(2, {1 / case.unit!r})")

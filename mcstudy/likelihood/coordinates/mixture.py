@@ -64,3 +64,32 @@ class MixtureCoordinates(Coordinates):
         quantile = self.express(substitute(inverse_of(part.law), renamed))
         low, high = (substitute(quantile, {HAZARD: const(-math.log(s))}) for s in (0.75, 0.25))
         return fn.hold(high - low) / (high if part.law.lower.low >= 0 else SPREAD)
+
+
+class OrderedPair(MixtureCoordinates):
+    """Two like components that differ by a shift of time or of log time, and nothing else.
+
+    The later one's shift is the earlier one's plus softplus(u). So every point has them in order,
+    and a posterior that is cut to that order is smooth.
+    """
+
+    @staticmethod
+    def serves(space: Coordinates) -> bool:
+        if not (isinstance(space, MixtureCoordinates) and space.relabels):
+            return False
+        parts = space.components.values()
+        return len(parts) == 2 and all(len(own.free) == 1 and own.location for own in parts)
+
+    def define(self) -> None:
+        super().define()
+        first, second = (prefix + own.free[0] for prefix, own in self.components.items())
+        earlier, later = (self.u[self.free.index(name)] for name in (first, second))
+        shifted = {later: earlier + fn.softplus(later)}
+        self.natural[second] = substitute(self.natural[second], shifted)
+        self.clearance = self.clearance and substitute(self.clearance, shifted)
+        gap = fn.absolute(fn.hold(self.inverse[second] - self.inverse[first]))
+        self.inverse[second] = gap + fn.log1mexp(-gap)
+
+    @property
+    def _reported(self) -> list[Expr]:
+        return [self.natural[name] for name in self.free]

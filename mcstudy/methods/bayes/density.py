@@ -8,6 +8,7 @@ from mcstudy.compiler.packing import Rows
 from mcstudy.compiler.programs import Map
 from mcstudy.likelihood.coordinates import Coordinates, coordinates
 from mcstudy.likelihood.coordinates.base import REACH
+from mcstudy.likelihood.coordinates.mixture import OrderedPair
 from mcstudy.likelihood.objective import likelihood
 from mcstudy.methods.base import Setting, Work
 from mcstudy.methods.bayes.priors import JointPrior
@@ -34,7 +35,10 @@ _ORDER = 1e5
 class PosteriorDensity:
     def __init__(self, setting: Setting, prior: JointPrior) -> None:
         self.space = space = coordinates(setting.model, setting.free, prior.domains)
-        self._prior = prior
+        self._prior, self._known = prior, setting.known
+        # Where the prior has no end, a ridge must lie along a variable to be seen.
+        if OrderedPair.serves(space) and (self._prior_falls(space) >= _SLOW).all():
+            self.space = space = _ordered(space)
         plus = _with_jacobian(space, prior.log_density)
         self.objective = likelihood(space, setting.scheme.sections, plus, tuple(prior.numbers))
         self._search = Maximiser(self.objective, setting.known)
@@ -49,22 +53,25 @@ class PosteriorDensity:
         return work.once((self.name, "mode"), lambda: self._search.search(work.samples))
 
     @cached_property
-    def _prior_falls(self) -> np.ndarray:
+    def _falls(self) -> np.ndarray:
+        return self._prior_falls(self.space)
+
+    def _prior_falls(self, space: Coordinates) -> np.ndarray:
         """(2, p): in logs a unit, far out, as each variable goes down and as it goes up."""
-        space, p = self.space, len(self.space.u)
+        p = len(space.u)
         points = np.einsum("jk,s,f->jksf", np.eye(p), [-1.0, 1.0], _FAR).reshape(p, 1, -1)
         # A sample of times near 1, in the order of the space's own constants.
         typical = np.r_[0.0, 1.0, 0.5, 1.5, np.ones(len(space.constants) - 4)]
-        typical[space.known_rows] = [self._search.known[name] for name in space.known]
+        typical[space.known_rows] = [self._known[name] for name in space.known]
         program = _along_each(space, self._prior.log_density, tuple(self._prior.numbers))
-        logs = program(np.r_[typical, self._search.more_constants][None], points)
+        logs = program(np.r_[typical, [*self._prior.numbers.values()]][None], points)
         near, far = np.einsum("jjsf->fsj", logs.reshape(p, p, 2, 2))
         return np.where(far > -np.inf, (near - far) / (_FAR[1] - _FAR[0]), np.inf)
 
     @property
     def open_ends(self) -> np.ndarray:
         """(2, p): whether the prior fails to integrate that way."""
-        return self._prior_falls < _LEVEL
+        return self._falls < _LEVEL
 
     @cached_property
     def plateaus(self) -> np.ndarray:
@@ -72,7 +79,7 @@ class PosteriorDensity:
 
         Half of gamma(0.001, 0.001) lies below e^-690.
         """
-        return np.where(~self.open_ends & (self._prior_falls < _SLOW), self._prior_falls, 0.0)
+        return np.where(~self.open_ends & (self._falls < _SLOW), self._falls, 0.0)
 
     @cached_property
     def limits(self) -> np.ndarray:
@@ -114,6 +121,11 @@ class PosteriorDensity:
         columns = np.vstack([point, np.repeat(constants[used], sizes, axis=1)])
         g, log_g = program(np.array([[*estimand.constants.values()]]), columns[:, None])[:, 0]
         return g, log_g
+
+
+@cache
+def _ordered(space: Coordinates) -> Coordinates:
+    return OrderedPair(space.model, space.domains)
 
 
 @cache
