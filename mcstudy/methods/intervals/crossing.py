@@ -53,7 +53,8 @@ class Tolerances(NamedTuple):
     growth: float = 1.6  # of the target in a step, so that the last point is a good start
     shrinkage: float = 0.7  # Newton steps that shrink less than this give way to bisection
     overshoot: float = 0.5  # of r: a point no further out is a start for the next search too
-    close: float = 0.05  # and after one as near as this, the next is likely to be the last
+    stiff: float = 10.0  # beyond this target, a rough search can stop short and misjudge the slope
+    close: float = 0.05  # of r: after a search that ends so near, the next may be the last
 
 
 TOLERANCES = Tolerances()
@@ -206,6 +207,7 @@ def _search(penalty: Penalty, goal: _Goal, state: np.ndarray, end: np.ndarray) -
     tol, starts = TOLERANCES, penalty.starts
     count, miss = starts_at(state[_POINT:], starts), _root(state, end) - goal.radius
     penalty.constants[TARGET], careful = state[_TARGET], abs(miss) < tol.close
+    careful |= state[_TARGET] > tol.stiff
     if 0 < miss < tol.overshoot and end[CONVERGED]:
         count = 0 if careful else count
         copy(end[POINT:], starts[count])
