@@ -38,6 +38,7 @@ from mcstudy.symbolic.expr import ZERO, Expr, symbol, total
 
 _REACH = 300.0  # of a nuisance variable along a level ridge: the square of e^300 is still a double
 _SAFE_REACH = 14.0  # where a formula loses its digits further out: 1 + e^-14 keeps ten
+_SMALLEST = 1e-290  # a parameter nearer 0 has lost digits, or its reciprocal overflows
 # Of the outer iteration for an estimand with no formula. The gain is in log-likelihood, and the
 # damping is such that no move is left.
 _ROUNDS, _NEGLIGIBLE_GAIN, _MOST_DAMPING = 40, 1e-6, 1e7
@@ -161,7 +162,7 @@ class PenalisedLikelihood:
         doubles, but an estimand's formula in the parameters does not."""
         values = self._space.values(point, constants)
         inside = [
-            (d.low < values[n]) & (values[n] < d.high)
+            (d.low + _SMALLEST < values[n]) & (values[n] < d.high)
             for n, d in self._space.domains.items()
             if n in self._estimand.depends_on
         ]
