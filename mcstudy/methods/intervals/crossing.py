@@ -114,6 +114,16 @@ def follow(
         h, start[:, at] = _crossing(penalised, own, *given, radius, turn == 0)
         end[at] = origin[at] + unit[at] * h
         at = at[np.isnan(h)]
+    if len(at):  # searches fail where a formula loses its digits, and the ridge goes on unseen
+        own, last = rows.take(at), start[:, at]
+        spare = penalised.log_likelihood(own, last) - peak[at] + radius**2 / 2
+        is_far = (penalised.level(own, last) - far[0, at]) / unit[at] > 0
+        at = at[
+            is_far
+            & (spare > TOLERANCES.close)
+            & (np.abs(last.T) > penalised.safe_reach).any(axis=1)
+        ]
+        end[at] = unit[at] * np.inf
     return end, start
 
 

@@ -104,7 +104,7 @@ class PenalisedSearch:
         self.reach = np.maximum(space.limits, _REACH)
         of_time = (space.scale, space.location and space.location.name)
         self.of_time = np.array([name in of_time for name in space.free])
-        self._safe_reach = np.where(self.of_time, self.reach, _SAFE_REACH)
+        self.safe_reach = np.where(self.of_time, self.reach, _SAFE_REACH)
 
     def log_likelihood(self, rows: Rows, point: np.ndarray) -> np.ndarray:
         return newton.evaluate(self._plain.value, 1, rows, point)[:, 0]
@@ -123,7 +123,7 @@ class PenalisedSearch:
             plain.value,
             plain.jet,
             self._level.value.address,
-            np.array([self.reach, self._safe_reach]),
+            np.array([self.reach, self.safe_reach]),
             w[2 * p + len(rows.constants) :],
             np.zeros((4, p)),
             np.empty((3, max(candidates, 4))),
@@ -151,7 +151,7 @@ class PenalisedLikelihood:
         distance = total((1.0, part.distance) for part in self._parts)
         level = fn.log(e) if self.logged else e
         self._search = PenalisedSearch(mle, sections, level, names, distance)
-        self.log_likelihood = self._search.log_likelihood
+        self.log_likelihood, self.safe_reach = self._search.log_likelihood, self._search.safe_reach
 
     def level(self, rows: Rows, point: np.ndarray) -> np.ndarray:
         """The estimand or its log."""
