@@ -49,6 +49,7 @@ class Tolerances(NamedTuple):
     level_slope: float = 0.15  # a profile with less slope than this has levelled off
     dragged: float = 0.25  # a limit that grows as this power of a variable's reach is made by it
     far: float = 5.0  # if it is also so many times the estimate
+    remote: float = 50.0  # so many times, it is enough that a parameter nearly overflows
     firm: float = 1.0  # a slope beside which a ridge's own rise is lost
     growth: float = 1.6  # of the target in a step, so that the last point is a good start
     shrinkage: float = 0.7  # Newton steps that shrink less than this give way to bisection
@@ -124,6 +125,10 @@ def follow(
             & (np.abs(last.T) > penalised.safe_reach).any(axis=1)
         ]
         end[at] = unit[at] * np.inf
+    # Near the end of the doubles a search can stick short of its reach, where nothing pulls on it.
+    if penalised.logged:
+        remote = (end - far[0]) * np.sign(unit) > math.log(TOLERANCES.remote / TOLERANCES.far)
+        end = np.where(remote & penalised.overflowing(start), unit * np.inf, end)
     return end, start
 
 

@@ -31,6 +31,7 @@ from mcstudy.numerics.optimise import newton
 from mcstudy.numerics.optimise.multistart import Ends, Task
 from mcstudy.numerics.optimise.outcomes import Optimum
 from mcstudy.numerics.optimise.steps import JET, WORKSPACE
+from mcstudy.numerics.optimise.tolerances import CONVERGENCE
 from mcstudy.sampling.sections import Sections
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import substitute
@@ -171,6 +172,11 @@ class PenalisedLikelihood:
 
     def _level(self, values: dict[str, np.ndarray]) -> np.ndarray:
         return np.log(self._estimand(values)) if self.logged else self._estimand(values)
+
+    def overflowing(self, point: np.ndarray) -> np.ndarray:
+        """Whether a parameter is near the end of the doubles."""
+        logs = point[self._search.reach < CONVERGENCE.linear]
+        return np.asarray((np.abs(logs) > _REACH / 2).any(axis=0))
 
     def maximise(
         self, rows: Rows, start: np.ndarray, aim: np.ndarray, floor: np.ndarray
