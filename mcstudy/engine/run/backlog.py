@@ -54,8 +54,9 @@ class Backlog:
     def take(self, seconds: float, workers: int) -> Task:
         """A task of about `seconds`, or less near the end so that all workers finish together."""
         safe = seconds / _SURPRISE
-        shortest = max(_SHORTEST_TASK, 4 * self._least.get(self._pieces[0][:2], 0))
-        seconds = min(seconds, max(shortest, self.seconds / (2 * workers)))
+        if workers > 1:  # a lone worker would only pay each call's fixed cost more often
+            shortest = max(_SHORTEST_TASK, 4 * self._least.get(self._pieces[0][:2], 0))
+            seconds = min(seconds, max(shortest, self.seconds / (2 * workers)))
         task = Task([], [], 2 * seconds)
         rows = 0
         while self._pieces and seconds > 0 and rows < BLOCK_ROWS // 2:

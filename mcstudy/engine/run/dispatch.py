@@ -26,6 +26,7 @@ class Dispatcher:
         self._running = 0
         self._lost: list[Task] = []
         self._began = 0.0
+        self._has_timing = False  # of more than the trial's few replicates
 
     def compute(self, piece: Piece) -> list[Estimates]:
         """A few replicates, returned and not stored."""
@@ -41,6 +42,7 @@ class Dispatcher:
         self._writer.flush()
 
     def _accept(self, outcome: Outcome) -> None:
+        self._has_timing = True
         self._writer.add(outcome.chunks)
         self._progress.advance(sum(piece.size for piece, _ in outcome.done))
         if (taken := time.monotonic() - self._began) > PACE_SECONDS:
@@ -64,8 +66,10 @@ class Dispatcher:
                 retrying = bool(self._lost)
                 if retrying:
                     self._submit(self._lost.pop())
-            # Spare tasks wait in the pool, so that no worker waits for this thread.
-            while self._backlog and not (retrying or self._lost) and self._running < 2 * workers:
+            # Spare tasks wait in the pool, so that no worker waits for this thread. Before the
+            # first result, they would be cut far too small.
+            room = workers * (2 if self._has_timing else 1)
+            while self._backlog and not (retrying or self._lost) and self._running < room:
                 self._submit(self._backlog.take(_TASK_SECONDS, workers))
             self._writer.flush_if_due()
             self._progress.show()
