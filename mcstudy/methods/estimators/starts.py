@@ -235,19 +235,22 @@ class Starts:
             space, tuple(self._known[name] for name in space.known), levels
         )
         position = (np.log(self._hazards) - _LOG_HAZARDS[0]) * _PER_LOG_HAZARD
-        position = np.clip(position, 0, len(table) - 1.001)
-        below, share = position.astype(int), (position % 1)[..., None]
-        early, late = table[below] * (1 - share) + table[below + 1] * share
-        starts = np.moveaxis(np.empty((*candidates.shape, len(self._samples))), 2, 0)
-        starts[:] = candidates
-        shift, unit = -0.5 * (early + late), self.constants[1, :, None] if space.whole_line else 1.0
+        position = np.clip(position, 0, len(_LOG_HAZARDS) - 1.001)
+        below, share = position.astype(int), position % 1
+        # The rows run along the last axis, since NumPy is slow along a short one.
+        early, late = (
+            table.take(k, axis=1) * (1 - part) + table.take(k + 1, axis=1) * part
+            for k, part in zip(below, share, strict=True)
+        )
+        starts = np.empty((*candidates.shape, len(self._samples)))
+        starts[:] = candidates[..., None]
+        shift, unit = -0.5 * (early + late), self.constants[1] if space.whole_line else 1.0
         if space.scale:
-            stretch = self._gap[:, None] / (late - early) / unit
-            starts[:, :, space.free.index(space.scale)] = np.log(
-                np.where(stretch > 0, stretch, 1.0)
-            )
-        starts[:, :, space.free.index(space.location.name)] = shift if space.scale else shift / unit
-        return starts
+            stretch = self._gap / ((late - early) * unit)
+            stretch[~(stretch > 0)] = 1.0
+            np.log(stretch, out=starts[:, space.free.index(space.scale)])
+        starts[:, space.free.index(space.location.name)] = shift if space.scale else shift / unit
+        return starts.transpose(2, 0, 1)
 
     def _stated(self, starts: np.ndarray) -> np.ndarray:
         space, samples = self._space, self._samples
@@ -315,7 +318,7 @@ def _standard_quantiles(
     constants = np.tile(np.array([0.0, 1.0, 0.0, 1.0, *known])[:, None], len(candidates))
     params = space.model.family.matrix(space.values(candidates.T, constants))
     x = space.model.family.time_at(params, np.tile(np.exp(_LOG_HAZARDS), (len(params), 1)))
-    return candidates, np.ascontiguousarray((x if space.whole_line else np.log(x)).T)
+    return candidates, x if space.whole_line else np.log(x)
 
 
 @cache
