@@ -229,10 +229,12 @@ class Survey:
             variance * self._plan.unit > WALK.variance
         )
         doubtful &= unscanned & self._wanted
+        # A compound's profile can leave a plateau at any distance, as can a component's.
+        may_rise = not space.model.is_family or bool(space.model.family.law.compound)
         for j in shapes:
             if self._separated and len(rows := np.flatnonzero(doubtful & ~suspect)):
                 given = self._separated, self.rows.take(rows), highest.take(rows)
-                suspect[rows] = ~only_falls(*given, j, space.limits[j], self._plan.unit)
+                suspect[rows] = ~only_falls(*given, j, space.limits[j], self._plan.unit, may_rise)
         if len(again := np.flatnonzero(doubtful & suspect)):
             plan = self._plan._replace(surrogate=0, profiled=sum(1 << j for j in shapes))
             self._merge(again, plan, point.T[again, None])

@@ -11,7 +11,7 @@ from mcstudy.compiler.separated import SeparatedSum
 from mcstudy.numerics.optimise.batched import climb
 from mcstudy.numerics.optimise.binning import binned
 from mcstudy.numerics.optimise.outcomes import Optimum
-from mcstudy.numerics.optimise.tolerances import BATCHED, WALK
+from mcstudy.numerics.optimise.tolerances import BATCHED, CONVERGENCE, WALK
 
 
 def scan(
@@ -68,12 +68,19 @@ def _scan(
 
 
 def only_falls(
-    objective: SeparatedSum, rows: Rows, peak: Optimum, j: int, limit: float, unit: float
+    objective: SeparatedSum,
+    rows: Rows,
+    peak: Optimum,
+    j: int,
+    limit: float,
+    unit: float,
+    to_the_limit: bool,
 ) -> np.ndarray:
     """Whether a sample can be spared the walk of `multistart.py`, whose steps this takes.
 
     It can if the profile of variable j falls on both sides of the `peak` for as far as the walk
     would go, and Newton's method settles every point that is high. `unit` is that of a Search.
+    Unless it goes `to_the_limit`, it ends far out on a plateau whose slope has nothing left to add.
     """
     tangent = np.asarray(sum(peak.root[:, k] * peak.root[j, k] for k in range(len(peak.point))))
     cleared = np.ones(len(peak.value), bool)
@@ -89,7 +96,10 @@ def only_falls(
         high = end.value > peak.value[row] - WALK.drop * unit
         falls = end.settled & (np.maximum(end.value - before, end.slope * move) < WALK.gain)
         cleared[row[high & ~falls]] = False
-        going = cleared[row] & np.where(high, np.abs(point[j] + move) < limit, ~end.settled)
+        reach = np.abs(point[j] + move)
+        level = (reach > CONVERGENCE.far) & (np.abs(end.slope) * (limit - reach) < WALK.gain)
+        ended = (reach >= limit) | (level & (not to_the_limit))
+        going = cleared[row] & np.where(high, ~ended, ~end.settled)
         tangent = np.where(high, (end.point - point) / move, tangent)
         point, before = np.where(high, end.point, point), np.where(high, end.value, before)
         step = step * np.where(high, WALK.growth, 0.5)  # that prediction was too far off
