@@ -1,6 +1,7 @@
 """From a study file to its design, and to the numbers of any of its replicates."""
 
 import json
+import math
 import os
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
@@ -159,6 +160,9 @@ class Study:
         step = _BLOCK_NUMBERS // width // LANES * LANES or min(
             LANES, 1 + _BLOCK_NUMBERS * LANES // width
         )
+        # Even blocks, since a last one of a few replicates would cost as much as thousands more.
+        count = max(1, math.ceil((stop - start) / step))
+        step = min(step, LANES * math.ceil(max(1, stop - start) / (count * LANES)))
         blocks = [
             self._block(cell, chosen, at, min(at + step, stop))[1]
             for at in range(start, stop, step)
