@@ -108,7 +108,7 @@ def test_priors_from_a_mean_and_a_variance(ledger, case, names):
     audit_posterior(ledger, AREA, case, 2, prior, ["squared", "absolute"])
 
 
-@each("share", 1, ["typed_cure"], sizes=(8, 20))
+@each("share", 1, ["typed_cure"], schemes=("type1", "random"), sizes=(8, 20))
 def test_a_beta_prior_from_a_mean_and_a_variance(ledger, case):
     (shape, one), (scale, other), _ = priors(case).values()
     law = with_moments("beta", 0.3, 0.01)

@@ -7,6 +7,7 @@ import pytest
 from audit import judges, search
 from audit.cases import Run, each
 from audit.criteria import HAZARDS, WEIGHTS
+from audit.populations import StepStress
 from audit.test_populations import cases_of
 from scipy import stats
 
@@ -40,6 +41,8 @@ def drawn(monkeypatch):
 def refit(case, data, start):
     """The values and their standard errors; NaN unless there is a strict maximum."""
     space, objective = case.space(data), case.likelihood(data)
+    if isinstance(case, StepStress):  # a step with few failures can give a second peak
+        start = judges.fitted(case, data, 30, tuple(start))[0]
     ends = search.climb(lambda u: objective(*space.values(u)), [space.point(start)], iterations=150)
     if not (data.failing.any() and ends.peak[0]):
         return np.full((2, len(start)), np.nan)
