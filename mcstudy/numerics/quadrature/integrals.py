@@ -121,7 +121,7 @@ def _sum(
                 if math.isnan(term):
                     undefined += math.exp(log_weight[n])
                 elif log_weight[n] > -_OVERSHOT * depth:
-                    up, down = max(up, term > 0), max(down, term < 0)
+                    up, down = (1.0, down) if term > 0 else (up, 1.0)
                 continue
             size += abs(term)
             bins[np.uint64(marks[n] & (AT_LIMIT - 1))] += term
