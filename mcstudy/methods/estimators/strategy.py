@@ -188,10 +188,18 @@ class Survey:
             self._explore(stated, tries)
             return
         ordinary = np.abs(points[:, 0, self._shapes[0]]) < _EFFORT.ordinary
-        lone = np.where(
-            (ordinary & np.isnan(points[:, 1, 0]))[:, None, None], points[:, :1], np.nan
-        )
-        self.highest = batched.maximise(self._separated, self.rows, lone, self._space.limits, True)
+        lone, limits = ordinary & np.isnan(points[:, 1, 0]), self._space.limits
+        if self._space.model.family.law.compound:
+            # Many samples have no lone peak, and the scan was exact, so bins would add nothing.
+            self.highest = Optimum.blank(len(limits), len(lone))
+            if len(at := np.flatnonzero(lone)):
+                found = batched.maximise(
+                    self._separated, self.rows.take(at), points[at, :1], limits
+                )
+                self.highest.replace(at, found, np.ones(len(at), bool))
+        else:
+            first = np.where(lone[:, None, None], points[:, :1], np.nan)
+            self.highest = batched.maximise(self._separated, self.rows, first, limits, True)
         if len(rest := np.flatnonzero(self.highest.outcome != CONVERGED)):
             blank = Optimum.blank(len(self._space.free), len(rest))
             self.highest.replace(rest, blank, np.ones(len(rest), bool))
