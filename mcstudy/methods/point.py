@@ -146,7 +146,7 @@ class PointMethod(Method):
         self.targets = setting.targets(
             self._estimands, self._exact_values() if name == "mle" else ()
         )
-        self.width = resamples * (len(self._estimands) + len(setting.free) ** 2) // 8
+        self.width = resamples * (len(self._estimands) + len(setting.free) ** 2)
         self.width = max(self.width, estimator.width)
 
     def _prepare_interval(self, is_mle: bool) -> None:

@@ -26,7 +26,7 @@ from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.sections import RIGHT_CENSORED
 
 RESAMPLES = 1000
-_REFITTED_AT_ONCE = 8  # runs, which make a block as large as a study's own
+_REFITTED_AT_ONCE = 4  # runs: any more, and their memory is mapped afresh each time
 INTERVALS = ("bootstrap", "bootstrap-t", "bootstrap-bc", "bootstrap-bca")
 # With two failures or more, these have an estimate, and finite moments, in every sample.
 _ALWAYS_FITTED = ("exponential", "exponential2", "rayleigh", "weibull", "lognormal", "gamma")
