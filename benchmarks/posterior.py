@@ -6,7 +6,11 @@ bare chain.
 
 from harness import ours, race, report
 
-STUDY = {"model": {"family": "weibull", "shape": 1.5, "scale": 2}, "sample": {"n": 50}}
+STUDY = {
+    "measures": ["bias", "mse", "coverage", "width"],  # a chain has others of its own
+    "model": {"family": "weibull", "shape": 1.5, "scale": 2},
+    "sample": {"n": 50},
+}
 
 
 def main() -> bool:

@@ -59,7 +59,7 @@ STUDIES: dict[str, tuple[dict[str, Any], int]] = {
                 {"name": "mle", "interval": "bootstrap", "label": "bootstrap"},
             ],
         },
-        1_500,
+        2_400,
     ),
 }
 

@@ -25,7 +25,7 @@ THREAD_NAME = "mcstudy-work"
 _START_SECONDS, _SECONDS_EACH = 1.0, 3e-4
 _PROCESS_BYTES, _BYTES_EACH = 150e6, 6e3
 _CLOSING_SECONDS = 0.5  # for which a task in hand may still be finished and kept
-_HALVING_THREADS = 32  # n threads are taken to lose n / (n + this) of their time to the lock
+_HALVING_THREADS = 16  # n threads are taken to lose n / (n + this) of their time to the lock
 
 Finished = SimpleQueue[tuple[Task, Outcome | BaseException]]
 
