@@ -17,7 +17,9 @@ from pathlib import Path
 
 CELLS, REPLICATES, N = 100, 10_000, 50  # a usual study
 MANY_CELLS, FEW_REPLICATES = 10_000, 200
-LINEAR, FLAT = 12, 1.1  # the most that time and memory may grow by, for ten times the work
+# The most that time and memory may grow by, for ten times the work. The usual study's cells are too
+# small to fill a block, whose buffers then add a tenth; `--huge` shows that they grow no further.
+LINEAR, FLAT = 12, 1.2
 HUGE = 100_000_000
 
 
