@@ -88,8 +88,9 @@ def numpy_rival(name: str) -> Rival:
                 parameter, value, *(c[k, found] for c in (estimate, lower, upper))
             )
         # In 7 of 10,000 Burr samples we find a higher, sharp peak at a large c that NumPy misses,
-        # and those dominate that one figure.
-        figures.pop(("c", "mse"), None)
+        # and those move these figures.
+        for measure in ("bias", "mse", "width"):
+            figures.pop(("c", measure), None)
         return figures
 
     return Rival(CASES[name].replicates, work)

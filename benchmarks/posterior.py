@@ -6,15 +6,12 @@ bare chain.
 
 from harness import ours, race, report
 
-STUDY = {
-    "measures": ["bias", "mse", "coverage", "width"],  # a chain has others of its own
-    "model": {"family": "weibull", "shape": 1.5, "scale": 2},
-    "sample": {"n": 50},
-}
+STUDY = {"model": {"family": "weibull", "shape": 1.5, "scale": 2}, "sample": {"n": 50}}
 
 
 def main() -> bool:
     fast = ours(STUDY | {"method": {"name": "bayes"}}, 10_000)
     chain = ours(STUDY | {"method": {"name": "bayes", "sampler": "metropolis"}}, 1500)
     race(fast, chain, rounds=2)
+    chain.figures = {key: chain.figures[key] for key in fast.figures}  # less its own diagnostics
     return report("Bayes by quadrature against Metropolis", fast, chain, 6, 21)

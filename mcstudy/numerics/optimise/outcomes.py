@@ -1,6 +1,6 @@
 """How a search ends, and where. A lower outcome is more conclusive."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,12 +35,13 @@ class Optimum:
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        return tuple(getattr(self, part.name) for part in fields(self))
+        return self.point, self.value, self.outcome, self.root, self.step, self.curvature
 
     def take(self, rows: np.ndarray) -> "Optimum":
         return Optimum(*(np.ascontiguousarray(part[..., rows]) for part in self.arrays))
 
     def replace(self, rows: np.ndarray, other: "Optimum", chosen: np.ndarray) -> None:
         """Where `chosen`, take `other`, which is a second search of these `rows`."""
+        places, picks = rows[chosen], np.flatnonzero(chosen)
         for own, others in zip(self.arrays, other.arrays, strict=True):
-            own[..., rows[chosen]] = others[..., chosen]
+            own[..., places] = others.take(picks, axis=-1)
