@@ -207,7 +207,10 @@ def test_a_generator_keeps_a_tail_in_which_its_baseline_underflows():
         ({"pdf": "exp(-a*x)"}, r"at a = 1\.473: its pdf integrates to 0\.6788"),  # 1 at a = 1
         ({"pdf": "a*exp(-a*x)", "support": [0, 2]}, r"integrates to 0\.947"),
         ({"pdf": "a/(1 + a*x)", "normalise": True}, "no finite integral"),
-        ({"pdf": "a*(3*a*x - 2)*exp(-a*x)"}, r"pdf is negative .* from x = 0 to 0\.4[45]"),
+        (  # up to 2/(3a), at whichever a it is first noticed
+            {"pdf": "a*(3*a*x - 2)*exp(-a*x)"},
+            r"a = 1\.473: its pdf is negative .* x = 0 to 0\.4[45]|a = 1: .* x = 0 to 0\.6[56]",
+        ),
         ({"hazard": "a*(x - 1)*(x - 2)"}, r"hazard is negative .* from x = 1\.0. to 1\.9"),
         ({"hazard": "a*exp(-x)"}, r"goes from .* to 0\.632"),
         (
