@@ -35,8 +35,10 @@ _FLOOR = 1e-6  # no peak is taken to be narrower than this while the march has y
 def _lobatto() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Nodes and weights on (0, 1), and the weights that give the last two Legendre coefficients."""
     last = legendre.Legendre.basis(POINTS - 1)
-    inner = last.deriv().roots().real
-    inner -= last.deriv()(inner) / last.deriv(2)(inner)
+    # Rounded, since LAPACK's last bits vary between processes and would be compiled into the cache.
+    inner = last.deriv().roots().real.round(8)
+    for _ in range(2):
+        inner -= last.deriv()(inner) / last.deriv(2)(inner)
     nodes = np.r_[-1, inner, 1]
     weights = 1 / (POINTS * (POINTS - 1) * last(nodes) ** 2)
     tests = weights * legendre.legvander(nodes, POINTS - 1).T[-2:] * (POINTS - 1)
