@@ -3,7 +3,7 @@
 import logging
 import pickle
 import time
-from queue import SimpleQueue
+from queue import Queue
 from secrets import token_hex
 from typing import TYPE_CHECKING, Any
 
@@ -43,7 +43,7 @@ class Cluster:
                 f"no Dask scheduler answers at '{scheduler}' ({error}): give the address that "
                 "`dask scheduler` printed, such as tcp://127.0.0.1:8786"
             ) from None
-        self.finished: Finished = SimpleQueue()
+        self.finished: Finished = Queue()
         self._futures: set[Any] = set()
         self._threads, self._counted = -1, -float("inf")
         self._in_child = study.has_plug_ins or study.needs_processes

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from queue import SimpleQueue
+from queue import Queue, SimpleQueue
 from typing import TYPE_CHECKING, Protocol
 
 from mcstudy.engine.resources import allowed_bytes
@@ -27,7 +27,8 @@ _PROCESS_BYTES, _BYTES_EACH = 150e6, 6e3
 _CLOSING_SECONDS = 0.5  # for which a task in hand may still be finished and kept
 _HALVING_THREADS = 16  # n threads are taken to lose n / (n + this) of their time to the lock
 
-Finished = SimpleQueue[tuple[Task, Outcome | BaseException]]
+# Not a SimpleQueue, whose timed `get` can wait for ever once a signal has interrupted it.
+Finished = Queue[tuple[Task, Outcome | BaseException]]
 
 
 class Pool(Protocol):
@@ -58,7 +59,7 @@ class Local:
         """`in_processes` from the start, and without fail."""
         from threadpoolctl import threadpool_limits
 
-        self.finished: Finished = SimpleQueue()
+        self.finished: Finished = Queue()
         self.workers = workers
         self._study, self._writer, self._in_processes = study, writer, in_processes
         self._bundle = study.bundle() if in_processes else b""
