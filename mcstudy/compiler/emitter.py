@@ -6,7 +6,7 @@ Equal instructions are written once, and those that do not depend on the data go
 
 import struct
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 LANES = 8
 
@@ -20,6 +20,7 @@ class Value:
     kind: str  # "double", "i64" or "i1"
     varying: bool = False  # a vector
     looped: bool = False  # it changes from one turn of the loop to the next
+    negated: "Value | None" = None  # the value of which it is the negative
 
     def __add__(self, other: "Value | float") -> "Value":
         return self.emitter.binary("fadd" if self.kind == "double" else "add", self, other)
@@ -40,7 +41,11 @@ class Value:
         return self.emitter.literal(other) / self
 
     def __neg__(self) -> "Value":
-        return self.emitter.write("fneg {0}", "double", self)
+        return self.negated or replace(self.emitter.write("fneg {0}", "double", self), negated=self)
+
+    def __abs__(self) -> "Value":
+        """The same register for x and -x, so that what follows from it is written once."""
+        return self.emitter.intrinsic("fabs", self.negated or self)
 
     def __and__(self, other: "Value | int") -> "Value":
         return self.emitter.binary("and", self, other)
@@ -117,6 +122,10 @@ class Emitter:
             lines.append(f"%r{self.registers} = {text}")
         return self._written[text]
 
+    def in_loop(self) -> dict[str, Value]:
+        """The loop's values so far, by register."""
+        return {value.text: value for value in self._written.values() if value.looped}
+
     def end_loop(self) -> list[str]:
         """The loop's instructions. A later loop shares the prologue's registers only."""
         body, self.body = self.body, []
@@ -132,11 +141,11 @@ class Emitter:
             return f"splat ({value.kind} {value.text})"
         vector = type_of(value.kind, True)
         insert = f"insertelement {vector} poison, {value.kind} {value.text}, i64 0"
-        first = self.instruction(insert, value.kind, True, in_loop=False).text
+        first = self.instruction(insert, value.kind, True, value.looped).text
         shuffle = (
             f"shufflevector {vector} {first}, {vector} poison, <{LANES} x i32> zeroinitializer"
         )
-        return self.instruction(shuffle, value.kind, True, in_loop=False).text
+        return self.instruction(shuffle, value.kind, True, value.looped).text
 
     def write(self, template: str, kind: str, *operands: Value) -> Value:
         """In the template, {0} is an operand with its type, {bare[0]} one without."""

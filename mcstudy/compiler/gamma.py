@@ -154,7 +154,7 @@ def _fraction(a: Value, x: Value, size: int) -> Jet:
         ratio = _reciprocal(bottom)
         change = _product(_product(taken, change), ratio)
         totals = [total + part for total, part in zip(totals, change, strict=True)]
-        moved, *more = (k.emitter.intrinsic("fabs", part) for part in change)
+        moved, *more = (abs(part) for part in change)
         return [*totals, *ratio, *change, a, b], sum(more, moved) > totals[0] * _SETTLED
 
     b = x + 1.0 - a

@@ -17,10 +17,6 @@ _HALLEY_STEPS = 4  # from within 30%, the error is below rounding after three
 _NEAR_BRANCH = 0.01  # of p below: nearer than this, the series is exact and Halley's step is noise
 
 
-def _decay(a: Value) -> Value:
-    return vm.exp(-a.emitter.intrinsic("fabs", a))
-
-
 def _log_erf(z: Value) -> Value:
     erf, erfc = (z.emitter.each_lane(name, z) for name in ("erf", "erfc"))
     return (z < 0.5).select(vm.log(erf), vm.log1p(-erfc))
@@ -61,8 +57,8 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "log_erf": _log_erf,
     "log_ndtr": vm.log_ndtr,
     "odds": lambda a: vm.exp(a) / -vm.expm1(a),
-    "softplus": lambda a: (a > 0.0).select(a, 0.0) + vm.log1p(_decay(a)),
-    "sigmoid": lambda a: (a < 0.0).select(_decay(a), 1.0) * (1.0 / (_decay(a) + 1.0)),
+    "softplus": vm.softplus,
+    "sigmoid": vm.sigmoid,
     "sqrt": lambda a: a.emitter.intrinsic("sqrt", a),
     "lgamma": gamma.lgamma,
     "lambertw": _lambert_w,

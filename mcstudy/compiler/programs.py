@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mcstudy.compiler import native
+from mcstudy.compiler import fission, native
 from mcstudy.compiler.emitter import LANES, Emitter, Value, type_of
 from mcstudy.compiler.jit import invoke, kernel
 from mcstudy.compiler.lowering import Lowering
@@ -17,7 +17,7 @@ from mcstudy.symbolic.expr import Expr
 
 VECTOR, MASK = type_of("double", True), type_of("i1", True)
 LANE_NUMBERS = "<" + ", ".join(f"i64 {lane}" for lane in range(LANES)) + ">"
-_ONES, _FIRST_LANE = "splat (double 1.0)", f"<{LANES} x i32> zeroinitializer"
+_ONES = "splat (double 1.0)"
 
 
 def module_text(emitter: Emitter, blocks: Sequence[str]) -> str:
@@ -99,33 +99,29 @@ class Map:
 
 def elementwise_source(inputs: int, compute: Callable[[Emitter, list[Value]], list[Value]]) -> str:
     """The program that stores what `compute` makes of each vector of so many columns."""
-    emitter, lanes = Emitter(), type_of("i64", True)
+    emitter = Emitter()
     load, store = (f"@llvm.masked.{verb}.v{LANES}f64.p0" for verb in ("load", "store"))
     emitter.declarations[f"declare {VECTOR} {load}(ptr, i32, {MASK}, {VECTOR})"] = None
     emitter.declarations[f"declare void {store}({VECTOR}, ptr, i32, {MASK})"] = None
+    left = emitter.instruction("sub i64 %n, %i", "i64", False, True)
+    mask = emitter.binary("icmp sgt", left, Value(emitter, LANE_NUMBERS, "i64", True), "i1").text
     columns = []
     for k in range(inputs):
         place = place_of(emitter, "%data", k, 0, "%i")
-        text = f"call {VECTOR} {load}(ptr {place}, i32 8, {MASK} %mask, {VECTOR} {_ONES})"
+        text = f"call {VECTOR} {load}(ptr {place}, i32 8, {MASK} {mask}, {VECTOR} {_ONES})"
         columns.append(emitter.instruction(text, "double", True))
     results = [
         f"{VECTOR} {emitter.widened(value)}, ptr {place_of(emitter, '%out', k, 0, '%i')}"
         for k, value in enumerate(compute(emitter, columns))
     ]
-    return module_text(emitter, [
-        "br label %loop", "loop:",
-        "%i = phi i64 [0, %entry], [%next, %whole]",
-        "%left = sub i64 %n, %i",
-        f"%left0 = insertelement {lanes} poison, i64 %left, i64 0",
-        f"%lefts = shufflevector {lanes} %left0, {lanes} poison, {_FIRST_LANE}",
-        f"%mask = icmp slt {lanes} {LANE_NUMBERS}, %lefts",
-        *emitter.end_loop(),
-        f"%more = icmp sgt i64 %left, {LANES}",
-        "br i1 %more, label %whole, label %last", "whole:",
+    return module_text(emitter, fission.loop(emitter, "%i", "%n", "%entry", [
+        f"%full = icmp sge i64 {left.text}, {LANES}",
+        "br i1 %full, label %whole, label %part", "whole:",
         *(f"store {result}, align 8" for result in results),
-        f"%next = add i64 %i, {LANES}", "br label %loop", "last:",
-        *(f"call void {store}({result}, i32 8, {MASK} %mask)" for result in results),
-    ])  # fmt: skip
+        "br label %stored", "part:",
+        *(f"call void {store}({result}, i32 8, {MASK} {mask})" for result in results),
+        "br label %stored", "stored:",
+    ]))  # fmt: skip
 
 
 @kernel

@@ -109,11 +109,11 @@ class SeparatedSum:
             value = total(((1.0, c * sums[0]) for c, sums in products), careful=False)
             slope, bend = map(Lowering(emitter, symbols, jets), jet(value, [self.variables[j]])[1:])
             move = vecmath.log1p(slope / bend * -rate) * (1 / rate) if rate else -(slope / bend)
-            sound = free[j] & (bend < 0.0) & (emitter.intrinsic("fabs", move) < math.inf)
+            sound = free[j] & (bend < 0.0) & (abs(move) < math.inf)
             name = self.variables[j].data
             symbols = symbols | {name: symbols[name] + sound.select(move, 0.0)}
         lower = Lowering(emitter, symbols, jets)
-        sizes = [emitter.intrinsic("fabs", lower(c * sums[0])) for c, sums in products]
+        sizes = [abs(lower(c * sums[0])) for c, sums in products]
         return Evaluation(
             [symbols[u.data] for u in self.variables],
             [lower(e) for e in _jet_of_products(products, variables)],

@@ -8,8 +8,7 @@ params and outputs are vectors too.
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
-from mcstudy.compiler import native
-from mcstudy.compiler.cache import processor
+from mcstudy.compiler import fission, native
 from mcstudy.compiler.emitter import LANES, Emitter, Value
 from mcstudy.compiler.lowering import Lowering
 from mcstudy.compiler.programs import VECTOR, identity_of, load_scalar, module_text, place_of
@@ -21,9 +20,6 @@ from mcstudy.symbolic.expr import ZERO, Expr, symbol
 HEADER = 128  # so a sample has at most 127 sections
 LOG_TIME, WEIGHT = symbol("#log_time"), symbol("#weight")
 OWN_COLUMNS = 3  # the time, LOG_TIME and WEIGHT, which any further columns follow
-# The lengths of a loop that takes two points at a time, so that the processor has other work while
-# one waits. It overlaps the turns of a shorter loop by itself, and a longer one compiles slowly.
-_PAIRED = range(100, 400)
 
 
 class Sum:
@@ -104,46 +100,21 @@ class Loops:
 
     def add(self, s: int, parts: Sequence[Expr], before: Sequence[Value]) -> list[Value]:
         """Each total `before`, plus the sum over section `s` of WEIGHT times its part."""
-        emitter = self._emitter
-        turns = [self._point(s, parts, 0)]
-        bodies = [emitter.end_loop()]
-        # A batched column has a spare vector. With fewer registers, two points' work would spill.
-        if self._batched and len(bodies[0]) in _PAIRED and "+avx512f" in processor()[1]:
-            turns.append(self._point(s, parts, LANES))
-            bodies.append(emitter.end_loop())
-        emitter.body = [line for lines in zip(*bodies, strict=True) for line in lines]
-        sums = [Value(emitter, f"%sum{s}_{k}", "double", True, True) for k in range(len(before))]
-        updated = sums
-        for weight, *values in turns:
-            added = [v.times_plus(weight, old) for v, old in zip(values, updated, strict=True)]
-            if self._batched:  # padding depends on a sample's neighbours, so it must leave no trace
-                added = list(map((weight > 0.0).select, added, updated))
-            updated = added
-        count = emitter.write("fptosi {0} to i64", "i64", load_scalar(emitter, "%data", s))
-        entered, self._last = self._last, f"%done{s}"
-        self.blocks += [
-            f"br label %head{s}", f"head{s}:",
-            f"%i{s} = phi i64 [0, {entered}], [%next{s}, %loop{s}]",
-            *(
-                f"{total.text} = phi {VECTOR} [{old.text}, {entered}], [{new.text}, %loop{s}]"
-                for total, old, new in zip(sums, before, updated, strict=True)
-            ),
-            f"%more{s} = icmp slt i64 %i{s}, {count.text}",
-            f"br i1 %more{s}, label %loop{s}, label %done{s}", f"loop{s}:",
-            *emitter.end_loop(),
-            f"%next{s} = add i64 %i{s}, {LANES * len(turns)}", f"br label %head{s}", f"done{s}:",
-        ]  # fmt: skip
-        return sums
-
-    def _point(self, s: int, parts: Sequence[Expr], ahead: int) -> list[Value]:
-        """The weight and the parts, so many numbers `ahead` of the loop's place."""
-        emitter, symbols = self._emitter, dict(self._params)
+        emitter, symbols, index = self._emitter, dict(self._params), f"%i{s}"
         for k, column in enumerate(self._columns):
-            place = place_of(emitter, "%data", s * len(self._columns) + k, HEADER + ahead, f"%i{s}")
-            symbols[column.data] = emitter.instruction(
-                f"load {VECTOR}, ptr {place}, align 8", "double", True
-            )
-        return list(map(Lowering(emitter, symbols, self._jets), [WEIGHT, *parts]))
+            place = place_of(emitter, "%data", s * len(self._columns) + k, HEADER, index)
+            load = f"load {VECTOR}, ptr {place}, align 8"
+            symbols[column.data] = emitter.instruction(load, "double", True)
+        weight, *values = map(Lowering(emitter, symbols, self._jets), [WEIGHT, *parts])
+        sums = [Value(emitter, f"%sum{s}_{k}", "double", True, True) for k in range(len(before))]
+        added = [value.times_plus(weight, old) for value, old in zip(values, sums, strict=True)]
+        if self._batched:  # padding depends on a sample's neighbours, so it must leave no trace
+            added = list(map((weight > 0.0).select, added, sums))
+        count = emitter.write("fptosi {0} to i64", "i64", load_scalar(emitter, "%data", s))
+        running = list(map(fission.Running, sums, before, added))
+        self.blocks += fission.loop(emitter, index, count.text, self._last, (), running)
+        self._last = f"{index}.done"
+        return [total.last for total in running]
 
     def module(self, **vectors: Sequence[Value]) -> str:
         """The program, which ends by storing vectors from the start of `out`, and of `params`."""

@@ -190,14 +190,18 @@ def _split(x: Value) -> tuple[Value, Value]:
     return k, ((shifted & (2**52 - 1)) + _ROOT_HALF_BITS).as_double() - 1.0
 
 
-def _assemble(x: Value, k: Value, f: Value, small: Value) -> Value:
-    """k log 2 + log(1 + f) + small, or what log(x) is where x is not positive and finite."""
+def _log_by_series(k: Value, f: Value, small: Value) -> Value:
+    """k log 2 + log(1 + f) + small."""
     s = f / (f + 2.0)
     half_square = f * f * 0.5
     tail = s.times_plus((s * s).times_plus(polynomial(s * s, _LOG), half_square), small)
-    result = k.times_plus(_LN2_HIGH, f - (half_square - tail))
+    return k.times_plus(_LN2_HIGH, f - (half_square - tail))
+
+
+def _assemble(x: Value, k: Value, f: Value, small: Value) -> Value:
+    """The same, or what log(x) is where x is not positive and finite."""
     special = (x < 0.0).select(math.nan, x.equals(0.0).select(-math.inf, x))
-    return ((x > 0.0) & (x < math.inf)).select(result, special)
+    return ((x > 0.0) & (x < math.inf)).select(_log_by_series(k, f, small), special)
 
 
 def log(x: Value) -> Value:
@@ -222,8 +226,25 @@ def log1p(x: Value) -> Value:
     return x.equals(0.0).select(x, result)
 
 
+def softplus(a: Value) -> Value:
+    """log(1 + e^a) = max(a, 0) + log(1 + e^-|a|), whose log has no special case."""
+    decay = exp(-abs(a))
+    whole = decay + 1.0
+    lost = decay - (whole - 1.0)
+    small = (decay * -0.5).times_plus(lost, lost)  # near enough to lost / whole
+    if avx512.available():
+        return (a > 0.0).select(a, 0.0) + _log_by_table(whole, small)
+    k, f = _split(whole)
+    return (a > 0.0).select(a, 0.0) + _log_by_series(k, f, k.times_plus(_LN2_LOW, small))
+
+
+def sigmoid(a: Value) -> Value:
+    decay = exp(-abs(a))
+    return (a < 0.0).select(decay, 1.0) * (1.0 / (decay + 1.0))
+
+
 def log_ndtr(z: Value) -> Value:
-    inverse, half_square = 1.0 / (z.emitter.intrinsic("fabs", z) + 5.0), z * 0.5 * z
+    inverse, half_square = 1.0 / (abs(z) + 5.0), z * 0.5 * z
     scaled = polynomial(inverse.times_plus(-10.0, 1.0), _NORMAL_TAIL) * inverse
     tail, negative = scaled * exp(-half_square), z < 0.0
     rest = 1.0 - tail
@@ -237,7 +258,8 @@ def log1mexp(a: Value) -> Value:
     """After Maechler (2012), "Accurately computing log(1 - exp(-|a|))"."""
     rest = -expm1(a)
     # Near rest = 1 the log sees little of e^a, so add back what rounding took.
-    return log(rest) + (a < -0.7).select(((1.0 - rest) - exp(a)) / rest, 0.0)
+    lost = (1.0 - rest) - exp(a)  # to divide it by `rest` is near enough this product
+    return log(rest) + (a < -0.7).select(exp(a).times_plus(2.0, 1.0) * lost, 0.0)
 
 
 def whole_power(base: Value, exponent: int) -> Value:

@@ -63,7 +63,7 @@ def advance(objective: SeparatedSum) -> str:
     here = found.jet[0]
     step, gain, root, pivots = _newton_step(found.jet, moving)
     length = emitter.intrinsic("sqrt", _dot(step, step))
-    finite = emitter.intrinsic("fabs", here + length) < math.inf
+    finite = abs(here + length) < math.inf
     accepted = finite & (here > state[VALUE] - (found.size + found.weight) * BATCHED.fall)
     share = (length > BATCHED.longest_step).select(BATCHED.longest_step / length, 1.0)
     base = _chosen(accepted, found.point, base)
@@ -72,7 +72,7 @@ def advance(objective: SeparatedSum) -> str:
 
     concave = reduce(Value.__and__, [pivot > 0.0 for pivot in pivots])
     arrived = accepted & concave & (length < state[SHORT_STEP]) & (gain < state[SMALL_GAIN])
-    precise = found.size < (emitter.intrinsic("fabs", here) + found.weight) * BATCHED.cancellation
+    precise = found.size < (abs(here) + found.weight) * BATCHED.cancellation
     flat = reduce(Value.__or__, [pivot > CONVERGENCE.flat for pivot in pivots])
     nowhere = (accepted ^ 1) & state[VALUE].equals(-math.inf)
     state[RUNNING] = (arrived | (accepted & flat) | nowhere).select(0.0, state[RUNNING])
@@ -115,7 +115,7 @@ def _newton_step(
     factor, root, step = [zero] * (p * p), [zero] * (p * p), [zero] * p
     factorise.py_func(triangle, p, factor)
     pivots = factor[:: p + 1]
-    factor[:: p + 1] = [emitter.intrinsic("fabs", pivot) for pivot in pivots]
+    factor[:: p + 1] = [abs(pivot) for pivot in pivots]
     solve.py_func(factor, p, gradient, step)
     root[:: p + 1] = [emitter.intrinsic("sqrt", entry) for entry in factor[:: p + 1]]
     inverse_root.py_func(factor, p, root)
