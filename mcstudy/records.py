@@ -27,7 +27,7 @@ class Status(IntEnum):
 
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 # Statuses before this one keep their estimates. From it on the fit failed and its values are NaN.
-FIRST_FAILURE = Status.NO_MAXIMUM
+FIRST_FAILURE = int(Status.NO_MAXIMUM)  # NumPy compares an array with an enum ten times as slowly
 
 # Every value that a method can report for one estimand in one replicate.
 COLUMNS = (

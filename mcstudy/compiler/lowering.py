@@ -70,11 +70,17 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
 
 
 class Lowering:
-    """Gives each expression's value, from the values of its symbols."""
+    """Gives each expression's value, from those of its symbols and of any that are `known`."""
 
-    def __init__(self, emitter: Emitter, symbols: Mapping[str, Value], jets: bool) -> None:
+    def __init__(
+        self,
+        emitter: Emitter,
+        symbols: Mapping[str, Value],
+        jets: bool,
+        known: Mapping[Expr, Value] | None = None,
+    ) -> None:
         self._emitter, self._symbols, self._jets = emitter, symbols, jets
-        self._values: dict[Expr, Value] = {}
+        self._values = dict(known or {})
 
     def __call__(self, e: Expr) -> Value:
         if e not in self._values:

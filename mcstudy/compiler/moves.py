@@ -52,6 +52,21 @@ def _transpose(typing_context: Any, source: Any, start: Any, apart: Any, out: An
     return types.none(source, types.int64, types.int64, out, types.int64), generate
 
 
+def _prefetch(typing_context: Any, source: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (place,) = _pointers(context, builder, source, args[0], [args[1]])
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        reading, near, data = word(0), word(3), word(1)
+        builder.call(function, [builder.bitcast(place, byte), reading, near, data])
+        return context.get_dummy_value()
+
+    return types.none(source, types.int64), generate
+
+
+# prefetch(source, start) has a vector brought to the cache meanwhile. Any place is harmless.
+prefetch: Any = intrinsic(_prefetch)
 # copy_vector(source, start, out, to) copies LANES numbers.
 copy_vector: Any = intrinsic(_copy_vector)
 # transpose(source, start, apart, out, to) reads LANES vectors, `apart` from each other, and writes

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcstudy.compiler.emitter import LANES
 from mcstudy.compiler.jit import subroutine
-from mcstudy.compiler.moves import transpose
+from mcstudy.compiler.moves import prefetch, transpose
 from mcstudy.compiler.sums import HEADER, OWN_COLUMNS
 
 _LONGEST_BATCHED = 512  # a longer sample fills its own vectors, and eight would leave the cache
@@ -136,6 +136,9 @@ def _interleave(
         for k in range(0, points, LANES):
             k = min(k, points - LANES)
             transpose(values, first * apart + start + k, apart, out, k * LANES)
+        # The processor does not foresee this order of reading, and would wait for the next rows.
+        for at in range((first + LANES) * apart, (first + 2 * LANES) * apart, LANES):
+            prefetch(values, at)
         return
     for lane in range(lanes):
         own = values[min(first + lane, len(values) - 1)]

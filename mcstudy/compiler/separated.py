@@ -19,8 +19,8 @@ from mcstudy.compiler.lowering import Lowering
 from mcstudy.compiler.programs import identity_of
 from mcstudy.compiler.sums import Loops, load_vector, packed_columns
 from mcstudy.symbolic.calculus import Derivative, jet
-from mcstudy.symbolic.expr import ONE, ZERO, Expr, split_scale, symbol, total
-from mcstudy.symbolic.separation import separate, within_factors
+from mcstudy.symbolic.expr import ONE, ZERO, Expr, const, nodes, split_scale, symbol, total
+from mcstudy.symbolic.separation import Parts, linear_parts, separate, within_factors
 
 
 class Evaluation(NamedTuple):
@@ -95,24 +95,33 @@ class SeparatedSum:
         products = [(self._once, jet(ONE, variables))]
         place, weight = self.first_statistic, emitter.literal(0.0)
         for s, (parts, fixed) in enumerate(zip(self._parts, self._fixed, strict=True)):
-            own = {a: jet(a, variables) for a in parts}
-            summed = [e for a in parts if a not in fixed for e in own[a] if e != ZERO]
-            summed = [e for e in dict.fromkeys(summed) if e not in fixed]
+            own = self._jets(parts, fixed, variables)
+            summed = _summed(own, fixed)
             sums = [load_vector(emitter, "%params", place + k) for k in range(len(fixed))]
             sums += loops.add(s, summed, [loops.zero] * len(summed)) if summed else []
             names = {e: symbol(f"#sum {s} {k}") for k, e in enumerate([*fixed, *summed])}
             symbols |= {name.data: value for name, value in zip(names.values(), sums, strict=True)}
-            products += [(c, [names.get(e, ZERO) for e in own[a]]) for a, c in parts.items()]
+            for c, entries in zip(parts.values(), own, strict=True):
+                terms = (((1.0, k * names[a]) for a, k in entry.items()) for entry in entries)
+                products.append((c, [total(each, careful=False) for each in terms]))
             place, weight = place + len(fixed), weight + sums[0]
+        lower = Lowering(emitter, symbols, jets)
         if self.closed_form:
             j, rate = self.closed_form
-            value = total(((1.0, c * sums[0]) for c, sums in products), careful=False)
-            slope, bend = map(Lowering(emitter, symbols, jets), jet(value, [self.variables[j]])[1:])
-            move = vecmath.log1p(slope / bend * -rate) * (1 / rate) if rate else -(slope / bend)
+            u, value = (
+                self.variables[j],
+                total(((1.0, c * s[0]) for c, s in products), careful=False),
+            )
+            slope, bend = map(lower, jet(value, [u])[1:])
+            rise = slope / bend * -(rate or 1.0)
+            move = vecmath.log1p(rise) * (1 / rate) if rate else rise
             sound = free[j] & (bend < 0.0) & (abs(move) < math.inf)
-            name = self.variables[j].data
-            symbols = symbols | {name: symbols[name] + sound.select(move, 0.0)}
-        lower = Lowering(emitter, symbols, jets)
+            # e^(s u) only grows by 1 + rise, and need not wait for the log and an exp again.
+            growth, by = sound.select(rise + 1.0, 1.0), Derivative(u, careful=False)
+            powers = [e for e in nodes(value) if e.op == "exp" and by(e.args[0]) == const(rate)]
+            known = {e: lower(e) * growth for e in powers if rate}
+            symbols = symbols | {u.data: symbols[u.data] + sound.select(move, 0.0)}
+            lower = Lowering(emitter, symbols, jets, known)
         sizes = [abs(lower(c * sums[0])) for c, sums in products]
         return Evaluation(
             [symbols[u.data] for u in self.variables],
@@ -122,8 +131,22 @@ class SeparatedSum:
             loops,
         )
 
+    def _jets(
+        self, parts: Parts, fixed: Sequence[Expr], variables: Sequence[Expr]
+    ) -> list[list[Parts]]:
+        """Each factor's jet. The chain rule's coefficients leave the sums, unless that would make
+        more of them."""
+        jets, data = [jet(a, variables) for a in parts], frozenset(c.data for c in self._columns)
+        whole = [[{} if e == ZERO else {e: ONE} for e in own] for own in jets]
+        apart = [[{a: ONE}, *(linear_parts(e, data) for e in rest)] for a, *rest in jets]
+        return min(apart, whole, key=lambda trial: len(_summed(trial, fixed)))
+
     def _loaded(self, emitter: Emitter) -> dict[str, Value]:
         return {p.data: load_vector(emitter, "%params", i) for i, p in enumerate(self._params)}
+
+
+def _summed(jets: list[list[Parts]], fixed: Sequence[Expr]) -> list[Expr]:
+    return list(dict.fromkeys(a for own in jets for entry in own for a in entry if a not in fixed))
 
 
 def _ratio(a: Expr, b: Expr) -> float | None:

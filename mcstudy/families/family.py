@@ -14,7 +14,7 @@ from mcstudy.families.support import search_curve
 from mcstudy.numerics.roots import invert
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.calculus import Derivative, substitute
-from mcstudy.symbolic.expr import ZERO, Expr, symbol
+from mcstudy.symbolic.expr import INF, ZERO, Expr, const, symbol
 from mcstudy.symbolic.implicit import T
 
 
@@ -98,19 +98,21 @@ class Family:
 
     def time_and_log_at(
         self, params: np.ndarray, hazard: np.ndarray, room: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """`time_at`, and its log if that is a step on the way. `room` is as a Map takes it."""
-        if self._inverse_and_log is None:
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """`time_at`, and its log if that is a step on the way; then the log alone, unless its
+        rounding could put a time outside the support. `room` is as a Map takes it."""
+        if self._log_and_inverse is None:
             return self.time_at(params, hazard), None
-        time, logs = self._inverse_and_log(params, hazard[None], room)
-        return time, logs
+        logs, *time = self._log_and_inverse(params, hazard[None], room)
+        return time[0] if time else None, logs
 
     @cached_property
-    def _inverse_and_log(self) -> Map | None:
+    def _log_and_inverse(self) -> Map | None:
         inverse = self.law.inverse
         if inverse is None or not any(e.op == "exp" for e in (inverse, *inverse.args)):
             return None
-        return self.program(inverse, fn.log(inverse), column=HAZARD)
+        bounded = (self.law.lower, self.law.upper) != (ZERO, const(INF))
+        return self.program(fn.log(inverse), *[inverse] * bounded, column=HAZARD)
 
     @cached_property
     def _among_failures(self) -> Map:

@@ -89,7 +89,7 @@ def in_order(samples: Samples) -> Samples:
     }
     return replace(
         samples,
-        time=time,
+        given_time=time,
         counts=np.take_along_axis(samples.counts, order[:, None], axis=2),
         columns=columns,
         logs=None if samples.logs is None else moved(samples.logs),
@@ -98,7 +98,7 @@ def in_order(samples: Samples) -> Samples:
 
 def contiguous(samples: Samples) -> Samples:
     time, logs = (np.ascontiguousarray(a) for a in (samples.time, samples.log_time))
-    return replace(samples, time=time, logs=logs)
+    return replace(samples, given_time=time, logs=logs)
 
 
 def pooled(parts: list[Samples]) -> Samples:

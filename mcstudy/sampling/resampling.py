@@ -58,4 +58,6 @@ class ResampledUnits(Scheme):
         """A sample for each row of (rows, groups)."""
         numbered = self.numbered
         counts = np.pad(sizes, ((0, 0), (1, 0))).take(numbered.counts[0].astype(np.intp), axis=1)
-        return replace(numbered, time=np.repeat(numbered.time, len(sizes), axis=0), counts=counts)
+        return replace(
+            numbered, given_time=np.repeat(numbered.time, len(sizes), axis=0), counts=counts
+        )

@@ -1,6 +1,6 @@
 """The one form to which every scheme reduces its samples."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
@@ -8,18 +8,22 @@ import numpy as np
 
 from mcstudy.compiler.programs import Map
 from mcstudy.sampling.sections import LOWER, RIGHT_CENSORED, Kind, Section, Sections, Stratum
-from mcstudy.symbolic.expr import symbol
-from mcstudy.symbolic.functions import log
+from mcstudy.symbolic.expr import Expr, symbol
+from mcstudy.symbolic.functions import exp, log
 
 
 @cache
-def _logarithm() -> Map:
-    time = symbol("time")
-    return Map([log(time)], [], [time])
+def _program(function: Callable[[Expr], Expr]) -> Map:
+    value = symbol("value")
+    return Map([function(value)], [], [value])
 
 
 def logarithm(times: np.ndarray) -> np.ndarray:
-    return _logarithm().elementwise(times[None])[0]
+    return _program(log).elementwise(times[None])[0]
+
+
+def exponential(logs: np.ndarray) -> np.ndarray:
+    return _program(exp).elementwise(logs[None])[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,8 @@ class Samples:
     entry comes after the units that end there, since it was not at risk with them.
     """
 
-    time: np.ndarray  # (rows, width)
+    # (rows, width); or None where sampling gave only `logs`, which is all that many fits read.
+    given_time: np.ndarray | None
     counts: np.ndarray  # (rows or 1, sections, width)
     sections: Sections = RIGHT_CENSORED
     # By name, (rows or 1, width): covariates, and what a kind needs beside the time.
@@ -77,7 +82,11 @@ class Samples:
         return cls(time[None, order], counts, tuple(map(Section, kinds)), columns)
 
     def __len__(self) -> int:
-        return len(self.time)
+        return len(self.log_time if self.given_time is None else self.given_time)
+
+    @cached_property
+    def time(self) -> np.ndarray:
+        return exponential(self.log_time) if self.given_time is None else self.given_time
 
     @cached_property
     def log_time(self) -> np.ndarray:
@@ -88,7 +97,7 @@ class Samples:
         own = [
             self.counts[:, s] for s, section in enumerate(self.sections) if section.kind in kinds
         ]
-        return sum(own[1:], own[0]) if own else np.zeros((1, self.time.shape[1]))
+        return sum(own[1:], own[0]) if own else np.zeros((1, self.counts.shape[2]))
 
     @property
     def failures(self) -> np.ndarray:
@@ -151,8 +160,8 @@ class Samples:
             return values[rows] if len(values) > 1 else values
 
         columns = {name: own(values) for name, values in self.columns.items()}
-        logs = None if self.logs is None else self.logs[rows]
-        return Samples(self.time[rows], own(self.counts), self.sections, columns, logs, self.strata)
+        time, logs = (None if a is None else a[rows] for a in (self.given_time, self.logs))
+        return Samples(time, own(self.counts), self.sections, columns, logs, self.strata)
 
     def flipped(self) -> "Samples":
         """The same times as a sample of the censoring law."""

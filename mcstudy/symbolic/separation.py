@@ -12,7 +12,7 @@ from fractions import Fraction
 from math import isfinite, prod
 
 from mcstudy.symbolic import functions as fn
-from mcstudy.symbolic.expr import ONE, ZERO, Expr, nodes, product, split_scale, total
+from mcstudy.symbolic.expr import ONE, ZERO, Expr, const, nodes, product, split_scale, total
 
 Parts = dict[Expr, Expr]  # each factor's coefficient
 _MOST_PARTS = 12  # of a product that is multiplied out; more would cancel, and compile slowly
@@ -32,6 +32,20 @@ def separate(
 
 def within_factors(terms: Iterable[Parts]) -> frozenset[str]:
     return frozenset[str]().union(*(factor.symbols for parts in terms for factor in parts))
+
+
+def linear_parts(e: Expr, data: frozenset[str]) -> Parts:
+    """The terms of a sum, each less its factors that are free of the `data`. Nothing is multiplied
+    out, so nothing new can cancel."""
+    if not e.symbols & data:
+        return _added([{ONE: e}])
+    if e.op == "sum":
+        terms = zip(e.data[1], (linear_parts(t, data) for t in e.args), strict=True)
+        scaled = ({a: w * c for a, c in parts.items()} for w, parts in terms)
+        return _added([{ONE: const(e.data[0])}, *scaled])
+    powers = list(zip(e.args, e.data, strict=True)) if e.op == "product" else [(e, 1)]
+    inside = [(base, power) for base, power in powers if base.symbols & data]
+    return {product(inside): product([pair for pair in powers if pair not in inside])}
 
 
 def _gathered(parts: Parts, moving: frozenset[str], inner: frozenset[str]) -> Parts:

@@ -54,7 +54,7 @@ class Data:
 
     def scaled(self, factor):
         return replace(
-            self, samples=replace(self.samples, time=self.samples.time * factor, logs=None)
+            self, samples=replace(self.samples, given_time=self.samples.time * factor, logs=None)
         )
 
     def __iter__(self):

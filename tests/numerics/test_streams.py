@@ -21,8 +21,9 @@ KNOWN_ANSWERS = [
 @pytest.mark.parametrize(("counter", "key", "expected"), KNOWN_ANSWERS)
 def test_known_answers(counter, key, expected):
     prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 2)
-    words, out = np.array(key + counter, dtype=np.int64), np.empty(16)
-    prototype(philox())(words.ctypes.data, None, out.ctypes.data, 16, 0)
+    words, row = (np.array(w, dtype=np.int64) for w in (key + counter[::3], counter[1:3]))
+    out = np.empty(16)
+    prototype(philox())(words.ctypes.data, row.ctypes.data, out.ctypes.data, 16, 1)
     for uniform, (high, low) in zip(out[[0, 8]], (expected[:2], expected[2:]), strict=True):
         assert uniform == (((high << 32 | low) >> 12) + 0.5) / 2**52
 

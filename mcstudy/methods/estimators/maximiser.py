@@ -15,7 +15,7 @@ from mcstudy.errors import InputError
 from mcstudy.likelihood.coordinates import Coordinates
 from mcstudy.likelihood.objective import Objective
 from mcstudy.methods import revisions
-from mcstudy.methods.base import Estimator, Fit, blank_failed, status_where
+from mcstudy.methods.base import Estimator, Fit, blank_failed
 from mcstudy.methods.estimators.starts import Starts
 from mcstudy.methods.estimators.strategy import Survey
 from mcstudy.methods.estimators.verdicts import SIGNS, judge
@@ -130,18 +130,14 @@ class Maximiser(Estimator):
         if len(odd):
             self._snap(values, found.point, constants, at_edge)
         # An estimate that has left the doubles is no estimate.
-        status = status_where(
-            ~np.isfinite(values).all(axis=0) & (status < FIRST_FAILURE),
-            Status.NOT_CONVERGED,
-            status,
-        )
-        status = status_where(samples.failed < self.least_failures, Status.UNDEFINED, status)
-        # With every failure at the last time, the density there can grow without bound.
-        if len(lost := np.flatnonzero(status == Status.NOT_CONVERGED)):
+        status[~np.isfinite(values).all(axis=0) & (status < FIRST_FAILURE)] = Status.NOT_CONVERGED
+        status[samples.failed < self.least_failures] = Status.UNDEFINED
+        settled = found.outcome <= LEVELLED
+        if status.any():
+            # With every failure at the last time, the density there can grow without bound.
+            lost = np.flatnonzero(status == Status.NOT_CONVERGED)
             status[lost[constants[2, lost] == constants[3, lost]]] = Status.NO_MAXIMUM
-        settled = (found.outcome <= LEVELLED) & (
-            (status <= Status.NO_MAXIMUM) | (status == Status.NOT_IDENTIFIABLE)
-        )
+            settled &= (status <= Status.NO_MAXIMUM) | (status == Status.NOT_IDENTIFIABLE)
         return Fit(
             self.known | dict(zip(space.free, blank_failed(values, status), strict=True)),
             status,

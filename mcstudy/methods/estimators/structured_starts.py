@@ -190,7 +190,7 @@ def _residual(
         return np.asarray(sum(step.spent(time) * np.exp(-shift) for step, shift in each))
 
     columns = {LOWER: age(samples.columns[LOWER])} if LOWER in samples.columns else {}
-    left = replace(samples, time=age(samples.time), columns=columns, logs=None)
+    left = replace(samples, given_time=age(samples.time), columns=columns, logs=None)
     alike = all((c == c[:, :1]).all() for name, c in samples.columns.items() if name != LOWER)
     return left if alike else in_order(left)
 

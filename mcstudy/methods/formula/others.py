@@ -82,5 +82,5 @@ class WithOthers(Estimator):
     def __call__(self, samples: Samples, near: np.ndarray | None = None) -> Fit:
         """For resamples. A method that draws gets a stream from each one's own last time."""
         digits = np.ascontiguousarray(samples.time[:, -1]).view(np.int64) & 0x7FFFFFFF
-        streams = Streams(0, digits, np.zeros_like(digits)).named("within a formula")
+        streams = Streams(0, np.stack([digits, 0 * digits], axis=1)).named("within a formula")
         return self.of_work(Work(samples, streams), near)

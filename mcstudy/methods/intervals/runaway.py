@@ -80,7 +80,9 @@ def delayed_paths(setting: Setting, estimator: Estimator, originals: Samples) ->
             name: column * factor + shift if name == LOWER else column
             for name, column in originals.columns.items()
         }
-        later = replace(originals, time=originals.time * factor + shift, columns=columns, logs=None)
+        later = replace(
+            originals, given_time=originals.time * factor + shift, columns=columns, logs=None
+        )
         values = estimator(later).values
         points.append([values[name] for name in setting.free])
     return np.stack([*points, points[-1]], axis=1)

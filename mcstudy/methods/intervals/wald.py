@@ -27,7 +27,8 @@ def normal_limit(level: float) -> float:
 
 def _length(factor: Any) -> np.ndarray:
     # Python's sum adds in one order for any number of samples; NumPy's does not.
-    return np.sqrt(sum(factor * factor))
+    first, *others = factor * factor
+    return np.sqrt(sum(others, first))
 
 
 def factor(estimand: Estimand, fit: Fit, domains: Mapping[str, Domain]) -> np.ndarray:

@@ -30,8 +30,8 @@ class LifetimeLaw(Protocol):
 
     def time_and_log_at(
         self, params: np.ndarray, hazard: np.ndarray, room: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """`time_at`, and its log if that costs nothing more. They may be put in `room`, which is
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """`time_at`, its log, or both, as Samples takes them. They may be put in `room`, which is
         flat, at least twice as large as `hazard`, and may begin with it."""
 
     def support(self, params: np.ndarray) -> np.ndarray:

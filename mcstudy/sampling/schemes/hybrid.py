@@ -122,6 +122,7 @@ class Hybrid(Scheme):
         counts, by, at = np.zeros((rows, 2, width)), np.zeros(rows, np.int64), np.full(rows, width)
         _run_tests(hazard, float(self.units), removals, np.r_[ranks, 0], limits, counts, by, at)
         time, logs = law.time_and_log_at(params, hazard)
+        time = Samples(time, counts, logs=logs).time  # so that a deadline is the very number given
         _fill_from(time, at, times[by])
         if logs is not None:
             with np.errstate(divide="ignore", invalid="ignore"):

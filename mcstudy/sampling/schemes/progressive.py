@@ -10,21 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mcstudy.compiler.jit import kernel
 from mcstudy.numerics.streams import Streams
 from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.schemes.base import LifetimeLaw, Scheme
 from mcstudy.sampling.sections import DOUBLY_CENSORED, RIGHT_CENSORED
-
-
-@kernel
-def _accumulate(hazard: np.ndarray, mean_gap: np.ndarray) -> None:
-    """From exponential variates (rows, m) to cumulative hazards, in place."""
-    for row in range(len(hazard)):
-        reached = 0.0
-        for j in range(len(mean_gap)):
-            reached += hazard[row, j] * mean_gap[j]
-            hazard[row, j] = reached
 
 
 @dataclass(eq=False)
@@ -53,8 +42,7 @@ class Progressive(Scheme):
         mean_gap, counts = self._plan
         # The times replace the hazards, since a third array would push a block out of the cache.
         room = streams.room(2 * len(mean_gap))
-        hazard = streams.exponential(len(mean_gap), room=room)
-        _accumulate(hazard, mean_gap)
+        hazard = streams.arrivals(mean_gap, room)
         seen = hazard[:, self.skipped :].copy() if self.skipped else hazard
         time, logs = law.time_and_log_at(params, seen, room)
         return Samples(time, counts, self.sections, logs=logs)
