@@ -19,6 +19,7 @@ from mcstudy.numerics.optimise.binning import binned
 from mcstudy.numerics.optimise.lanes import (
     ARRAYS,
     BASE,
+    CONCAVE,
     END,
     FREE,
     HEIGHT,
@@ -130,6 +131,7 @@ def _climb_tiles(
             copy_vector(w, given + at, state, base + at)
         for lane in range(LANES):
             state[VALUE * LANES + lane], state[RUNNING * LANES + lane] = -math.inf, lane < used
+            state[CONCAVE * LANES + lane] = 0.0
         pack_batch(rows, first, programs.reads_time, 2 * p, w, data, picks)
         invoke(programs.statistics, w, data, w[programs.first_statistic * LANES :], 0, stride)
         for at in range(0, len(starts) if programs.compare else 0, p):

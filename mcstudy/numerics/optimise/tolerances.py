@@ -83,6 +83,7 @@ class Batched(NamedTuple):
     iterations: int = 12  # an ordinary fit takes 3 to 6, and a slow one holds up its neighbours
     longest_step: float = 1.5  # beyond it the quadratic model is rarely to be trusted
     retreat: float = 0.3  # the share of a step that is tried after it has led downhill
+    unforeseen: float = 0.5  # with a larger share, squared, the last move says little of the next
     fall: float = 1e-12  # relative; a smaller fall is rounding
     cancellation: float = 1e4  # a value this much smaller than its parts still has 12 digits
     rough_gain: float = 0.25  # a predicted gain below this is right to a few hundredths
