@@ -72,8 +72,9 @@ class Value:
         return self.emitter.binary("fcmp oeq", self, other, "i1")
 
     def select(self, then: "Value | float", otherwise: "Value | float") -> "Value":
-        branches = map(self.emitter.literal, (then, otherwise))
-        return self.emitter.write("select {0}, {1}, {2}", "double", self, *branches)
+        kind = then.kind if isinstance(then, Value) else "double"
+        branches = (self.emitter.literal(branch, kind) for branch in (then, otherwise))
+        return self.emitter.write("select {0}, {1}, {2}", kind, self, *branches)
 
     def bits(self) -> "Value":
         return self.emitter.write("bitcast {0} to {type}", "i64", self)

@@ -70,9 +70,7 @@ def source() -> str:
     def look_up(emitter: Emitter, columns: list[Value]) -> list[Value]:
         bits = columns[0].bits()
         piece = (bits >> (52 - _BITS)) - ((1023 + _FIRST) << _BITS)
-        inside = emitter.binary("icmp ult", piece, _PIECES, "i1")
-        others = emitter.literal(_PIECES, "i64")
-        piece = emitter.write("select {0}, {1}, {2}", "i64", inside, piece, others)
+        piece = emitter.binary("icmp ult", piece, _PIECES, "i1").select(piece, _PIECES)
         place = (((bits << _BITS) & (2**52 - 1)) | (1023 << 52)).as_double() - 1.5
         value = vecmath.polynomial(place, _coefficients(emitter, piece))
         positive = load_scalar(emitter, "%params", (_PIECES + 1) * LANES) > 0.0

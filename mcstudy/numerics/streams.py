@@ -1,4 +1,4 @@
-"""Counter-based random streams: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011).
+"""Counter-based random streams, from the generator in philox.py.
 
 A draw is a function of a 64-bit key and the counter (position, replicate, resample, part), so it
 never depends on what was drawn before it, or where. Each method of `Streams` gives (rows, count).
@@ -13,77 +13,18 @@ from functools import cache
 
 import numpy as np
 
-from mcstudy.compiler import native
-from mcstudy.compiler.emitter import LANES, Emitter, Value, type_of
 from mcstudy.compiler.jit import invoke, kernel, subroutine
 from mcstudy.compiler.packing import aligned
-from mcstudy.compiler.programs import LANE_NUMBERS, VECTOR, Map, load_scalar, module_text
+from mcstudy.compiler.programs import Map
+from mcstudy.numerics.philox import BATCH, WORD, philox
 from mcstudy.symbolic import functions as fn
 from mcstudy.symbolic.expr import Expr, symbol
 
-BATCH = 2 * LANES  # uniforms per round of the generator
-_WORD = 2**32 - 1
 _TRIALS = 64  # pairs of gamma trials in a round
 _IN_CACHE = 2000  # uniforms that wait for one call of a transform: half of a first-level cache
 _U = [symbol(f"#u{i}", 0, 1) for i in range(4)]
 _NO_GAPS = np.empty(0)
 _SHAPE = symbol("#shape", 0)
-
-
-@cache
-def philox() -> int:
-    """The program. As 64-bit integers, `params` has the key's two words, the first position and
-    the part, and `data` has the replicate and the resample of each of `stride` rows.
-
-    It writes `n` uniforms for each row, one row's after another's, and overruns the last by up to
-    a BATCH. Each has 52 random bits and lies strictly between 0 and 1.
-    """
-    return native.load(b"philox", philox_source)
-
-
-def philox_source() -> str:
-    emitter = Emitter()
-    key0, key1, first, part = (load_scalar(emitter, "%params", i, "i64") & _WORD for i in range(4))
-    position, *numbers = (
-        Value(emitter, name, "i64", name == "%position", True)
-        for name in ("%position", "%replicate", "%resample")
-    )
-    words = [(position + first) & _WORD, *(number & _WORD for number in numbers), part]
-    for _ in range(10):
-        a, b = (words[0] & _WORD) * 0xD2511F53, (words[2] & _WORD) * 0xCD9E8D57
-        # Bits above the 32nd are left in place: every use masks or shifts them away.
-        words = [(b >> 32) ^ words[1] ^ key0, b, (a >> 32) ^ words[3] ^ key1, a]
-        key0, key1 = key0 + 0x9E3779B9, key1 + 0xBB67AE85
-    low, high = (
-        ((((words[i] << 32) | (words[i + 1] & _WORD)) >> 12) | (1023 << 52)).as_double()
-        - (1 - 2.0**-53)
-        for i in (0, 2)
-    )
-    lanes = type_of("i64", True)
-    return module_text(emitter, [
-        "br label %row", "row:",
-        "%k = phi i64 [0, %entry], [%another, %ended]",
-        "%start = phi ptr [%out, %entry], [%further, %ended]",
-        "%first = getelementptr [2 x i64], ptr %data, i64 %k, i64 0",
-        "%second = getelementptr i64, ptr %first, i64 1",
-        "%replicate = load i64, ptr %first", "%resample = load i64, ptr %second",
-        "br label %loop", "loop:",
-        "%i = phi i64 [0, %row], [%next, %loop]",
-        f"%position = phi {lanes} [{LANE_NUMBERS}, %row], [%later, %loop]",
-        *emitter.end_loop(),
-        "%low = getelementptr double, ptr %start, i64 %i",
-        f"%high = getelementptr double, ptr %low, i64 {LANES}",
-        f"store {VECTOR} {low.text}, ptr %low, align 8",
-        f"store {VECTOR} {high.text}, ptr %high, align 8",
-        f"%later = add {lanes} %position, splat (i64 {LANES})",
-        f"%next = add i64 %i, {BATCH}",
-        "%more = icmp slt i64 %next, %n",
-        "br i1 %more, label %loop, label %ended", "ended:",
-        "%further = getelementptr double, ptr %start, i64 %n",
-        "%another = add i64 %k, 1",
-        "%rows = icmp slt i64 %another, %stride",
-        "br i1 %rows, label %row, label %done", "done:",
-    ])  # fmt: skip
 
 
 def _normals() -> list[Expr]:
@@ -186,7 +127,7 @@ class Streams:
         return out
 
     def _words(self, part: int) -> np.ndarray:
-        return np.array([self.key & _WORD, self.key >> 32, 0, part], dtype=np.int64)
+        return np.array([self.key & WORD, self.key >> 32, 0, part], dtype=np.int64)
 
     def _draw(
         self,

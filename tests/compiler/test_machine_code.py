@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from mcstudy.compiler import native
-from mcstudy.numerics import interpolation, streams
+from mcstudy.numerics import interpolation, philox
 from mcstudy.numerics.optimise import lanes
 from mcstudy.study.loading import load_study
 
@@ -63,7 +63,7 @@ def test_hot_loops_are_vector_code_without_calls(family):
     for source in [
         *sources,
         law._inverse.source(),
-        streams.philox_source(),
+        philox.source(),
         interpolation.source(),
     ]:
         listing = native.assembly(source)

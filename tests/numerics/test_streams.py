@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mcstudy.numerics.streams import Streams, philox
+from mcstudy.numerics.philox import philox
+from mcstudy.numerics.streams import Streams
 
 # Random123's known-answer vectors for philox4x32 with 10 rounds: counter, key, result.
 KNOWN_ANSWERS = [
