@@ -20,7 +20,7 @@ _STRIP = 32  # vectors that a stage takes before the next begins; they stay in t
 _MOST_PASSED = 6  # values from one stage to the later ones
 _WEIGHED = 400  # instructions; by then a loop has so many chains that they fill each other's waits
 # Costs, in instructions: of a stage's own counting, and of passing a value. A chain of up to
-# _HIDDEN steps is free, and each _DOUBLING more doubles a stage's time. From trials on six families.
+# _HIDDEN steps is free, and each _DOUBLING more doubles a stage's time, in trials.
 _STAGE, _PASSING, _HIDDEN, _DOUBLING = 3, 2, 14, 15
 
 

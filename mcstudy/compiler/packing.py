@@ -137,8 +137,8 @@ def _interleave(
             k = min(k, points - LANES)
             transpose(values, first * apart + start + k, apart, out, k * LANES)
         # The processor does not foresee this order of reading, and would wait for the next rows.
-        for at in range((first + LANES) * apart, (first + 2 * LANES) * apart, LANES):
-            prefetch(values, at)
+        for coming in range((first + LANES) * apart, (first + 2 * LANES) * apart, LANES):
+            prefetch(values, coming)
         return
     for lane in range(lanes):
         own = values[min(first + lane, len(values) - 1)]

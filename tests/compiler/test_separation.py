@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from mcstudy.compiler.programs import Map
 from mcstudy.symbolic.expr import symbol, total
 from mcstudy.symbolic.parser import parse
-from mcstudy.symbolic.separation import separate, within_factors
+from mcstudy.symbolic.separation import linear_parts, separate, within_factors
 
 A, B, X, C = (symbol(name, 0) for name in "abxc")
 
@@ -36,3 +36,10 @@ def test_the_parts_add_up_and_leave_only_these_variables_with_the_data(text, inn
     values = np.random.default_rng(1).uniform(0.3, 3, (4, 50))
     found, expected = Map([whole, term], [], [A, B, X, C]).elementwise(values)
     assert_allclose(found, expected, rtol=1e-11, atol=1e-12)
+
+
+def test_linear_parts_take_out_coefficients_and_multiply_nothing_out():
+    names = {"a": A, "b": B, "x": X}
+    parts = linear_parts(parse("3 + a + a*x*exp(b*x) - x*exp(b*x)/b + b*(x - a)^2", names), {"x"})
+    expected = {"1": "3 + a", "x*exp(b*x)": "a - 1/b", "(x - a)^2": "b"}
+    assert parts == {parse(a, names): parse(c, names) for a, c in expected.items()}

@@ -91,3 +91,22 @@ def test_a_parameter_gives_the_same_bits_as_a_time(name, compiled):
     """Or log(x) - log(threshold) would not be 0 at the threshold."""
     x = arguments(name)
     np.testing.assert_array_equal(compiled(name, x, as_parameter=True), compiled(name, x))
+
+
+@pytest.mark.parametrize(
+    ("name", "exact"),
+    [
+        ("softplus", lambda a: mpmath.log1p(mpmath.exp(a))),
+        ("sigmoid", lambda a: 1 / (1 + mpmath.exp(-a))),
+        ("log1mexp", lambda a: mpmath.log1p(-mpmath.exp(a))),
+    ],
+)
+def test_functions_of_an_exp_keep_their_digits_in_both_tails(name, exact, compiled):
+    rng = np.random.default_rng(4)
+    x = -np.r_[rng.uniform(0, 3, 1500), rng.uniform(0, 40, 1000), 10 ** rng.uniform(-20, 2.8, 500)]
+    x = x if name == "log1mexp" else np.r_[x, -x]
+    with mpmath.workdps(60):
+        true = [float(exact(mpmath.mpf(value))) for value in x]
+    np.testing.assert_allclose(compiled(name, x), true, rtol=7e-16)
+    ends = {"softplus": [0, np.inf], "sigmoid": [0, 1], "log1mexp": [0, np.nan]}[name]
+    np.testing.assert_array_equal(compiled(name, [-np.inf, np.inf, np.nan]), [*ends, np.nan])

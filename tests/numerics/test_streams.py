@@ -57,3 +57,13 @@ def test_a_replicate_has_its_own_stream_whatever_the_block():
         whole.resampled(np.arange(20), first).uniform(9),
     ]
     assert len(np.unique([whole.uniform(9), *others])) == 4 * 20 * 9
+
+
+@pytest.mark.parametrize("count", [1, 15, 16, 17, 40, 700, 2500])
+@pytest.mark.parametrize("rows", [1, 2, 3, 5, 53])
+def test_rows_that_are_drawn_together_are_those_drawn_alone(rows, count):
+    streams, means = Streams.of("together", 3, 3 + rows), 1 / np.arange(count, 0, -1.0)
+    alone = np.vstack([streams.take(slice(k, k + 1)).uniform(3000) for k in range(rows)])[:, :count]
+    assert (streams.uniform(count) == alone).all()
+    found = streams.arrivals(means, streams.room(count))
+    np.testing.assert_allclose(found, np.cumsum(-np.log(alone) * means, axis=1), rtol=1e-14)

@@ -219,7 +219,10 @@ def test_more_replicates_extend_it(name, tmp_path):
     out = shutil.copytree(pinned(name), tmp_path / "out")
     more = int(cells(out)["replicates"].max()) + 2
     extended, fresh = (run(name, to, replicates=more) for to in (out, tmp_path / "fresh"))
-    assert_same(extended.summary(), fresh.summary(), [*FIT, "measure", "value", "used"])
+    summaries = extended.summary(), fresh.summary()
+    for rows in summaries:  # as a ratio, which has the relative error of the standard errors
+        rows.loc[rows["measure"] == "model_se_error", "value"] += 100
+    assert_same(*summaries, [*FIT, "measure", "value", "used"])
     if name != "tallied":
         rows = stored(out)
         assert set(rows.groupby(FIT).size()) == {more}

@@ -8,6 +8,7 @@ from scipy import stats
 
 from mcstudy.families.catalogue import Catalogue, built_in
 from mcstudy.numerics.interpolation import Table
+from mcstudy.sampling.samples import Samples
 from mcstudy.sampling.tabulated import Tabulated, sampler
 
 HAZARDS = 2 ** np.random.default_rng(1).uniform(-20, 4, (1, 3000))
@@ -24,6 +25,7 @@ def looked_up(function, positive, x=HAZARDS[0]):
 def test_every_family_draws_the_times_of_its_quantile_function(case):
     hazards = np.c_[HAZARDS, [[0, 1e-30, 2.0**-20, 1, 16, 40, np.inf, np.nan]]]
     time, logs = sampler(case.family).time_and_log_at(case.params, hazards)
+    time = Samples(time, np.empty(0), logs=logs).time
     assert_allclose(time, case.family.time_at(case.params, hazards), rtol=3e-11)
     if logs is not None:
         with np.errstate(all="ignore"):
@@ -83,7 +85,8 @@ def test_the_times_may_replace_their_hazards(law):
     )
     hazards = room[:22].reshape(2, 11)
     apart = law.time_and_log_at(params, hazards)
-    assert_array_equal(law.time_and_log_at(params, hazards, room), apart)
+    for found, expected in zip(law.time_and_log_at(params, hazards, room), apart, strict=True):
+        assert_array_equal(found, expected)
 
 
 def test_a_piece_that_is_all_infinite_is_kept():

@@ -1,11 +1,10 @@
-"""Workers on this machine: threads, each of which may have a child process compute for it.
+"""Workers on this machine: joblib's threads, each of which may have a child process compute for it.
 
 Threads start at once, but between kernels they share Python's lock, which they hold for 10 to 30%
 of their time. So a run that proves long enough to repay the start of processes moves to those.
 """
 
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from queue import Queue, SimpleQueue
@@ -71,14 +70,7 @@ class Local:
         self._cancelled = threading.Event()
         self._limits = threadpool_limits(1)
         # Never the main thread, even for one job: a kernel cannot hear Ctrl-C.
-        self._threads: list[threading.Thread] = []
-        try:
-            self._threads += (_started(self._serve) for _ in range(workers))
-        except RuntimeError as error:
-            self.close()
-            raise RunError(
-                f"{workers} threads could not be started ({error}): use fewer jobs"
-            ) from None
+        self._thread = _started(self._run)
 
     def submit(self, task: Task) -> None:
         self._tasks.put(task)
@@ -98,10 +90,18 @@ class Local:
         self._children.close()
         self._cancelled.set()
         self._tasks.put(None)
-        until = time.monotonic() + _CLOSING_SECONDS
-        for thread in self._threads:
-            thread.join(until - time.monotonic())
+        self._thread.join(_CLOSING_SECONDS)
         self._limits.restore_original_limits()
+
+    def _run(self) -> None:
+        from joblib import Parallel, delayed
+
+        parallel = Parallel(self.workers, backend="threading", batch_size=1)
+        try:
+            parallel(delayed(self._serve)() for _ in range(self.workers))
+        except Exception as error:
+            problem = f"{self.workers} threads could not be started ({error}): use fewer jobs"
+            self.finished.put((Task([], [], 0), RunError(problem)))
 
     def _add_child(self) -> None:
         """The threads work meanwhile, since on a network's disk an import can take long."""

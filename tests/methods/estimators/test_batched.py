@@ -92,3 +92,20 @@ def test_rounding_errors_far_along_a_ridge_do_not_outrank_a_peak():
         lognormal = stats.lognorm.logpdf(x, logs.std(), 0, np.exp(logs.mean())).sum()
         power = stats.powerlaw.logpdf(x, -1 / (logs - logs.max()).mean(), 0, x.max()).sum()
         assert fit.ridge[row] < max(lognormal, power) + 1e-3
+
+
+@pytest.mark.parametrize(("n", "failures"), [(4, 3), (50, 40), (400, 10), (300, 300)])
+@pytest.mark.parametrize(("shape", "scale"), [(1.5, 2), (0.05, 1e-9), (200, 1e9)])
+def test_a_climb_that_ends_early_still_has_the_exact_fit_and_errors(n, failures, shape, scale):
+    """The Weibull's profile equation and observed information: Lawless (2003), section 5.2."""
+    model = {"family": "weibull", "shape": shape, "scale": scale}
+    estimator, samples = drawn(model, {"n": n, "censoring": "type2", "failures": failures}, 400)
+    fit, units = estimator(samples), samples.counts[0].sum(axis=0)
+    y, k = samples.log_time - samples.log_time.mean(axis=1, keepdims=True), fit.values["shape"]
+    for _ in range(3):
+        terms = units * np.exp(k[:, None] * y)
+        mean, square = ((terms * y**j).sum(axis=1) / terms.sum(axis=1) for j in (1, 2))
+        bend = 1 / k**2 + square - mean**2
+        k = k + (1 / k - mean) / bend
+    assert_allclose(fit.values["shape"], k, rtol=1e-9)
+    assert_allclose(np.hypot(*fit.factors["shape"]), (failures * bend) ** -0.5, rtol=1.5e-6)
