@@ -15,6 +15,7 @@ import mcstudy
 
 # By estimand and measure: a value and its Monte Carlo standard error.
 Figures = dict[tuple[str, str], tuple[float, float]]
+_MOST_ROUNDS, _RACE_SECONDS = 15, 20
 
 
 @dataclass
@@ -41,10 +42,14 @@ def confined(cores: int) -> Iterator[None]:
 
 
 def race(*rivals: Rival, rounds: int = 3) -> None:
-    """Rounds alternate, so that a noisy spell on the machine hurts each alike."""
+    """Rounds alternate, so that a noisy spell on the machine hurts each alike. Short ones are
+    repeated further, since one spell could cover them all."""
     for rival in rivals:
         rival.work(min(rival.replicates, 3))  # compiles and imports
-    for _ in range(rounds):
+    until = time.monotonic() + _RACE_SECONDS
+    for done in range(_MOST_ROUNDS):
+        if done >= rounds and time.monotonic() > until:
+            break
         for rival in rivals:
             with confined(rival.cores):
                 began = time.perf_counter()
