@@ -22,7 +22,6 @@ _MOST_ROUNDS, _RACE_SECONDS = 15, 20
 class Rival:
     replicates: int
     work: Callable[[int], Figures]  # of the number of replicates
-    cores: int = 1
     seconds: float = math.inf  # for each replicate, at best
     figures: Figures | None = None
 
@@ -51,23 +50,26 @@ def race(*rivals: Rival, rounds: int = 3) -> None:
         if done >= rounds and time.monotonic() > until:
             break
         for rival in rivals:
-            with confined(rival.cores):
+            with confined(1):
                 began = time.perf_counter()
                 rival.figures = rival.work(rival.replicates)
             rival.seconds = min(rival.seconds, (time.perf_counter() - began) / rival.replicates)
 
 
-def ours(study: Mapping[str, Any], replicates: int, jobs: int = 1) -> Rival:
+def run_and_summarise(study: Mapping[str, Any], folder: str, jobs: int, replicates: int) -> Figures:
     """A whole run: the study is read, computed, stored as Parquet and summarised."""
+    rows = mcstudy.run(dict(study), folder, jobs, replicates=replicates, quiet=True).summary()
+    prefix = rows.method + " " if rows.method.nunique() > 1 else ""
+    keys = zip(prefix + rows.estimand, rows.measure, strict=True)
+    return dict(zip(keys, zip(rows.value, rows.mcse, strict=True), strict=True))
 
+
+def ours(study: Mapping[str, Any], replicates: int) -> Rival:
     def work(count: int) -> Figures:
         with tempfile.TemporaryDirectory() as folder:
-            rows = mcstudy.run(dict(study), folder, jobs, replicates=count, quiet=True).summary()
-        prefix = rows.method + " " if rows.method.nunique() > 1 else ""
-        keys = zip(prefix + rows.estimand, rows.measure, strict=True)
-        return dict(zip(keys, zip(rows.value, rows.mcse, strict=True), strict=True))
+            return run_and_summarise(study, folder, 1, count)
 
-    return Rival(replicates, work, jobs)
+    return Rival(replicates, work)
 
 
 def mean_and_error(values: np.ndarray) -> tuple[float, float]:

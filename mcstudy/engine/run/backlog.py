@@ -53,13 +53,14 @@ class Backlog:
 
     def take(self, seconds: float, workers: int) -> Task:
         """A task of about `seconds`, or less near the end so that all workers finish together."""
-        safe = seconds / _SURPRISE
+        safe, most_rows = seconds / _SURPRISE, BLOCK_ROWS // 2
         if workers > 1:  # a lone worker would only pay each call's fixed cost more often
             shortest = max(_SHORTEST_TASK, 4 * self._least.get(self._pieces[0][:2], 0))
             seconds = min(seconds, max(shortest, self.seconds / (2 * workers)))
+            most_rows += 2 * BLOCK_ROWS  # to hand a task over is work that no other core can share
         task = Task([], [], 2 * seconds)
         rows = 0
-        while self._pieces and seconds > 0 and rows < BLOCK_ROWS // 2:
+        while self._pieces and seconds > 0 and rows < most_rows:
             piece = self._pieces.popleft()
             cell, cost = self._cells[piece.cell], self._cost(piece)
             # Pieces end where blocks do, so that most blocks are read back without a copy.

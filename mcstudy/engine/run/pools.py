@@ -77,13 +77,16 @@ class Local:
 
     def expect(self, seconds: float) -> None:
         lost = seconds * self.workers / (self.workers + _HALVING_THREADS)
-        if self._may_move and lost > _START_SECONDS + _SECONDS_EACH * self._methods:
+        # One thread may stay, unless the lock is needed to feed many children.
+        children = self.workers - (self.workers < _HALVING_THREADS)
+        start = (_START_SECONDS + _SECONDS_EACH * self._methods) * children / self.workers
+        if self._may_move and lost > start:
             self._may_move = False
             room = allowed_bytes() / 2 / (_PROCESS_BYTES + _BYTES_EACH * self._methods)
             # Where a plug-in cannot be sent or no more threads can start, the threads go on.
             with suppress(InputError, RuntimeError):
                 self._bundle = self._study.bundle()
-                for _ in range(int(min(self.workers, room))):
+                for _ in range(int(min(children, room))):
                     _started(self._add_child)
 
     def close(self) -> None:
@@ -96,9 +99,12 @@ class Local:
     def _run(self) -> None:
         from joblib import Parallel, delayed
 
-        parallel = Parallel(self.workers, backend="threading", batch_size=1)
+        parallel = Parallel(self.workers, backend="threading", batch_size=1, return_as="generator")
         try:
-            parallel(delayed(self._serve)() for _ in range(self.workers))
+            ends = parallel(delayed(self._serve)() for _ in range(self.workers))
+            if self.workers > 1:  # joblib would take Python's lock a hundred times a second
+                self._cancelled.wait()
+            list(ends)
         except Exception as error:
             problem = f"{self.workers} threads could not be started ({error}): use fewer jobs"
             self.finished.put((Task([], [], 0), RunError(problem)))

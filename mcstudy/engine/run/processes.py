@@ -12,11 +12,12 @@ import sys
 import threading
 import traceback
 from contextlib import suppress
+from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any
 
 from mcstudy.engine.run.tasks import Outcome, Piece, RunError, Task, WorkerDied, perform
-from mcstudy.engine.store.writing import fills_a_part, write
+from mcstudy.engine.store.writing import fills_a_part, in_parts, write
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
@@ -162,11 +163,20 @@ def _answer(requests: SimpleQueue[tuple[bytes | None, Task]], outgoing: IO[bytes
             if not task.pieces:
                 study.prepare()
             answer = perform(study, task, announce=lambda piece: _send(outgoing, piece))
-            if task.directory and fills_a_part(answer.chunks):
-                answer.written, answer.chunks = write(task.directory, answer.chunks), []
+            if task.directory:
+                _write_full_parts(answer, task.directory)
         except BaseException as error:
             answer = _portable(error)
         _send(outgoing, answer)
+
+
+def _write_full_parts(outcome: Outcome, directory: Path) -> None:
+    parts, outcome.chunks = in_parts(outcome.chunks), []
+    for part in parts:
+        if fills_a_part(part):
+            outcome.written += write(directory, part)
+        else:
+            outcome.chunks += part
 
 
 def _portable(error: BaseException) -> BaseException:

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,19 @@ def fills_a_part(chunks: Sequence[Chunk | TallyChunk]) -> bool:
     return _weight(chunks) >= BLOCK_ROWS // 2
 
 
+def in_parts(chunks: Sequence[Chunk | TallyChunk]) -> Iterator[list[Chunk | TallyChunk]]:
+    """Cut wherever they fill a part, but never between the methods of a block."""
+    part: list[Chunk | TallyChunk] = []
+    weight = 0
+    for _, block in groupby(chunks, lambda chunk: (chunk.cell_key, chunk.start)):
+        part += (own := list(block))
+        if (weight := weight + _weight(own)) >= BLOCK_ROWS // 2:
+            yield part
+            part, weight = [], 0
+    if part:
+        yield part
+
+
 def write(directory: Path, chunks: Sequence[Any], durable: bool = False) -> list[Segment]:
     """One part, of chunks that are all of one kind."""
     writer = write_chunks if isinstance(chunks[0], Chunk) else write_tallies
@@ -45,9 +59,13 @@ class Writer:
         self._closed = False
 
     def add(self, chunks: Sequence[Chunk | TallyChunk]) -> None:
+        for part in in_parts(chunks):
+            self._add(part)
+
+    def _add(self, chunks: Sequence[Chunk | TallyChunk]) -> None:
         with self._changed:
             # A worker that outlives a stopped run must not write once the folder is unlocked.
-            if self._closed or not chunks:
+            if self._closed:
                 return
             if not fills_a_part(chunks):
                 if not self._waiting:

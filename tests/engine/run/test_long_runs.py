@@ -27,7 +27,7 @@ def tried(monkeypatch):
 
     def expect_and_wait(self, seconds):
         expect(self, 1e6)
-        while len(attempts) < self.workers:
+        while len(attempts) < self.workers - 1:  # one thread stays
             assert done.acquire(timeout=300)
 
     monkeypatch.setattr(dispatch, "PACE_SECONDS", 0)
@@ -60,7 +60,7 @@ def test_processes_write_their_own_parts_with_the_same_numbers(
 
 def test_threads_go_on_where_no_process_starts(on_a_thread, tmp_path, monkeypatch, tried):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
-    mcstudy.run(LONG, tmp_path / "out", jobs=2)
+    mcstudy.run(LONG, tmp_path / "out", jobs=3)
     assert len(tried) == 2 and fingerprint(tmp_path / "out") == on_a_thread
 
 
@@ -72,8 +72,17 @@ def test_no_process_starts_without_room_for_it(tmp_path, monkeypatch):
     monkeypatch.setattr(dispatch, "PACE_SECONDS", 0)
     monkeypatch.setattr(pools, "_START_SECONDS", -1)
     monkeypatch.setattr(pools.Local, "_add_child", lambda self: started.append(1))
-    mcstudy.run(weibull(), tmp_path / "small", jobs=2)
+    mcstudy.run(weibull(), tmp_path / "small", jobs=3)
     assert not started
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "400")
-    mcstudy.run(weibull(), tmp_path / "larger", jobs=2)
+    mcstudy.run(weibull(), tmp_path / "larger", jobs=3)
     assert started == [1]
+
+
+def test_threads_that_cannot_start_get_a_remedy(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr("multiprocessing.dummy.DummyProcess.start", refuse)
+    with pytest.raises(RuntimeError, match=r"3 threads could not be started .* use fewer jobs"):
+        mcstudy.run(weibull(), tmp_path, jobs=3)
