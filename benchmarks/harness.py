@@ -27,28 +27,32 @@ class Rival:
 
 
 @contextmanager
-def confined(cores: int) -> Iterator[None]:
+def confined(cores: int, first: int = 0) -> Iterator[None]:
     """Where the system allows. Otherwise one worker's writing would borrow an idle core."""
     if not hasattr(os, "sched_setaffinity"):
         yield
         return
     allowed = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, sorted(allowed)[:cores])
+    os.sched_setaffinity(0, sorted(allowed)[first : first + cores])
     try:
         yield
     finally:
         os.sched_setaffinity(0, allowed)
 
 
-def race(*rivals: Rival, rounds: int = 3) -> None:
-    """Rounds alternate, so that a noisy spell on the machine hurts each alike. Short ones are
-    repeated further, since one spell could cover them all."""
-    for rival in rivals:
-        rival.work(min(rival.replicates, 3))  # compiles and imports
+def rounds_of(least: int = 3) -> Iterator[int]:
+    """Short rounds are repeated further, since one noisy spell on the machine could cover three."""
     until = time.monotonic() + _RACE_SECONDS
     for done in range(_MOST_ROUNDS):
-        if done >= rounds and time.monotonic() > until:
-            break
+        if done < least or time.monotonic() < until:
+            yield done
+
+
+def race(*rivals: Rival, rounds: int = 3) -> None:
+    """Rounds alternate, so that a noisy spell hurts each alike."""
+    for rival in rivals:
+        rival.work(min(rival.replicates, 3))  # compiles and imports
+    for _ in rounds_of(rounds):
         for rival in rivals:
             with confined(1):
                 began = time.perf_counter()

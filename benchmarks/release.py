@@ -17,10 +17,10 @@ import new_distribution
 import numpy as np
 import pandas as pd
 import weibull
-from harness import confined
+from harness import confined, rounds_of
 from versions import CURRENT, Version, released
 
-ROUNDS, CHECKED = 3, 200  # the best round counts; so many replicates are compared
+CHECKED = 200  # replicates whose results are compared
 NO_SLOWER = 0.91
 VALUES = ["estimate", "se", "lower", "upper"]
 Study = Mapping[str, Any]
@@ -138,7 +138,7 @@ def compare(row: Row, now: Version, then: Version) -> bool:
         checked = [version.run(row.study, CHECKED, keep=True) for version in (now, then)]
         rounds = [
             [version.run(row.study, row.replicates).seconds for version in (now, then)]
-            for _ in range(ROUNDS)
+            for _ in rounds_of()
         ]
         new, old = np.min(rounds, axis=0) / row.replicates
         times = f"{new * 1e6:,.2f} us against {old * 1e6:,.2f} us a replicate"

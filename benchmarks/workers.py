@@ -6,14 +6,12 @@ The serial share is of processor time, so a busy machine hardly changes it. A ti
 run's own process, and a tick is serial if it is on the main thread or holds Python's lock: reading
 the study, planning, collecting, writing what is small, and merging tallies. With that share s, N
 cores are 1 / (s + (1 - s) / N) times quicker, if memory and the disk keep up: Amdahl (1967), AFIPS
-Conference Proceedings 30. The Weibull study needs 6 GB of temporary disk.
+Conference Proceedings 30. The Weibull study needs 9 GB of temporary disk.
 """
 
 import argparse
 import ctypes
 import os
-import pickle
-import select
 import shutil
 import signal
 import subprocess
@@ -21,12 +19,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
-from harness import Rival, confined, report, run_and_summarise
+from harness import report
+from turns import Team, timed
 
 import mcstudy
 from mcstudy.engine.resources import count_jobs
@@ -36,9 +34,8 @@ from mcstudy.engine.run.pools import Local
 from mcstudy.engine.store.stored import MOST_THREADS
 
 CORES, MOST_SERIAL, HOUR = 64, 0.02, 3600
-TURN_SECONDS = 3.0  # of one core
 WEIBULL = {"family": "weibull", "scale": 2}
-# Each with replicates for half a minute to a minute of one core.
+# Each with replicates for half a minute to two minutes of one core.
 STUDIES: dict[str, tuple[dict[str, Any], int]] = {
     "the cheapest fit: Weibull MLE, 4 cells": (
         {
@@ -63,7 +60,7 @@ STUDIES: dict[str, tuple[dict[str, Any], int]] = {
                 {"name": "mle", "interval": "bootstrap", "label": "bootstrap"},
             ],
         },
-        2_400,
+        5_000,
     ),
 }
 
@@ -139,71 +136,19 @@ def serial(length: float) -> bool:
     return all(passed)
 
 
-class Contestant:
-    """A study's run and summary, in a group of processes that go only when given a turn."""
-
-    def __init__(self, study: dict[str, Any], replicates: int, jobs: int, folder: Path) -> None:
-        self.rival, self._jobs, self._spent = Rival(replicates, dict), jobs, 0.0
-        code = f"from workers import compete; compete({study!r}, {replicates}, {jobs}, {str(folder)!r})"
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", code],
-            cwd=Path(__file__).parent,
-            stdout=subprocess.PIPE,
-            process_group=0,
-        )
-        if not os.WIFSTOPPED(os.waitpid(self._process.pid, os.WUNTRACED)[1]):
-            raise RuntimeError("a run failed before it was timed")
-
-    def take_turn(self) -> None:
-        began, process = time.perf_counter(), self._process
-        os.killpg(process.pid, signal.SIGCONT)
-        done, _, _ = select.select([process.stdout], [], [], TURN_SECONDS / self._jobs)
-        if not done:
-            os.killpg(process.pid, signal.SIGSTOP)
-        self._spent += time.perf_counter() - began
-        if done:
-            self.rival.figures = pickle.loads(process.communicate()[0])
-            self.rival.seconds = self._spent / self.rival.replicates
-
-    def close(self) -> None:
-        if self._process.poll() is None:
-            os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.wait()
-
-
-def compete(study: dict[str, Any], replicates: int, jobs: int, folder: str) -> None:
-    """A Contestant's own side."""
-    mcstudy.run(study, jobs=1, replicates=20, quiet=True).summary()  # compiles and imports
-    os.kill(os.getpid(), signal.SIGSTOP)
-    with confined(jobs):
-        figures = run_and_summarise(study, folder, jobs, replicates)
-    pickle.dump(figures, sys.stdout.buffer)
-    sys.stdout.flush()
-    os._exit(0)
-
-
 def two(length: float) -> bool:
-    """A shared machine's speed drifts by more than the margin over the floor, so the two runs
-    take turns of a second or less, and each one's turns are added up."""
+    """The floor is 90% of two cores. A shared machine's two may do less than twice the work of one,
+    so two separate runs of half the replicates show what they can do."""
     if count_jobs(None) < 2 or os.name != "posix":
         print("Two workers need two cores, and Linux or macOS to take turns: skipped")
         return True
     passed = []
     for title, (study, replicates) in STUDIES.items():
-        with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-            both = [
-                stack.enter_context(
-                    closing(
-                        Contestant(study, round(replicates * length), jobs, Path(folder, str(jobs)))
-                    )
-                )
-                for jobs in (1, 2)
-            ]
-            while going := [one for one in both if not one.rival.figures]:
-                for one in going:
-                    one.take_turn()
-        single, double = (one.rival for one in both)
-        passed.append(report(f"Two workers against one, on {title}", double, single, 1.8, 1.95))
+        teams = Team(runs=1, jobs=1), Team(runs=1, jobs=2), Team(runs=2, jobs=1)
+        single, double, separate = timed(study, round(replicates * length), *teams)
+        most = single.seconds / separate.seconds
+        heading = f"Two workers against one, on {title} (two separate runs: {most:.2f}x)"
+        passed.append(report(heading, double, single, round(0.9 * min(2, most), 2), 1.95))
     return all(passed)
 
 
