@@ -224,39 +224,46 @@ class _Lowering(lowering.Lower):
         return self.context.cast(self.builder, value, signature.return_type, resty)
 
     def _shortcut(self, expr: Any, signature: Any) -> Any:
+        """The value, or None where numba's own way must serve."""
         shortcuts = self._shortcuts
-        if expr.op == "call" and not (expr.kws or expr.vararg):
-            args, callee = (
-                partial(self._arguments, expr.args, signature),
-                self.typeof(expr.func.name),
-            )
-            if not isinstance(callee, types.Dispatcher):
-                return shortcuts.call(getattr(callee, "typing_key", None), signature, args)
-            compiled = callee.dispatcher.overloads[signature.args]
-            if isinstance(compiled.library, _SubroutineLibrary):
-                return self._call_subroutine(compiled, args())
-        elif expr.op in ("binop", "inplace_binop"):
-            if all(isinstance(kind, types.Number | types.Boolean) for kind in signature.args):
-                function = expr.fn if expr.op == "binop" else expr.immutable_fn
-                args = partial(self._arguments, (expr.lhs, expr.rhs), signature)
-                if function is operator.pow:
-                    return shortcuts.call(function, signature, args)
-                return self._operator(function, signature)(self.builder, args())
-        elif expr.op in ("getitem", "static_getitem"):
-            index = expr.index if expr.op == "getitem" else expr.index_var
-            if index is not None and isinstance(signature.args[0], types.Array):
-                return shortcuts.getitem(
-                    signature, *self._arguments((expr.value, index), signature)
-                )
-        elif expr.op == "getiter":
-            span, counter = (
-                self.loadvar(expr.value.name),
-                partial(cgutils.alloca_once, self.builder),
-            )
-            return shortcuts.start_loop(self.typeof(expr.value.name), span, counter)
-        elif expr.op == "iternext" and signature.args[0] == types.range_iter64_type:
+        if expr.op == "call":
+            return self._call(expr, signature)
+        if expr.op in ("binop", "inplace_binop"):
+            return self._arithmetic(expr, signature)
+        if expr.op in ("getitem", "static_getitem"):
+            return self._item(expr, signature)
+        if expr.op == "getiter":
+            span, counter = expr.value.name, partial(cgutils.alloca_once, self.builder)
+            return shortcuts.start_loop(self.typeof(span), self.loadvar(span), counter)
+        if expr.op == "iternext" and signature.args[0] == types.range_iter64_type:
             return shortcuts.next_in_loop(signature, self.loadvar(expr.value.name))
         return None
+
+    def _call(self, expr: Any, signature: Any) -> Any:
+        if expr.kws or expr.vararg:
+            return None
+        args, callee = partial(self._arguments, expr.args, signature), self.typeof(expr.func.name)
+        if not isinstance(callee, types.Dispatcher):
+            return self._shortcuts.call(getattr(callee, "typing_key", None), signature, args)
+        compiled = callee.dispatcher.overloads[signature.args]
+        if not isinstance(compiled.library, _SubroutineLibrary):
+            return None
+        return self._call_subroutine(compiled, args())
+
+    def _arithmetic(self, expr: Any, signature: Any) -> Any:
+        if not all(isinstance(kind, types.Number | types.Boolean) for kind in signature.args):
+            return None
+        function = expr.fn if expr.op == "binop" else expr.immutable_fn
+        args = partial(self._arguments, (expr.lhs, expr.rhs), signature)
+        if function is operator.pow:
+            return self._shortcuts.call(function, signature, args)
+        return self._operator(function, signature)(self.builder, args())
+
+    def _item(self, expr: Any, signature: Any) -> Any:
+        index = expr.index if expr.op == "getitem" else expr.index_var
+        if index is None or not isinstance(signature.args[0], types.Array):
+            return None
+        return self._shortcuts.getitem(signature, *self._arguments((expr.value, index), signature))
 
     def _operator(self, function: Any, signature: Any) -> Any:
         typing = _Typing(self.context.typing_context)

@@ -3,13 +3,17 @@
 import sys
 import threading
 
+import numpy as np
 import pytest
 from engine_studies import count_fits, fingerprint, plain_rows, weibull
 
 import mcstudy
 from mcstudy.engine import resources
 from mcstudy.engine.run import dispatch, pools
+from mcstudy.engine.store import writing
+from mcstudy.engine.store.chunks import Chunk
 from mcstudy.engine.store.writing import Writer
+from mcstudy.records import Estimates
 
 LONG = weibull(replicates=100_000, sample={"n": 10})
 
@@ -86,3 +90,16 @@ def test_threads_that_cannot_start_get_a_remedy(tmp_path, monkeypatch):
     monkeypatch.setattr("multiprocessing.dummy.DummyProcess.start", refuse)
     with pytest.raises(RuntimeError, match=r"3 threads could not be started .* use fewer jobs"):
         mcstudy.run(weibull(), tmp_path, jobs=3)
+
+
+def test_several_blocks_of_one_task_become_a_part_each_with_all_their_methods(monkeypatch):
+    monkeypatch.setattr(writing, "BLOCK_ROWS", 1000)
+
+    def block(start, stop):
+        found = Estimates(np.zeros(stop - start, np.int8), {})
+        return [Chunk("cell", method, start, found, 1) for method in "ab"]
+
+    blocks = [block(0, 500), block(500, 1000), block(1000, 1010), block(1010, 1020)]
+    parts = writing.in_parts([chunk for one in blocks for chunk in one])
+    starts = [[chunk.start for chunk in part] for part in parts]
+    assert starts == [[0, 0], [500, 500], [1000, 1000, 1010, 1010]]
