@@ -43,7 +43,7 @@ name = "mle"
 
 class Row(NamedTuple):
     title: str
-    study: Study | str  # a study file's text is run once, as a command with an empty cache
+    study: Study | str  # a study file's text is run as a command with an empty cache
     replicates: int
     floor: float = NO_SLOWER
     aim: float | None = None
@@ -131,8 +131,8 @@ def agreement(row: Row, new: pd.DataFrame, old: pd.DataFrame) -> tuple[bool, str
 def compare(row: Row, now: Version, then: Version) -> bool:
     """Prints one line. False if the ratio is under its floor or the versions disagree."""
     if isinstance(row.study, str):
-        checked = [version.first_run(row.study) for version in (now, then)]
-        new, old = (run.seconds for run in checked)
+        runs = [[version.first_run(row.study) for version in (now, then)] for _ in rounds_of()]
+        checked, (new, old) = runs[0], np.min([[run.seconds for run in both] for both in runs], 0)
         times = f"{new:.1f} s against {old:.1f} s"
     else:
         checked = [version.run(row.study, CHECKED, keep=True) for version in (now, then)]

@@ -34,7 +34,7 @@ def marginal(
             seen = Kind.RIGHT if kind.fails and cause is not None and population != own else kind
             counts[:, sections.index(Section(seen))] += samples.counts[:, s, part]
     return Samples(
-        samples.time[:, part],
+        None if samples.given_time is None else samples.time[:, part],
         counts,
         sections,
         {name: column[:, part] for name, column in samples.columns.items()},
@@ -47,7 +47,7 @@ def side_by_side(parts: list[Samples], sections: Sections | None = None) -> Samp
     sections = sections or tuple(dict.fromkeys(s for part in parts for s in part.sections))
     if len(parts) == 1 and parts[0].sections == sections:
         return parts[0]
-    widths = [part.time.shape[1] for part in parts]
+    widths = [part.width for part in parts]
     counts = np.zeros((max(len(part.counts) for part in parts), len(sections), sum(widths)))
     for part, stop, width in zip(parts, np.cumsum(widths), widths, strict=True):
         counts[:, list(map(sections.index, part.sections)), stop - width : stop] = part.counts
@@ -57,9 +57,10 @@ def side_by_side(parts: list[Samples], sections: Sections | None = None) -> Samp
         rows = max(map(len, each))
         shaped = (np.broadcast_to(c, (rows, w)) for c, w in zip(each, widths, strict=True))
         columns[name] = np.hstack(list(shaped))
+    has_times = any(part.given_time is not None for part in parts)
     logs = [part.logs for part in parts if part.logs is not None]
     return Samples(
-        np.hstack([part.time for part in parts]),
+        np.hstack([part.time for part in parts]) if has_times else None,
         counts,
         sections,
         columns,
@@ -97,8 +98,8 @@ def in_order(samples: Samples) -> Samples:
 
 
 def contiguous(samples: Samples) -> Samples:
-    time, logs = (np.ascontiguousarray(a) for a in (samples.time, samples.log_time))
-    return replace(samples, given_time=time, logs=logs)
+    time = None if samples.given_time is None else np.ascontiguousarray(samples.time)
+    return replace(samples, given_time=time, logs=np.ascontiguousarray(samples.log_time))
 
 
 def pooled(parts: list[Samples]) -> Samples:

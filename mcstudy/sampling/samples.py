@@ -88,6 +88,14 @@ class Samples:
     def time(self) -> np.ndarray:
         return exponential(self.log_time) if self.given_time is None else self.given_time
 
+    def time_of(self, pick: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """A few of the times, without working out the rest."""
+        return exponential(pick(self.log_time)) if self.given_time is None else pick(self.time)
+
+    @property
+    def width(self) -> int:
+        return int(self.counts.shape[2])
+
     @cached_property
     def log_time(self) -> np.ndarray:
         return logarithm(self.time) if self.logs is None else self.logs
@@ -97,7 +105,7 @@ class Samples:
         own = [
             self.counts[:, s] for s, section in enumerate(self.sections) if section.kind in kinds
         ]
-        return sum(own[1:], own[0]) if own else np.zeros((1, self.counts.shape[2]))
+        return sum(own[1:], own[0]) if own else np.zeros((1, self.width))
 
     @property
     def failures(self) -> np.ndarray:

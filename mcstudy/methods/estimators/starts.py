@@ -26,7 +26,7 @@ from mcstudy.likelihood.coordinates.structured import StructuredCoordinates
 from mcstudy.methods.estimators.mixture_starts import mixture_guesses
 from mcstudy.methods.estimators.structured_starts import structured_start
 from mcstudy.numerics.optimise.profiles import scan
-from mcstudy.sampling.samples import Samples, exponential, logarithm
+from mcstudy.sampling.samples import Samples, logarithm
 from mcstudy.sampling.sections import LOWER, Kind
 from mcstudy.symbolic.expr import symbol
 from mcstudy.symbolic.parser import parse
@@ -135,10 +135,8 @@ class Starts:
         self._gap = late - early
         self.constants = np.empty((len(space.constants), len(samples)))
         centre, spread, first, last = self.constants[:4]
-        held = samples.log_time if samples.given_time is None else samples.time
-        centre[:], first[:], last[:] = early + 0.5 * self._gap, at(held, 0), held[:, -1]
-        if samples.given_time is None:
-            self.constants[2:4] = exponential(self.constants[2:4])
+        centre[:] = early + 0.5 * self._gap
+        first[:], last[:] = samples.time_of(lambda times: np.array([at(times, 0), times[:, -1]]))
         spread[:] = last - first
         if not spread.all():
             spread[:] = np.where(spread > 0, spread, np.abs(first) + (first == 0))

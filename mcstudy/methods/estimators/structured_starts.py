@@ -73,8 +73,9 @@ def structured_start(
         own = [_residual(space, p, shifts) for p in parts if p.component == component]
         held = _held(space, component, tuple(known.items()))
         found[component] = _family_start(family_space, held, pooled(own), starts_of)
-    first = reduce(np.minimum, (samples.time[:, stratum.start] for stratum in samples.strata))
-    last = reduce(np.maximum, (samples.time[:, stratum.stop - 1] for stratum in samples.strata))
+    starts, ends = zip(*((s.start, s.stop - 1) for s in samples.strata), strict=True)
+    first = samples.time_of(lambda times: reduce(np.minimum, (times[:, k] for k in starts)))
+    last = samples.time_of(lambda times: reduce(np.maximum, (times[:, k] for k in ends)))
     values: dict[str, Any] = {
         **known,
         FIRST.data: first,

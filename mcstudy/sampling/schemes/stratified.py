@@ -123,6 +123,9 @@ class Stratified(Scheme):
     @cached_property
     def width(self) -> int:
         own = (g.scheme.width if g.scheme and g.alike else 3 * g.units for g in self.groups)
+        fixed = all(g.scheme and g.alike and g.scheme.pivotal_failures for g in self.groups)
+        if fixed and not any(cause for _, cause in self.model.places):  # rows share their counts
+            return sum(own) * (1 + len(self.model.covariates))
         return sum(own) * (1 + (len(self.sections) + len(self.model.covariates)) // 3)
 
     @property
@@ -141,7 +144,7 @@ class Stratified(Scheme):
         for at, group in enumerate(self.groups):
             if isinstance(scheme := self.scheme_of(group), IntervalCensoring):
                 parts[at] = inspected(parts[at], scheme.times, group.alike)
-        stops = np.cumsum([part.time.shape[1] for part in parts]).tolist()
+        stops = np.cumsum([part.width for part in parts]).tolist()
         strata = map(Stratum, (group.arm for group in self.groups), [0, *stops], stops)
         return replace(side_by_side(parts, self.sections), strata=tuple(strata))
 
@@ -213,7 +216,7 @@ class Stratified(Scheme):
         sections = tuple(Section(section.kind, whole) for section in part.sections)
         if not causes:
             return replace(part, sections=sections)
-        width = part.time.shape[1]
+        width = part.width
         covariates = (part.columns.get(c.data, np.nan) for c in model.covariates)
         given = np.array(np.broadcast_arrays(part.time, *covariates))
         bounds = np.cumsum(cause_shares(model, group.arm)(params, given), axis=0)
@@ -266,7 +269,7 @@ def _covariates(group: Group, streams: Streams) -> Columns:
 
 
 def _spread(columns: Columns, part: Samples) -> Columns:
-    width = part.time.shape[1]
+    width = part.width
     return {name: np.broadcast_to(c, (len(c), width)) for name, c in columns.items()}
 
 

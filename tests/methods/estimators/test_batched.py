@@ -1,5 +1,7 @@
 """The shortcuts of the batched search, against closed forms, SciPy and the search without them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -109,3 +111,16 @@ def test_a_climb_that_ends_early_still_has_the_exact_fit_and_errors(n, failures,
         k = k + (1 / k - mean) / bend
     assert_allclose(fit.values["shape"], k, rtol=1e-9)
     assert_allclose(np.hypot(*fit.factors["shape"]), (failures * bend) ** -0.5, rtol=1.5e-6)
+
+
+@pytest.mark.parametrize(
+    "model", [{"scale": 2}, {"group": {"a": {"scale": 1e-9}, "b": {"scale": 3e9}}}], ids=str
+)
+def test_a_fit_from_the_logs_alone_is_that_from_the_times(model):
+    study = {"family": "weibull", "shape": 1.5} | model
+    estimator, samples = drawn(study, {"n": 20, "censoring": "type2", "failures": 15})
+    fit = estimator(samples)
+    assert "time" not in vars(samples)
+    expected = estimator(replace(samples, given_time=np.exp(samples.logs), logs=None))
+    for name, value in expected.values.items():
+        assert_allclose(fit.values[name], value, rtol=1e-9)
