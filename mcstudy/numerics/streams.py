@@ -71,10 +71,6 @@ class Streams:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    @property
-    def replicate(self) -> np.ndarray:
-        return self.numbers[:, 0]
-
     def named(self, name: str) -> "Streams":
         """Other streams for the same rows."""
         digest = hashlib.sha256(f"{self.key} {name}".encode()).digest()

@@ -7,7 +7,7 @@ a fixed length. Where H is not negative definite, the pivots of its factorisatio
 so the move still leads uphill. If the point is lower, the last move is shortened.
 
 Where a step lies along the move before it, as with one variable to search, the change in H over
-that move is known too. Allowing for it spares about one turn in four: see `_foreseen`.
+that move is known too. Allowing for it spares up to one turn in five: see `_foreseen`.
 
 A lane that has ended keeps its results, whatever further turns its neighbours take.
 """

@@ -14,7 +14,7 @@ import numpy as np
 
 from mcstudy.compiler.jit import kernel
 from mcstudy.numerics.streams import Streams
-from mcstudy.sampling.samples import Samples
+from mcstudy.sampling.samples import Samples, exponential
 from mcstudy.sampling.schemes.base import LifetimeLaw, Scheme, hazards_at
 from mcstudy.sampling.stopping import StoppingRule
 
@@ -122,7 +122,9 @@ class Hybrid(Scheme):
         counts, by, at = np.zeros((rows, 2, width)), np.zeros(rows, np.int64), np.full(rows, width)
         _run_tests(hazard, float(self.units), removals, np.r_[ranks, 0], limits, counts, by, at)
         time, logs = law.time_and_log_at(params, hazard)
-        time = Samples(time, counts, logs=logs).time  # so that a deadline is the very number given
+        if time is None:  # a deadline must be the very number given, not the exp of its log
+            assert logs is not None
+            time = exponential(logs)
         _fill_from(time, at, times[by])
         if logs is not None:
             with np.errstate(divide="ignore", invalid="ignore"):

@@ -40,7 +40,7 @@ class Progressive(Scheme):
 
     def draw(self, law: LifetimeLaw, params: np.ndarray, streams: Streams) -> Samples:
         mean_gap, counts = self._plan
-        # The times replace the hazards, since a third array would push a block out of the cache.
+        # The draws replace the hazards, since another array would push a block out of the cache.
         room = streams.room(2 * len(mean_gap))
         hazard = streams.arrivals(mean_gap, room)
         seen = hazard[:, self.skipped :].copy() if self.skipped else hazard

@@ -29,7 +29,7 @@ def made_up(replicate):
 @pytest.fixture(autouse=True)
 def odd_method(monkeypatch):
     def run(self, work):
-        status, estimate = made_up(np.asarray(work.streams.replicate, int))
+        status, estimate = made_up(np.asarray(work.streams.numbers[:, 0], int))
         return Estimates(status, {"estimate": estimate, "upper": np.abs(estimate)})
 
     monkeypatch.setattr(PointMethod, "run", run)
